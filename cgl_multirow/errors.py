@@ -1,0 +1,40 @@
+"""The errors that users see. Each message names its cause in a sentence."""
+
+import importlib
+from types import ModuleType
+
+
+class MultiRowError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(MultiRowError, ValueError):
+    """A file, a model or an argument cannot be used."""
+
+
+class InfeasibleError(InputError):
+    """The LP relaxation has no solution."""
+
+
+class UnboundedError(InputError):
+    """The LP relaxation has no finite optimum."""
+
+
+class SolverError(MultiRowError, RuntimeError):
+    """A solver failed on input that looks sound."""
+
+
+class MissingExtraError(MultiRowError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingExtraError(
+            f"{package} is not installed. Run: pip install {package} "
+            f'(or, in a clone of cgl-multirow: pip install ".[{extra}]")'
+        ) from error

@@ -1,0 +1,76 @@
+"""Compile kernels with numba, cached on disk wherever a folder can be written."""
+
+import time
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba renews a cache only when the kernel's own file changes. These files hold code, constants
+# or record layouts that are compiled into kernels elsewhere, so they go into every cache key.
+_SHARED_SOURCES = ("geometry/*.py", "tableau/records.py", "separation/clean.py")
+_SHARED_DIGEST = zlib.crc32(
+    b"".join(
+        path.read_bytes()
+        for pattern in _SHARED_SOURCES
+        for path in sorted(Path(__file__).parent.glob(pattern))
+    )
+)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    function.__qualname__ += f"_{_SHARED_DIGEST:08x}"
+    try:
+        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        compiled = numba.njit(error_model="numpy", **options)(function)
+    return cast(Function, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Strict IEEE arithmetic: for everything that a cut's validity rests on."""
+    return _compile(function)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A strict kernel that is pasted into its callers' inner loops."""
+    return _compile(function, forceinline=True)
+
+
+def estimate_kernel(function: Function) -> Function:
+    """Sums may be reordered so that they vectorise: only for choosing among cuts."""
+    return _compile(function, fastmath=True)
+
+
+def inline_estimate_kernel(function: Function) -> Function:
+    """An estimate kernel that is pasted into its callers' inner loops."""
+    return _compile(function, fastmath=True, forceinline=True)
+
+
+class _CompileWatch(event.Listener):
+    """Times compilation, which no time limit is charged for, and announces its start."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self.announce: Callable[[], None] | None = None
+        self._starts: list[float] = []
+
+    def on_start(self, _: event.Event) -> None:
+        if self.announce:
+            self.announce()
+            self.announce = None
+        self._starts.append(time.perf_counter())
+
+    def on_end(self, _: event.Event) -> None:
+        started = self._starts.pop()
+        if not self._starts:
+            self.seconds += time.perf_counter() - started
+
+
+compilation = _CompileWatch()
+event.register("numba:compile", compilation)

@@ -1,0 +1,1 @@
+"""The loops that join separation to an LP solver."""

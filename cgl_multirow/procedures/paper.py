@@ -1,0 +1,52 @@
+"""The paper's procedure: each round takes all cuts of the optimal tableau and reoptimises."""
+
+import numpy as np
+
+from cgl_multirow.procedures.relaxation import Relaxation
+from cgl_multirow.separation.explicit import ExplicitPool
+from cgl_multirow.separation.implicit import ImplicitPool, open_pool
+from cgl_multirow.values.options import Options
+
+# A round gives up on its last violated cuts after this much work on passes that each added under
+# _PAYING_SHARE to the gain. The first round, which is compared with the paper, gets more.
+_IDLE_WORK, _FIRST_IDLE_WORK = 4e6, 4e7
+_PAYING_SHARE = 0.02
+_SLACK_ENTRIES = 500
+
+
+class PaperRounds:
+    def __init__(self, relaxation: Relaxation, options: Options) -> None:
+        self._relaxation, self._options = relaxation, options
+        self._patience = _FIRST_IDLE_WORK
+
+    def play(self) -> bool:
+        """One round. False if another would be pointless."""
+        relaxation, options = self._relaxation, self._options
+        pool = open_pool(relaxation.basis, relaxation.x, options, relaxation.builder)
+        if pool is None:
+            return False
+        if "gmi" in options.families and not relaxation.add(pool.gmi_cuts(relaxation.x)):
+            return False
+        if pool.has_pairs and options.build_everything:
+            relaxation.add(pool.all_pair_cuts(relaxation.x))
+        elif pool.has_pairs:
+            self._add_violated(pool)
+        self._patience = _IDLE_WORK
+        return bool(relaxation.builder.ledger.tallies["added"].any())
+
+    def _add_violated(self, pool: ImplicitPool) -> None:
+        relaxation, clock = self._relaxation, self._relaxation.builder.clock
+        resting = ExplicitPool(len(relaxation.x), clock)
+        idle_work = 0.0
+        while idle_work < self._patience:
+            value, work = relaxation.value, clock.work
+            if np.diff(relaxation.cuts.starts)[relaxation.slack].sum() > _SLACK_ENTRIES:
+                resting.put(relaxation.drop(relaxation.slack))
+            built = pool.violated_cuts(relaxation.x)
+            if built is not None:
+                resting.put(built)
+            batch = resting.take_violated(relaxation.x)
+            if (built is None and not len(batch)) or not relaxation.add(batch):
+                return
+            paid = relaxation.has_gained(value, _PAYING_SHARE)
+            idle_work = 0.0 if paid else idle_work + clock.work - work

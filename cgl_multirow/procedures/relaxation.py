@@ -1,0 +1,98 @@
+"""The LP with cuts. It only ever shows a state that CLP solved to optimality."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.geometry.shapes import FAMILY_OF
+from cgl_multirow.separation.build import Builder
+from cgl_multirow.solvers.clp import Lp, Outcome
+from cgl_multirow.tableau.records import BASIC, Basis, System
+from cgl_multirow.tableau.start import starting_status
+from cgl_multirow.tableau.system import with_cuts
+from cgl_multirow.values.clock import now
+from cgl_multirow.values.cuts import Cuts, join, no_cuts, take
+
+_COST_TOLERANCE = 1e-6
+
+
+class Relaxation:
+    def __init__(
+        self,
+        system: System,
+        cost: Floats,
+        builder: Builder,
+        on_cuts: Callable[[Cuts], None] | None = None,
+    ) -> None:
+        self.system, self.cost, self.builder = system, cost, builder
+        self._on_cuts = on_cuts
+        self._lp = Lp(system, cost, builder.clock)
+        self.cuts = no_cuts(len(cost))
+        self.value = self.lp_value = -np.inf
+        self.x: Floats = np.zeros(len(cost))
+        self.status: Ints = np.empty(0, np.int8)
+        self.cut_duals: Floats = np.empty(0)
+        self.failures: list[Outcome] = []
+        """What CLP said each time that a batch had to be taken back."""
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(with_cuts(self.system, self.cuts), self.status)
+
+    @property
+    def slack(self) -> Flags:
+        """The cuts that the optimal basis does not rest on."""
+        slack: Flags = self.status[len(self.system.lower) :] == BASIC
+        return slack
+
+    def has_gained(self, since: float, share: float) -> bool:
+        """Whether the bound has risen from ``since`` by this share of all that cuts have gained."""
+        noise = 1e-9 * (1 + abs(self.value))
+        return self.value - since > share * (self.value - self.lp_value) + noise
+
+    def solve_first(self, status: Ints | None = None) -> Outcome:
+        self._lp.set_status(starting_status(self.system, self.cost) if status is None else status)
+        outcome = self._lp.solve()
+        if outcome == "optimal":
+            self._accept(self.cuts)
+            self.lp_value = self.value
+        return outcome
+
+    def add(self, batch: Cuts) -> bool:
+        """Reoptimise with more cuts. If CLP cannot, go back to the last good LP and say False."""
+        if not len(batch):
+            return True
+        if self._on_cuts:
+            self._on_cuts(take(batch, np.arange(len(batch))))  # a copy, which the caller may keep
+        started, ledger, families = now(), self.builder.ledger, FAMILY_OF[batch.shape_ids]
+        self._lp.add(batch)
+        outcome = self._lp.solve()
+        lowest = self.value - _COST_TOLERANCE * (1 + abs(self.value))
+        if outcome == "optimal" and self.cost @ self._lp.x >= lowest:
+            self._accept(join([self.cuts, batch]))
+            ledger.count("added", families)
+            ledger.costs.update(dict.fromkeys(families.tolist(), self.value))
+        else:
+            outcome = "infeasible" if outcome == "infeasible" else "failed"
+            self.failures.append(outcome)
+            ledger.reject(f"LP {outcome}", families)
+            self._lp = Lp(self.basis.system, self.cost, self.builder.clock)
+            self._lp.set_status(self.status)
+        ledger.share_time(now() - started, families)
+        return outcome == "optimal"
+
+    def drop(self, dropped: Flags) -> Cuts:
+        """Remove slack cuts and return them. The optimum and its basis stay."""
+        gone = take(self.cuts, dropped)
+        if len(gone):
+            first = len(self.system.lower)
+            self._lp.remove(first - len(self.cost) + np.flatnonzero(dropped))
+            self.cuts, self.cut_duals = take(self.cuts, ~dropped), self.cut_duals[~dropped]
+            self.status = np.concatenate([self.status[:first], self.status[first:][~dropped]])
+        return gone
+
+    def _accept(self, cuts: Cuts) -> None:
+        self.cuts, self.x, self.status = cuts, self._lp.x, self._lp.status
+        self.cut_duals = self._lp.row_duals[len(self.system.row_size) :]
+        self.value = float(self.cost @ self.x)

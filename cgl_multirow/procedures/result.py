@@ -1,0 +1,38 @@
+"""What ``tighten`` returns."""
+
+from dataclasses import dataclass, field
+
+from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.values.model import Model
+from cgl_multirow.values.reports import Round
+
+MEANINGS = {
+    "finished": "All rounds ran.",
+    "stalled": "Further rounds would not move the bound.",
+    "integral": "The LP optimum is integral, so the bound is the model's optimum.",
+    "no_integers": "The model has no integer variable, so there is nothing to cut.",
+    "infeasible": "The model is infeasible: HiGHS confirms that it has no integer solution.",
+    "time_limit": "Stopped at the time limit, with the cuts found so far.",
+    "interrupted": "Interrupted, with the cuts found so far.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    model: Model
+    status: str
+    lp_bound: float
+    """Infinite if the run was stopped before the first LP was solved."""
+    bound: float
+    rounds: tuple[Round, ...] = field(repr=False)
+    cuts: Cuts
+    notes: tuple[str, ...]
+    """What went wrong on the way, and what was done about it."""
+    seconds: float
+    lp_seconds: float
+    """The part of ``seconds`` spent on the first LP."""
+
+    @property
+    def message(self) -> str:
+        """The status and the notes, in words."""
+        return " ".join([MEANINGS[self.status], *self.notes])

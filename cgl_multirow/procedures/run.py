@@ -1,0 +1,125 @@
+"""Run a procedure round by round, and keep its accounts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cgl_multirow.errors import InfeasibleError, SolverError, UnboundedError
+from cgl_multirow.geometry.shapes import FAMILIES, FAMILY_OF
+from cgl_multirow.procedures.paper import PaperRounds
+from cgl_multirow.procedures.harvest import HarvestRounds
+from cgl_multirow.procedures.relaxation import Relaxation
+from cgl_multirow.procedures.result import Result
+from cgl_multirow.separation.build import Builder
+from cgl_multirow.solvers import highs
+from cgl_multirow.tableau.rows import fractionality
+from cgl_multirow.tableau.system import system_of
+from cgl_multirow.values.clock import Clock, Stopped
+from cgl_multirow.values.cuts import Cuts, take
+from cgl_multirow.values.ledger import Ledger
+from cgl_multirow.values.model import Model, cost_of, own_sense
+from cgl_multirow.values.options import Options
+from cgl_multirow.values.reports import Round
+from cgl_multirow.arrays import Ints
+
+_INTEGER_TOLERANCE = 1e-6
+
+
+class Run:
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        clock: Clock,
+        on_cuts: Callable[[Cuts], None] | None = None,
+        on_round: Callable[[Round], None] | None = None,
+    ) -> None:
+        self._model, self._options, self._clock, self._on_round = model, options, clock, on_round
+        self._builder = Builder(options.strengthen, options.max_length, clock)
+        self.relaxation = Relaxation(system_of(model), cost_of(model), self._builder, on_cuts)
+        self._rounds: list[Round] = []
+
+    def result(self, status: Ints | None = None) -> Result:
+        """Solve the LP, from a basis if one is given, and run the rounds."""
+        relaxation, clock = self.relaxation, self._clock
+        lp_seconds = None
+        try:
+            self._solve_first_lp(status)
+            lp_seconds = clock.seconds
+            ending = self._run_rounds()
+        except Stopped as stop:
+            ending = stop.args[0]
+        except KeyboardInterrupt:
+            ending = "interrupted"
+        return Result(
+            model=self._model,
+            status=ending,
+            lp_bound=own_sense(self._model, relaxation.lp_value),
+            bound=own_sense(self._model, relaxation.value),
+            rounds=tuple(self._rounds),
+            cuts=take(relaxation.cuts, ~relaxation.slack),
+            notes=tuple(
+                f"CLP {'found the LP infeasible' if outcome == 'infeasible' else 'failed'} after "
+                f"a batch of cuts ({relaxation.failures.count(outcome)}x): "
+                "went back to the last good LP."
+                for outcome in sorted(set(relaxation.failures))
+            ),
+            seconds=clock.seconds,
+            lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
+        )
+
+    def _solve_first_lp(self, status: Ints | None) -> None:
+        if self.relaxation.solve_first(status) == "optimal":
+            return
+        outcome, basis = highs.second_opinion(self._model, self._clock.remaining)
+        if outcome == "infeasible":
+            raise InfeasibleError("the LP relaxation is infeasible, so the model has no solution")
+        if outcome == "unbounded":
+            raise UnboundedError("the LP relaxation is unbounded")
+        self._clock.spend()
+        if basis is None or self.relaxation.solve_first(basis) != "optimal":
+            raise SolverError("CLP could not solve the LP relaxation; it may be badly scaled")
+
+    def _run_rounds(self) -> str:
+        if not self._model.integer.any():
+            return "no_integers"
+        procedure = HarvestRounds if self._options.harvest else PaperRounds
+        play, progress = procedure(self.relaxation, self._options).play, True
+        while progress and len(self._rounds) < self._options.rounds and not self._is_integral():
+            progress = self._recorded(play)
+        if self._seems_infeasible() and highs.proves_infeasible(self._model, self._clock.remaining):
+            return "infeasible"
+        if self._is_integral():
+            return "integral"
+        return "finished" if progress else "stalled"
+
+    def _recorded(self, play: Callable[[], bool]) -> bool:
+        """Play a round and drop its slack cuts. A round that is cut short is recorded too."""
+        relaxation, started = self.relaxation, self._clock.seconds
+        ledger = self._builder.ledger = Ledger()
+        try:
+            progress = play()
+            relaxation.drop(relaxation.slack)
+        finally:
+            ledger.count("kept", FAMILY_OF[relaxation.cuts.shape_ids[~relaxation.slack]])
+            families = {
+                family: ledger.report(
+                    family,
+                    own_sense(self._model, ledger.costs.get(FAMILIES.index(family), relaxation.value)),
+                )
+                for family in self._options.families
+            }
+            bound = own_sense(self._model, relaxation.value)
+            seconds = self._clock.seconds - started
+            self._rounds.append(Round(bound, families, dict(ledger.skipped_rows), seconds))
+        if self._on_round:
+            self._on_round(self._rounds[-1])
+        return progress
+
+    def _is_integral(self) -> bool:
+        distance = fractionality(self.relaxation.x[self._model.integer])
+        return bool(distance.max() <= _INTEGER_TOLERANCE)
+
+    def _seems_infeasible(self) -> bool:
+        """An empty cut reads 0 >= 1. Like an infeasible LP, it is a hint and not a proof."""
+        return "infeasible" in self.relaxation.failures or "empty" in self._builder.ledger.rejected

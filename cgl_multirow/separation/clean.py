@@ -1,0 +1,89 @@
+"""Make a cut safe for floating-point solvers, or name the reason why it cannot be."""
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.jit import kernel
+from cgl_multirow.tableau.records import NOISE, ROUNDOFF, System
+
+MAX_RATIO = 1e6
+"""Of a cut's largest coefficient to its smallest."""
+MIN_VIOLATION = 1e-4
+"""Of ``alpha . s >= 1``, for a cut to be worth building."""
+MIN_SCALED_VIOLATION = 1e-6  # ten times CLP's tolerance, on the finished cut
+_MAX_SIDE = 1e9
+
+ACCEPTED, REPAIRED, EMPTY, CANCELLED, RATIO, TOO_LONG, WEAK = range(7)
+REASONS = {
+    EMPTY: "empty",
+    CANCELLED: "cancellation",
+    RATIO: "coefficient ratio",
+    TOO_LONG: "too long",
+    WEAK: "small violation",
+}
+
+
+@kernel
+def clean(
+    system: System,
+    columns: Ints,
+    values: Floats,
+    side: float,
+    largest_term: float,
+    x: Floats,
+    max_length: int,
+    violated_only: bool,
+) -> tuple[int, int, float]:
+    """Repair and scale ``values . x[columns] >= side`` in place, only ever weakening it.
+
+    ``largest_term`` is the largest number that went into the coefficients.
+    Returns the verdict, the new length and the new side.
+    """
+    lower, upper = system.implied_lower, system.implied_upper
+    largest = 0.0
+    for entry in range(len(values)):
+        if lower[columns[entry]] < upper[columns[entry]]:
+            largest = max(largest, abs(values[entry]))
+    if largest == 0.0:
+        return EMPTY, 0, side
+    if not largest * MAX_RATIO > largest_term or not np.isfinite(largest):
+        return CANCELLED, 0, side
+    # A power of two scales without rounding.
+    scale = 2.0 ** -np.floor(np.log2(largest))
+    least = largest * scale / MAX_RATIO * (1.0 + 1e-9)
+    noise = NOISE * largest_term * scale
+    side *= scale
+    verdict, length, mass, activity = ACCEPTED, 0, abs(side), 0.0
+    for entry in range(len(values)):
+        j, value = columns[entry], values[entry] * scale
+        if abs(value) < least or lower[j] == upper[j]:
+            # A term can be dropped at its most helpful bound, or grown from the opposite one.
+            helpful, opposite = (upper[j], lower[j]) if value > 0 else (lower[j], upper[j])
+            if abs(value) <= noise:
+                helpful = min(max(helpful, -system.reach[j]), system.reach[j])
+            elif lower[j] < upper[j]:
+                verdict = REPAIRED
+            growth = np.copysign(least, value) - value
+            dropping_cost, growing_cost = value * (helpful - x[j]), growth * (x[j] - opposite)
+            if np.isfinite(helpful) and (
+                abs(value) <= noise or dropping_cost <= growing_cost + least
+            ):
+                side -= value * helpful
+                mass += abs(value * helpful)
+                continue
+            if not np.isfinite(opposite):
+                return RATIO, 0, side
+            value += growth
+            side += growth * opposite
+            mass += abs(growth * opposite)
+        columns[length], values[length] = j, value
+        length += 1
+        activity += value * x[j]
+    side -= 1e-11 + 1e-13 * abs(side) + 4.0 * ROUNDOFF * mass
+    if not abs(side) < _MAX_SIDE:
+        return RATIO, 0, side
+    if length > max_length:
+        return TOO_LONG, 0, side
+    if violated_only and side - activity < MIN_SCALED_VIOLATION:
+        return WEAK, 0, side
+    return verdict, length, side

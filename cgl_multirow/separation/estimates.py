@@ -1,0 +1,52 @@
+"""Closed forms of ``alpha . s*`` for the fixed shapes, written so that their loops vectorise.
+
+They only rank candidates. Cuts are built by the general formulas, which the tests hold these to.
+A pair's columns come in ``a``, ``b`` and ``weight``: ``integers`` integer ones from the start,
+and ``continuous`` others from ``offset``. Every term is at least 0, so a sum may stop early.
+"""
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats
+from cgl_multirow.jit import inline_estimate_kernel
+
+Pair = tuple[Floats, Floats, Floats, int, int, int]
+
+
+@inline_estimate_kernel
+def split_activity(pair: Pair, p: float, q: float, f: float, enough: float) -> float:
+    """Of the GMI cut on the row ``p a + q b`` whose value is ``f``."""
+    a, b, weight, integers, offset, continuous = pair
+    up, down = 1.0 / (1.0 - f), 1.0 / f
+    total = 0.0
+    for j in range(np.uint64(offset), np.uint64(offset + continuous)):
+        r = p * a[j] + q * b[j]
+        total += weight[j] * max(r * up, -r * down)
+    if total >= enough:
+        return total
+    for j in range(np.uint64(integers)):
+        r = p * a[j] + q * b[j]
+        r -= np.floor(r)
+        total += weight[j] * min(r * up, (1.0 - r) * down)
+    return total
+
+
+@inline_estimate_kernel
+def triangle_activity(pair: Pair, p: float, q: float, f1: float, f2: float, enough: float) -> float:
+    """Of ``x1 >= 0, x2 >= 0, x1 + x2 <= 2`` on the rows ``p a`` and ``q b``, modularized."""
+    a, b, weight, integers, offset, continuous = pair
+    left, bottom, slope = 1.0 / f1, 1.0 / f2, 1.0 / (2.0 - f1 - f2)
+    total = 0.0
+    for j in range(np.uint64(offset), np.uint64(offset + continuous)):
+        r1, r2 = p * a[j], q * b[j]
+        total += weight[j] * max(max(-r1 * left, -r2 * bottom), (r1 + r2) * slope)
+    if total >= enough:
+        return total
+    for j in range(np.uint64(integers)):
+        r1, r2 = p * a[j], q * b[j]
+        r1, r2 = r1 - np.floor(r1), r2 - np.floor(r2)
+        one, other, unmoved = (1.0 - r1) * left, (1.0 - r2) * bottom, (r1 + r2) * slope
+        # Over the three roundings up, the least coefficient is the median of three faces' terms.
+        median = max(min(one, other), min(max(one, other), unmoved - slope))
+        total += weight[j] * min(unmoved, median)
+    return total

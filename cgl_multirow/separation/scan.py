@@ -1,0 +1,184 @@
+"""Find, for each tableau row, its most violated two-row cut without building any."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.geometry.shapes import (
+    FIRST_CONE,
+    FIRST_SPLIT,
+    FIRST_TRIANGLE,
+    MARGIN,
+    SHAPES,
+    SPLIT_DIRECTIONS,
+)
+from cgl_multirow.jit import estimate_kernel, inline_estimate_kernel
+from cgl_multirow.separation.estimates import Pair, split_activity, triangle_activity
+from cgl_multirow.separation.projection import Projection
+from cgl_multirow.values.clock import SLICE
+
+_SHAPE_COUNT = len(SHAPES)
+_PAIR_WORK = 100
+
+
+class Search(NamedTuple):
+    """What a scan looks for."""
+
+    triangles: bool
+    cones: bool
+    splits: bool
+    skip_disjoint: bool
+    """Sound once the point satisfies the rows' GMI cuts: see docs/method.md."""
+    tried: Ints
+    """Sorted keys of the candidates that were already built."""
+
+
+class Best(NamedTuple):
+    """For each row, the best candidate so far. Its violation starts as the least of interest."""
+
+    violation: Floats
+    key: Ints
+
+
+def decode(keys: Ints, rows: int) -> tuple[Ints, Ints]:
+    """The shapes and the pairs of rows that keys stand for."""
+    pairs = np.empty((len(keys), 2), np.int64)
+    pair, shapes = np.divmod(keys, _SHAPE_COUNT)
+    pairs[:, 0], pairs[:, 1] = np.divmod(pair, rows)
+    return shapes, pairs
+
+
+@inline_estimate_kernel
+def _is_fractional(f: float) -> bool:
+    return MARGIN <= f <= 1.0 - MARGIN
+
+
+@inline_estimate_kernel
+def _offer(best: Best, tried: Ints, i: int, k: int, shape: int, violation: float) -> None:
+    if violation <= min(best.violation[i], best.violation[k]):
+        return
+    key = (i * len(best.key) + k) * _SHAPE_COUNT + shape
+    low, high = 0, len(tried)
+    while low < high:
+        middle = (low + high) // 2
+        if tried[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    if low < len(tried) and tried[low] == key:
+        return
+    for row in (i, k):
+        if violation > best.violation[row]:
+            best.violation[row], best.key[row] = violation, key
+
+
+@inline_estimate_kernel
+def _try_shapes(
+    pair: Pair, i: int, k: int, f: Floats, value: Floats, cones: bool, search: Search, best: Best
+) -> int:
+    """Offer each shape that holds ``(f[i], f[k])``, and return how many were evaluated."""
+    evaluated = 0
+    for corner in range(4):
+        # Mirror the square so that this corner becomes the origin.
+        p, f1, x1 = (-1.0, 1.0 - f[i], 1.0 - value[i]) if corner >> 1 else (1.0, f[i], value[i])
+        q, f2, x2 = (-1.0, 1.0 - f[k], 1.0 - value[k]) if corner & 1 else (1.0, f[k], value[k])
+        if min(f1, f2) < MARGIN:
+            continue
+        needed = min(best.violation[i], best.violation[k])
+        if search.triangles and 2.0 - f1 - f2 >= MARGIN:
+            activity = triangle_activity(pair, p, q, f1, f2, 1.0 - needed)
+            _offer(best, search.tried, i, k, FIRST_TRIANGLE + corner, 1.0 - activity)
+            evaluated += 1
+        if cones and abs(f1 - f2) >= MARGIN:
+            # The cone 0 <= u <= v has the GMI coefficients of the row u - (f_u / f_v) v, against
+            # the right-hand side v, all over f_v.
+            if f1 < f2:
+                shape, ratio, f_v, v = FIRST_CONE + corner, f1 / f2, f2, x2
+                q *= -ratio
+            else:
+                shape, ratio, f_v, v = FIRST_CONE + 4 + corner, f2 / f1, f1, x1
+                p *= -ratio
+            if v > needed * f_v:
+                activity = split_activity(pair, p, q, ratio, v - needed * f_v)
+                _offer(best, search.tried, i, k, shape, (v - activity) / f_v)
+                evaluated += 1
+    if search.splits:
+        for direction in range(len(SPLIT_DIRECTIONS)):
+            p, q = SPLIT_DIRECTIONS[direction, 0], SPLIT_DIRECTIONS[direction, 1]
+            combined = p * f[i] + q * f[k]
+            combined -= np.floor(combined)
+            if _is_fractional(combined):
+                needed = min(best.violation[i], best.violation[k])
+                activity = split_activity(pair, p, q, combined, 1.0 - needed)
+                _offer(best, search.tried, i, k, FIRST_SPLIT + direction, 1.0 - activity)
+                evaluated += 1
+    return evaluated
+
+
+@estimate_kernel
+def scan(
+    view: Projection,
+    f: Floats,
+    binary: Flags,
+    twin: Ints,
+    column_starts: Ints,
+    column_rows: Ints,
+    search: Search,
+    best: Best,
+    first: int,
+) -> tuple[int, int]:
+    """Pair each fractional row from ``first`` on with its partners, for one slice of work.
+
+    Returns the row to go on from, and the work done.
+    """
+    starts, columns, rays = view.starts, view.columns, view.rays
+    rows, width = len(f), len(view.weight)
+    a, b, weight = np.zeros(2 * width + 2), np.zeros(2 * width + 2), np.zeros(2 * width + 2)
+    slot, seen_by = np.full(width, -1, np.int64), np.full(rows, -1, np.int64)
+    offset, work = width + 1, 0
+    for i in range(first, rows):
+        if work >= SLICE:
+            return i, work
+        if twin[i] < 0 or not _is_fractional(f[i]):
+            continue
+        own_integers = starts[2 * i + 1] - starts[2 * i]
+        own_continuous = starts[2 * i + 2] - starts[2 * i + 1]
+        for n in range(own_integers + own_continuous):
+            column = columns[starts[2 * i] + n]
+            place = n if n < own_integers else offset + n - own_integers
+            slot[column], a[place], weight[place] = place, rays[starts[2 * i] + n], view.weight[column]
+            for entry in range(column_starts[column], column_starts[column + 1]):
+                seen_by[column_rows[entry]] = i
+            work += (column_starts[column + 1] - column_starts[column]) // 2
+        work += rows
+        for partner in range(rows):
+            cones = search.cones and binary[i] and binary[partner]
+            if search.skip_disjoint and seen_by[partner] != i:
+                if not (cones and (view.large[i] or view.large[partner])):
+                    continue
+            k = twin[i] if partner == i else partner
+            if twin[partner] < 0 or k == i or (partner < i and _is_fractional(f[partner])):
+                continue
+            integers, continuous = own_integers, own_continuous
+            for entry in range(starts[2 * k], starts[2 * k + 1]):
+                shared = slot[columns[entry]]
+                place = shared if shared >= 0 else integers
+                b[place], weight[place] = rays[entry], view.weight[columns[entry]]
+                integers += shared < 0
+            for entry in range(starts[2 * k + 1], starts[2 * k + 2]):
+                shared = slot[columns[entry]]
+                place = shared if shared >= 0 else offset + continuous
+                b[place], weight[place] = rays[entry], view.weight[columns[entry]]
+                continuous += shared < 0
+            pair = (a, b, weight, integers, offset, continuous)
+            evaluated = _try_shapes(pair, i, k, f, view.value, cones, search, best)
+            work += _PAIR_WORK + (integers + continuous) * (3 + evaluated) // 3
+            for place in range(integers):
+                b[place] = 0.0
+            for place in range(offset, offset + continuous):
+                b[place] = 0.0
+        for entry in range(starts[2 * i], starts[2 * i + 2]):
+            a[slot[columns[entry]]] = 0.0
+            slot[columns[entry]] = -1
+    return rows, work

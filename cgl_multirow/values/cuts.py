@@ -1,0 +1,157 @@
+"""A set of cuts ``matrix @ x >= lower``, each of which knows where it came from."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.arrays import Flags, Floats, Ints, Objects
+from cgl_multirow.geometry.shapes import SHAPES
+from cgl_multirow.jit import kernel
+
+
+class Derivation(NamedTuple):
+    """Enough to derive a cut again: its basis, source columns and placed shape."""
+
+    basis: Any
+    sources: Ints
+    theta: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """``coefficients @ x[columns] >= lower``."""
+
+    columns: Ints
+    coefficients: Floats
+    lower: float
+    family: str
+    shape: str
+    sources: tuple[int, ...]
+    """The columns whose tableau rows gave the cut."""
+    _derivation: Derivation = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cuts:
+    """Users read ``matrix`` and ``lower``, or loop over the single cuts. The rest is internal."""
+
+    width: int
+    starts: Ints
+    columns: Ints
+    values: Floats
+    lower: Floats
+    shape_ids: Ints
+    derivations: Objects
+
+    @cached_property
+    def matrix(self) -> sparse.csr_matrix:
+        parts = (self.values, self.columns.view(np.int32), self.starts)
+        return sparse.csr_matrix(parts, shape=(len(self), self.width), copy=True)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} cuts on {self.width} columns>"
+
+    def __getitem__(self, index: int) -> Cut:
+        index = range(len(self))[index]
+        span = slice(self.starts[index], self.starts[index + 1])
+        shape, derivation = SHAPES[self.shape_ids[index]], Derivation(*self.derivations[index])
+        return Cut(
+            self.columns[span].astype(int),
+            self.values[span].copy(),
+            float(self.lower[index]),
+            shape.family,
+            shape.name,
+            tuple(int(column) for column in derivation.sources if column >= 0),
+            derivation,
+        )
+
+    def __iter__(self) -> Iterator[Cut]:
+        return (self[index] for index in range(len(self)))
+
+
+def no_cuts(width: int) -> Cuts:
+    return Cuts(
+        width,
+        np.zeros(1, np.int64),
+        np.empty(0, np.uint32),
+        np.empty(0),
+        np.empty(0),
+        np.empty(0, np.int64),
+        np.empty(0, object),
+    )
+
+
+def take(cuts: Cuts, which: Ints | Flags) -> Cuts:
+    """A copy of the cuts at some indices, or under a mask."""
+    which = np.flatnonzero(which) if which.dtype == bool else which
+    rows = _take_rows(cuts.starts, cuts.columns, cuts.values, which)
+    return Cuts(
+        cuts.width, *rows, cuts.lower[which], cuts.shape_ids[which], cuts.derivations[which]
+    )
+
+
+def join(parts: Sequence[Cuts]) -> Cuts:
+    filled = [part for part in parts if len(part)] or [parts[0]]
+    if len(filled) == 1:
+        return filled[0]
+    starts, offset = [filled[0].starts[:1]], 0
+    for part in filled:
+        starts.append(part.starts[1:] + offset)
+        offset += len(part.values)
+    return Cuts(
+        filled[0].width,
+        np.concatenate(starts),
+        np.concatenate([part.columns for part in filled]),
+        np.concatenate([part.values for part in filled]),
+        np.concatenate([part.lower for part in filled]),
+        np.concatenate([part.shape_ids for part in filled]),
+        np.concatenate([part.derivations for part in filled]),
+    )
+
+
+def violations(cuts: Cuts, x: Floats) -> Floats:
+    """``lower - matrix @ x``: positive where a cut removes ``x``."""
+    return cuts.lower - row_products(cuts.starts, cuts.columns, cuts.values, x)
+
+
+def weighted_sum(cuts: Cuts, weights: Floats) -> Floats:
+    """``weights @ matrix``."""
+    used = take(cuts, weights != 0)
+    terms = used.values * np.repeat(weights[weights != 0], np.diff(used.starts))
+    return np.bincount(used.columns, terms, cuts.width).astype(float)
+
+
+@kernel
+def row_products(starts: Ints, columns: Ints, values: Floats, x: Floats) -> Floats:
+    """A CSR matrix times a vector, without the cost of a scipy object for each small batch."""
+    products = np.empty(len(starts) - 1)
+    for row in range(len(products)):
+        total = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            total += values[entry] * x[columns[entry]]
+        products[row] = total
+    return products
+
+
+@kernel
+def _take_rows(
+    starts: Ints, columns: Ints, values: Floats, which: Ints
+) -> tuple[Ints, Ints, Floats]:
+    new_starts = np.zeros(len(which) + 1, np.int64)
+    for row in range(len(which)):
+        new_starts[row + 1] = new_starts[row] + starts[which[row] + 1] - starts[which[row]]
+    new_columns = np.empty(new_starts[-1], np.uint32)
+    new_values = np.empty(new_starts[-1])
+    for row in range(len(which)):
+        shift = starts[which[row]] - new_starts[row]
+        for entry in range(new_starts[row], new_starts[row + 1]):
+            new_columns[entry] = columns[entry + shift]
+            new_values[entry] = values[entry + shift]
+    return new_starts, new_columns, new_values

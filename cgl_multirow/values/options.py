@@ -1,0 +1,84 @@
+"""What a run does: presets, and the checks on the arguments that override them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from cgl_multirow.errors import InputError
+from cgl_multirow.geometry.shapes import FAMILIES
+
+
+@dataclass(frozen=True)
+class Options:
+    rounds: int = 5
+    """The most rounds. A run also ends when no cut is violated."""
+    families: tuple[str, ...] = ("gmi", "triangle", "cone")
+    strengthen: bool = True
+    """Use the integrality of nonbasic variables."""
+    general_integers: bool = False
+    """Read the rows of all basic integer variables, not only of binaries."""
+    max_length: int = 2**31
+    """Reject cuts with more nonzeros than this."""
+    build_everything: bool = False
+    """Build every two-row cut of a round, as the paper does: the yardstick for the scan."""
+    harvest: bool = False
+
+
+PRESETS = {"paper": Options(), "strong": Options(rounds=200, families=("gmi","triangle","cone","split"), general_integers=True, harvest=True)}
+
+
+def options_for(preset: str, **overrides: Any) -> Options:
+    """A preset with those arguments replaced that are not None."""
+    check_choice("preset", preset, PRESETS)
+    checks = {
+        "rounds": check_count,
+        "families": _check_families,
+        "strengthen": check_flag,
+        "general_integers": check_flag,
+    }
+    given = {name: checks[name](name, value) for name, value in overrides.items() if value is not None}
+    return replace(PRESETS[preset], **given)  # type: ignore[arg-type]
+
+
+def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+    return value
+
+
+def check_count(name: str, value: Any, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return int(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_ | Integral) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def check_time_limit(value: Any) -> float:
+    if value is None:
+        return math.inf
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise InputError(f"time_limit must be a number of seconds, 0 or more, not {value!r}")
+    return float(value)
+
+
+def check_callback(name: str, value: Any) -> None:
+    if value is not None and not callable(value):
+        raise InputError(f"{name} must be a function, not {value!r}")
+
+
+def _check_families(name: str, value: Any) -> tuple[str, ...]:
+    if isinstance(value, str):
+        value = [part.strip() for part in value.split(",") if part.strip()]
+    if not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list of names, not {value!r}")
+    chosen = {check_choice("family", family, FAMILIES) for family in value}
+    return tuple(family for family in FAMILIES if family in chosen)

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba renews a cache only when the kernel's own file changes. These files hold code, constants
 # or record layouts that are compiled into kernels elsewhere, so they go into every cache key.
-_SHARED_SOURCES = ("geometry/*.py", "tableau/records.py", "separation/clean.py")
+_SHARED_SOURCES = ("jit.py", "geometry/*.py", "tableau/records.py", "separation/clean.py")
 _SHARED_DIGEST = zlib.crc32(
     b"".join(
         path.read_bytes()
@@ -50,6 +51,12 @@ def estimate_kernel(function: Function) -> Function:
 def inline_estimate_kernel(function: Function) -> Function:
     """An estimate kernel that is pasted into its callers' inner loops."""
     return _compile(function, fastmath=True, forceinline=True)
+
+
+@inline_kernel
+def span(starts: Any, row: int) -> range:
+    """The entries of a sparse row. Unsigned, so that numba does not test each for being negative."""
+    return range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
 
 
 class _CompileWatch(event.Listener):

@@ -13,9 +13,6 @@ from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.geometry.strengthening import MODULAR, MONOIDAL
 from cgl_multirow.jit import inline_kernel, kernel
 
-MARGIN = 0.005
-"""How far ``f`` must lie inside every face; for a GMI cut, the least fractionality."""
-
 
 class Shape(NamedTuple):
     family: str
@@ -40,6 +37,7 @@ _CORNERS = list(product((0, 1), repeat=2))
 _TRIANGLE = [(-1, 0, 0), (0, -1, 0), (1, 1, 2)]
 _CONES = {"x1": [(-1, 0, 0), (1, -1, 0)], "x2": [(0, -1, 0), (-1, 1, 0)]}
 _SPLITS = {"x1+x2": (1, 1), "x1-x2": (1, -1)}
+MULTIPLES = (2, 3, 4, 5, 6, 8)
 
 SHAPES = (
     Shape("gmi", "S", MONOIDAL, ((1, 0, 0),)),
@@ -53,6 +51,7 @@ SHAPES = (
         for x1, x2 in _CORNERS
     ),
     *(Shape("split", f"S({name})", MONOIDAL, ((*pi, 0),)) for name, pi in _SPLITS.items()),
+    *(Shape("multiple", f"S({k}x1)", MONOIDAL, ((k, 0, 0),)) for k in MULTIPLES),
     Shape("hull", "octahedron", MODULAR),
     Shape("binary_hull", "0-1 octahedron", MONOIDAL),
     Shape("three_row", "cross-polytope", MODULAR),
@@ -68,8 +67,8 @@ def shapes_of(family: str) -> list[int]:
     return [index for index, shape in enumerate(SHAPES) if shape.family == family]
 
 
-GMI, FIRST_TRIANGLE, FIRST_CONE, FIRST_SPLIT = (
-    shapes_of(family)[0] for family in ("gmi", "triangle", "cone", "split")
+GMI, FIRST_TRIANGLE, FIRST_CONE, FIRST_SPLIT, FIRST_MULTIPLE = (
+    shapes_of(family)[0] for family in ("gmi", "triangle", "cone", "split", "multiple")
 )
 SPLIT_DIRECTIONS = np.array(list(_SPLITS.values()), dtype=float)
 _FACE_COUNT = np.array([len(shape.faces) for shape in SHAPES])
@@ -99,7 +98,15 @@ def binary_step(theta: Floats, f: Floats) -> float:
 
 
 @kernel
-def _place(shape: Ints, rows: Ints, f: Floats) -> tuple[Flags, Ints, Floats, Floats]:
+def binary_steps(theta: Floats, f: Floats) -> Floats:
+    steps = np.empty(len(theta))
+    for k in range(len(theta)):
+        steps[k] = binary_step(theta[k], f)
+    return steps
+
+
+@kernel
+def _place(shape: Ints, rows: Ints, f: Floats, margin: float) -> tuple[Flags, Ints, Floats, Floats]:
     holds = np.ones(len(shape), np.bool_)
     face_count = np.empty(len(shape), np.int64)
     theta = np.zeros((len(shape), 3, 2))
@@ -116,7 +123,7 @@ def _place(shape: Ints, rows: Ints, f: Floats) -> tuple[Flags, Ints, Floats, Flo
                 below = np.floor(a1 * point[0] + a2 * point[1])
                 a1, a2, b = (-a1, -a2, -below) if k == 0 else (a1, a2, below + 1.0)
             slack = b - a1 * point[0] - a2 * point[1]
-            if slack < MARGIN:
+            if slack < margin:
                 holds[c] = False
                 break
             theta[c, k, 0], theta[c, k, 1] = a1 / slack, a2 / slack
@@ -125,8 +132,8 @@ def _place(shape: Ints, rows: Ints, f: Floats) -> tuple[Flags, Ints, Floats, Flo
     return holds, face_count, theta, steps
 
 
-def place(shape: Ints, rows: Ints, f: Floats) -> Placed:
-    """Place fixed shapes on pairs of rows, leaving out those that do not hold ``f``."""
-    holds, face_count, theta, steps = _place(shape, rows, f)
+def place(shape: Ints, rows: Ints, f: Floats, margin: float) -> Placed:
+    """Place fixed shapes on pairs of rows, leaving out those without ``f`` a margin inside."""
+    holds, face_count, theta, steps = _place(shape, rows, f, margin)
     placed = Placed(shape, rows, face_count, theta, steps)
     return placed if holds.all() else Placed(*(part[holds] for part in placed))

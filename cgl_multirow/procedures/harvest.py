@@ -1,91 +1,152 @@
-import numpy as np
+"""The strong procedure: read cuts from many bases, and let the LP take the best of them."""
+
+import os
 from collections import deque
-from cgl_multirow.procedures.relaxation import Relaxation
+from collections.abc import Callable
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.procedures.fitted import fitted_cuts
 from cgl_multirow.procedures.lagrange import LagrangianWalk
 from cgl_multirow.procedures.membership import deepest_bases
+from cgl_multirow.procedures.relaxation import Relaxation
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.implicit import ImplicitPool, open_pool
-from cgl_multirow.separation.select import P
-from cgl_multirow.tableau.rows import read_tableau, fractionality
+from cgl_multirow.separation.select import Limits
 from cgl_multirow.tableau.records import Basis
-from cgl_multirow.values.cuts import take, join
+from cgl_multirow.tableau.rows import eligible_columns, fractionality
+from cgl_multirow.values.cuts import Cuts, no_cuts
 from cgl_multirow.values.options import Options
+
+P = lambda k, d: float(os.environ.get(k, d))
+
+# The budget of work at an effort of 1, and how it is shared out.
+_BUDGET, _BUDGET_IN_FIRST_LPS, _OVERRUN = 2e9, 2, 2
+_SHARE_OF_ONE_SEARCH, _LEAST_SEARCH = P("PART", 0.04), P("LS", 2e7)
+_SECOND_HARVEST_FROM, _ORDINARY_ROUNDS_FROM = P("S2", 0.5), P("LATE", 0.9)
+
+# A stage ends when its last few rounds added less than these shares to the gain.
+_STALL_ROUNDS, _FIRST_STALL, _LAST_STALL = 3, P("G1", 0.02), 0.003
+_IMPATIENT_STALL = P("IS", 0.03)
+
+_LAGRANGIAN_STEPS, _HOPED_FOR_GAIN = int(P("STEPS", 20)), 0.3
+_MEMBERSHIP_LPS = 30
+_KEPT_TABLEAUX, _KEPT_ENTRIES, _TABLEAU_ENTRIES = int(P("KEEP", 20)), 20_000_000, 4_000_000
+_CUTS_PER_TABLEAU, _LEAST_VIOLATION, _FITTED_SHAPES = 10, 1e-2, 8
+_PASSES, _IDLE_PASSES, _PAYING_SHARE = int(P("PASS", 8)), 2, 0.002
+_BATCH_CUTS, _BATCH_ENTRIES = 100, 100_000
+_MAX_AGE = 3
 
 
 class HarvestRounds:
     def __init__(self, relaxation: Relaxation, options: Options) -> None:
-        self.r, self.o = relaxation, options
-        self.clock = relaxation.builder.clock
-        self.end = self.clock.work + P("W",2.5)*1e9
-        self.pool = ExplicitPool(len(relaxation.x), self.clock)
-        self.kept = deque(maxlen=int(P("KEEP",20)))
-        self.walk = LagrangianWalk(relaxation.system, relaxation.cost, self.clock)
-        self.walk.lp.set_status(relaxation.status)
-        self.start = relaxation.status
-        self.values = [relaxation.value]
-        self.stage = 0; self.since=0
+        self._relaxation, self._options = relaxation, options
+        self._clock = clock = relaxation.builder.clock
+        self._start = clock.work
+        self._budget = options.effort * max(_BUDGET, _BUDGET_IN_FIRST_LPS * clock.work)
+        self._search_work = max(_LEAST_SEARCH, _SHARE_OF_ONE_SEARCH * self._budget)
+        if options.impatient:
+            clock.work_limit = clock.work + _OVERRUN * self._budget
+        self._pool = ExplicitPool(len(relaxation.x), clock)
+        self._tableaux: deque[ImplicitPool] = deque(maxlen=_KEPT_TABLEAUX)
+        self._walk = LagrangianWalk(relaxation.basis, relaxation.cost, clock)
+        # A batch can take a cut for every fractional variable, so that large models are served.
+        batch = max(_BATCH_CUTS, len(self._fractional_columns()))
+        self._limits = Limits(batch, _BATCH_ENTRIES) if options.select else None
+        self._in_second_harvest = False
+        self._values: list[float] = []
 
-    def keep(self, basis, x):
-        pool = open_pool(basis, x, self.o, self.r.builder)
-        if pool is None: return None
-        if pool.has_pairs: self.kept.append(pool)
-        cuts = pool.gmi_cuts(x)
-        self.pool.put(cuts)
+    @property
+    def _spent(self) -> float:
+        return (self._clock.work - self._start) / self._budget
+
+    def play(self) -> bool:
+        """One round. False if another would be pointless, or the budget is spent."""
+        options, relaxation = self._options, self._relaxation
+        searches: list[Callable[[], object]] = []
+        if self._values and self._spent < _ORDINARY_ROUNDS_FROM:
+            searches += [self._walk_bases] if options.lagrangian else []
+            searches += [self._lift_and_project] if options.membership else []
+        for search in searches or [lambda: self._read(relaxation.basis, relaxation.x)]:
+            if not self._values or self._spent < 1:
+                search()
+                self._absorb()
+        self._pool.age(_MAX_AGE)
+        return self._goes_on()
+
+    def _goes_on(self) -> bool:
+        relaxation, values = self._relaxation, self._values
+        values.append(relaxation.value)
+        is_last_stage = self._in_second_harvest or not self._options.second_harvest
+        stalled = len(values) > _STALL_ROUNDS and not relaxation.has_gained(
+            values[-1 - _STALL_ROUNDS], _LAST_STALL if is_last_stage else _FIRST_STALL
+        )
+        if self._options.impatient and len(values) > 1:
+            stalled = not relaxation.has_gained(values[-2], _IMPATIENT_STALL)
+            return not stalled and self._spent < 1
+        if not is_last_stage and (stalled or self._spent > _SECOND_HARVEST_FROM):
+            self._in_second_harvest, stalled = True, False
+            del values[:-1]
+        return not stalled and self._spent < 1
+
+    def _read(self, basis: Basis, x: Floats) -> Cuts:
+        """Keep a basis's tableau, and pool and return its GMI cuts that remove ``x``."""
+        tableau = open_pool(basis, x, self._options, self._relaxation.builder, _TABLEAU_ENTRIES)
+        if tableau is None:
+            return no_cuts(len(x))
+        self._tableaux.append(tableau)
+        while len(self._tableaux) > 1 and sum(t.entries for t in self._tableaux) > _KEPT_ENTRIES:
+            self._tableaux.popleft()
+        cuts = tableau.gmi_cuts(x) if "gmi" in self._options.families else no_cuts(len(x))
+        self._pool.put(cuts)
         return cuts
 
-    def play(self):
-        r = self.r; n=len(self.values)
-        part = P("W",2.5)*1e9*P("PART",0.05)
-        late = self.clock.work > self.end - P("W",2.5)*1e9*P("LATE",0.1)
-        if n == 1 or late or self.stage>=P("ORD",1):
-            self.keep(r.basis, r.x)
-            self.absorb(); r.drop(r.slack)
-        if n > 1 and not late:
-            if P("STEPS",20):
-                if self.stage and P("ALT",1) and n%int(P("ALT",1))==0:
-                    b = r.basis
-                    walk = LagrangianWalk(b.system, r.cost, self.clock); walk.lp.set_status(b.status)
-                    cuts, duals = take(r.cuts,np.empty(0,int)), np.empty(0)
-                else:
-                    walk, cuts, duals = self.walk, r.cuts, r.cut_duals
-                gain = r.value - r.lp_value
-                target = r.value + max(P("TG",0.1)*gain, P("TA",1e-4)*(1+abs(r.value)) if gain<1e-7*(1+abs(r.value)) else 0)
-                for basis, x in walk.bases(cuts, duals, target, int(P("STEPS",20)), part):
-                    found = self.keep(basis, x)
-                    if found is not None: walk.price(found)
-                self.absorb(); r.drop(r.slack)
-            if P("LAP",0):
-                x=r.x; d = fractionality(x)*r.system.integer[:len(x)]
-                cols = np.argsort(-d,kind="stable")[:min(int(P("LAP",0)),np.count_nonzero(d>0.01))]
-                b = r.basis if self.stage>=P("LAPS",99) else Basis(r.system, self.start)
-                for basis, col in deepest_bases(b.system, b.status, x, cols, self.clock, part*P("LW",1)):
-                    if P("LALL",0):
-                        self.keep(basis,x); continue
-                    t = read_tableau(basis, np.array([col]), self.clock, r.builder.ledger.skipped_rows)
-                    if t is not None: self.pool.put(ImplicitPool(basis,t,("gmi",),r.builder).gmi_cuts(x))
-                self.absorb()
-        self.pool.age(int(P("AGE",3)))
-        self.values.append(r.value); self.since+=1
-        k=int(P("K",3))
-        if self.stage==0 and (self.since>k and not r.has_gained(self.values[-1-k], P("G1",0.02)) or self.clock.work > self.end-P("W",2.5)*1e9*P("S2",0.5)):
-            self.stage=1; self.since=0
-        elif self.since>k and not r.has_gained(self.values[-1-k], P("G2",0.003)): return False
-        return self.clock.work < self.end
+    def _walk_bases(self) -> None:
+        relaxation = self._relaxation
+        walk, cuts, duals = self._walk, relaxation.cuts, relaxation.cut_duals
+        if self._in_second_harvest:  # the cuts so far become rows, and give cuts of higher rank
+            walk = LagrangianWalk(relaxation.basis, relaxation.cost, self._clock)
+            cuts, duals = no_cuts(len(relaxation.x)), np.empty(0)
+        hope = _HOPED_FOR_GAIN * (relaxation.value - relaxation.lp_value)
+        if not relaxation.has_gained(relaxation.lp_value, 0.0):
+            hope = 1e-4 * (1 + abs(relaxation.value))
+        target = relaxation.value + hope
+        for basis, x in walk.bases(cuts, duals, target, _LAGRANGIAN_STEPS, self._search_work):
+            walk.price(self._read(basis, x))
 
-    def absorb(self):
-        r=self.r
-        idle=0
-        live=list(self.kept)
-        for _ in range(int(P("PASS",8))):
-            value=r.value
-            self.pool.put(r.drop(r.slack))
-            if _>0 or not P("GF",1):
-                still=[]
-                for p in live:
-                    cuts=p.violated_cuts(r.x,int(P("M",10)),P("V",1e-2))
-                    if cuts is not None: self.pool.put(cuts); still.append(p)
-                live=still
-            batch=self.pool.take_violated(r.x,(int(P("B",100)),int(P("BE",1e5))))
-            if not len(batch) and _>0 or not r.add(batch): break
-            idle = 0 if r.has_gained(value,P("GP",0.002)) else idle+1
-            if idle>=P("IDLE",2) or self.clock.work>self.end: break
+    def _lift_and_project(self) -> None:
+        system, x = self._relaxation.system, self._relaxation.x
+        columns = self._fractional_columns()[:_MEMBERSHIP_LPS]
+        for basis in deepest_bases(system, x, columns, self._clock, self._search_work):
+            self._read(basis, x)
+
+    def _fractional_columns(self) -> Ints:
+        relaxation = self._relaxation
+        columns = eligible_columns(relaxation.system, self._options)
+        distance = fractionality(relaxation.x[columns])
+        count = np.count_nonzero(distance >= 10 * self._options.margin)
+        return columns[np.argsort(-distance, kind="stable")[:count]]
+
+    def _absorb(self) -> None:
+        """Move the best violated cuts of the pool and of the kept tableaux into the LP."""
+        relaxation, pool, families = self._relaxation, self._pool, self._options.families
+        tableaux, idle = [tableau for tableau in self._tableaux if tableau.has_pairs], 0
+        for count in range(_PASSES):
+            value, x = relaxation.value, relaxation.x
+            pool.put(relaxation.drop(relaxation.slack))
+            if count:  # the first pass is for the GMI cuts, which tend to move the point furthest
+                found = {
+                    t: t.violated_cuts(x, _CUTS_PER_TABLEAU, _LEAST_VIOLATION) for t in tableaux
+                }
+                tableaux = [tableau for tableau, cuts in found.items() if cuts is not None]
+                pool.put(*(cuts for cuts in found.values() if cuts is not None))
+            if count == 1 and self._tableaux:
+                pool.put(*fitted_cuts(self._tableaux[-1], x, families, _FITTED_SHAPES))
+            batch = pool.take_violated(x, self._limits)
+            if (count and not len(batch)) or not relaxation.add(batch):
+                break
+            idle = 0 if relaxation.has_gained(value, _PAYING_SHARE) else idle + 1
+            if idle >= _IDLE_PASSES or self._spent >= 1:
+                break
+        pool.put(relaxation.drop(relaxation.slack))

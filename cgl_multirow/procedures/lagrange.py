@@ -1,23 +1,32 @@
-"""Visit many bases of one LP by pricing its cuts into the objective (relax-and-cut)."""
+"""Visit many bases of one LP by pricing its cuts into the objective.
 
+This is Fischetti and Salvagnin's relax-and-cut: the LP keeps its rows, so its cuts stay sparse.
+"""
+
+import zlib
 from collections.abc import Iterator
 
 import numpy as np
 
 from cgl_multirow.arrays import Floats
-from cgl_multirow.separation.select import norms, P
+from cgl_multirow.separation.select import norms
 from cgl_multirow.solvers.clp import Lp
-from cgl_multirow.tableau.records import Basis, System
+from cgl_multirow.tableau.records import Basis
 from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cuts, join, violations, weighted_sum
+from cgl_multirow.values.cuts import Cuts, join, take, violations, weighted_sum
+
+_DAMPING = 0.9
+_STEP_WORK, _WORK_PER_ENTRY = 100_000, 8
+_LARGEST_COST = 1e18  # CLP aborts on costs not far above
 
 
 class LagrangianWalk:
     """Subgradient steps on the multipliers of cuts that stay outside the LP."""
 
-    def __init__(self, system: System, cost: Floats, clock: Clock) -> None:
-        self.system, self._cost, self._clock = system, cost, clock
-        self.lp = Lp(system, cost, clock)
+    def __init__(self, start: Basis, cost: Floats, clock: Clock) -> None:
+        self._system, self._cost, self._clock = start.system, cost, clock
+        self._lp = Lp(start.system, cost, clock)
+        self._lp.set_status(start.status)
         self._seen: set[int] = set()
         self._found: list[Cuts] = []
 
@@ -29,29 +38,28 @@ class LagrangianWalk:
         self, cuts: Cuts, duals: Floats, target: float, steps: int, max_work: float
     ) -> Iterator[tuple[Basis, Floats]]:
         """Each basis not seen before, with its vertex. ``target`` is a guess at the best bound."""
-        weights, norm = np.maximum(duals, 0.0), norms(cuts)
-        best, damping, end = -np.inf, P("MU",1.0), self._clock.work + max_work
+        weights, best, damping = np.maximum(duals, 0.0), -np.inf, 1.0
+        lp, end = self._lp, self._clock.work + max_work
         for _ in range(steps):
-            self.lp.set_cost(self._cost - weighted_sum(cuts, weights))
-            if self.lp.solve(primal=True, max_work=end - self._clock.work) != "optimal":
+            cost = self._cost - weighted_sum(cuts, weights)
+            if not np.abs(cost).max() < _LARGEST_COST:
                 return
-            x, status = self.lp.x, self.lp.status
+            lp.set_cost(cost)
+            if lp.solve(primal=True, max_work=end - self._clock.work) != "optimal":
+                return
+            x, status = lp.x, lp.status
             if (key := zlib.crc32(status.tobytes())) not in self._seen:
                 self._seen.add(key)
-                yield Basis(self.system, status), x
-            for found in self._found:
-                cuts, norm = join([cuts, found]), np.concatenate([norm, norms(found)])
-                weights = np.concatenate([weights, np.zeros(len(found))])
-            self._found.clear()
-            violation = violations(cuts, x)
-            self._clock.spend(4 * len(cuts.values))
+                yield Basis(self._system, status), x
+            live = (weights > 0) | (violations(cuts, x) > 0)
+            cuts, self._found = join([take(cuts, live), *self._found]), []
+            weights = np.concatenate([weights[live], np.zeros(len(cuts) - live.sum())])
+            self._clock.spend(_STEP_WORK + _WORK_PER_ENTRY * len(cuts.values))
+            violation, norm = violations(cuts, x), norms(cuts)
             value = self._cost @ x + weights @ violation
-            damping *= 1.0 if value > best else P("DAMP",0.9)
-            best = max(best, value)
-            direction = np.where((weights > 0) | (violation > 0), violation / norm, 0.0)
+            damping, best = damping if value > best else damping * _DAMPING, max(best, value)
+            direction = violation / norm
             if direction @ direction < 1e-18 or self._clock.work >= end:
                 return
-            target = max(target, best + P("TG2",0.5)*(target-best))
-            step = damping * abs(target - value) / (direction @ direction)
-            weights = np.maximum(weights + step * direction / norm, 0.0)
-import zlib
+            polyak_step = damping * abs(target - value) / (direction @ direction)
+            weights = np.maximum(weights + polyak_step * direction / norm, 0.0)

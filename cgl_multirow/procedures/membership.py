@@ -8,46 +8,63 @@ matrix under other bounds, so the optimal basis of ``max y_k`` is a basis of the
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.solvers.clp import Lp
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC, Basis, System
 from cgl_multirow.tableau.system import variable_values
 from cgl_multirow.values.clock import Clock
-from cgl_multirow.separation.select import P
 
-_AT_BOUND = 1e-7
+_AT_BOUND, _LEAST_DEPTH = 1e-7, 1e-5
+_CALL_WORK = 60_000
 
 
 def deepest_bases(
-    system: System, start: Ints, x: Floats, columns: Ints, clock: Clock, max_work: float
-) -> Iterator[tuple[Basis, int]]:
+    system: System, x: Floats, columns: Ints, clock: Clock, max_work: float
+) -> Iterator[Basis]:
     """For each column whose split can cut off ``x``, a basis that shows it."""
+    if not len(columns):
+        return
     lower, upper, end = system.lower, system.upper, clock.work + max_work
-    point = np.clip(variable_values(system, x), lower, upper)
-    point = np.where(point - lower < _AT_BOUND, lower, np.where(upper - point < _AT_BOUND, upper, point))
+    point = variable_values(system, x)
+    point = np.select([point - lower < _AT_BOUND, upper - point < _AT_BOUND], [lower, upper], point)
     nearer = np.where(point - lower <= upper - point, AT_LOWER, AT_UPPER).astype(np.int8)
-    lp = Lp(system, np.zeros(len(x)), clock)
-    lp.set_status(start)
-    for column in columns:
-        f = x[column] - np.floor(x[column])
+    # A column at a bound would be fixed in every membership LP, so it is left out.
+    inside = ((lower < point) & (point < upper))[: len(x)]
+    free = np.flatnonzero(inside)
+    kept = np.concatenate([free, np.arange(len(x), len(point))])
+    fixed = variable_values(system, np.where(inside, 0.0, point[: len(x)]))
+    lower, upper, point = ((values - fixed)[kept] for values in (lower, upper, point))
+    lp = Lp(_on_columns(system, free, lower, upper), np.zeros(len(free)), clock)
+    for column in columns[inside[columns]]:
+        f, place = x[column] - np.floor(x[column]), np.searchsorted(free, column)
         # y is bounded by its own side's bounds, and through z by the opposite ones.
         own_lower, own_upper = f * lower, f * upper
         via_upper, via_lower = point - (1 - f) * upper, point - (1 - f) * lower
         least, most = np.maximum(own_lower, via_upper), np.minimum(own_upper, via_lower)
         lp.set_bounds(np.minimum(least, most), most)
-        cost = np.zeros(len(x))
-        cost[column] = -1.0
-        lp.set_cost(cost)
-        if P("RS",0): lp.set_status(start)
-        if lp.solve(primal=bool(P("PR",0)),max_work=end - clock.work) != "optimal":
+        lp.set_cost(np.where(free == column, -1.0, 0.0))
+        if lp.solve(primal=True, max_work=end - clock.work) != "optimal":
             return
-        if lp.x[column] < f * np.ceil(x[column]) - 1e-5:
-            status = lp.status
-            at_most = np.where(own_upper <= via_lower, AT_UPPER, AT_LOWER)
-            at_least = np.where(own_lower >= via_upper, AT_LOWER, AT_UPPER)
-            bound = np.where(most - least < 1e-12, nearer, np.where(status == AT_UPPER, at_most, at_least))
-            if status[column] == BASIC:
-                yield Basis(system, np.where(status == BASIC, BASIC, bound).astype(np.int8)), column
+        status = lp.status
+        if status[place] == BASIC and lp.x[place] < f * np.ceil(x[column]) - _LEAST_DEPTH:
+            at_upper = np.where(status == AT_UPPER, own_upper <= via_lower, own_lower < via_upper)
+            bound = np.where(
+                most > least + 1e-12, np.where(at_upper, AT_UPPER, AT_LOWER), nearer[kept]
+            )
+            whole = nearer.copy()
+            whole[kept] = np.where(status == BASIC, BASIC, bound)
+            yield Basis(system, whole)
+        clock.spend(_CALL_WORK)
         if clock.work >= end:
             return
+
+
+def _on_columns(system: System, columns: Ints, lower: Floats, upper: Floats) -> System:
+    """Only as much of a system as an LP is loaded from."""
+    rows = system.values, system.columns.view(np.int32), system.starts
+    part = sparse.csr_matrix(rows, (len(system.row_size), len(system.reach)))[:, columns]
+    return system._replace(
+        starts=part.indptr, columns=part.indices, values=part.data, lower=lower, upper=upper
+    )

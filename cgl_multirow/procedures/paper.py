@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from cgl_multirow.procedures.fitted import fitted_cuts
 from cgl_multirow.procedures.relaxation import Relaxation
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.implicit import ImplicitPool, open_pool
+from cgl_multirow.values.cuts import join
 from cgl_multirow.values.options import Options
 
 # A round gives up on its last violated cuts after this much work on passes that each added under
@@ -12,6 +14,8 @@ from cgl_multirow.values.options import Options
 _IDLE_WORK, _FIRST_IDLE_WORK = 4e6, 4e7
 _PAYING_SHARE = 0.02
 _SLACK_ENTRIES = 500
+"""Slack cuts leave the LP in mid-round once they hold more nonzeros than this."""
+_FITTED_SHAPES = 20
 
 
 class PaperRounds:
@@ -31,6 +35,8 @@ class PaperRounds:
             relaxation.add(pool.all_pair_cuts(relaxation.x))
         elif pool.has_pairs:
             self._add_violated(pool)
+        if fitted := fitted_cuts(pool, relaxation.x, options.families, _FITTED_SHAPES):
+            relaxation.add(join(fitted))
         self._patience = _IDLE_WORK
         return bool(relaxation.builder.ledger.tallies["added"].any())
 

@@ -23,7 +23,7 @@ class Relaxation:
         system: System,
         cost: Floats,
         builder: Builder,
-        on_cuts: Callable[[Cuts], None] | None = None,
+        on_cuts: Callable[[Cuts], object] | None = None,
     ) -> None:
         self.system, self.cost, self.builder = system, cost, builder
         self._on_cuts = on_cuts

@@ -1,14 +1,16 @@
 """What ``tighten`` returns."""
 
+import os
 from dataclasses import dataclass, field
 
-from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.files.write import write_model
+from cgl_multirow.values.cuts import Cuts, tightened
 from cgl_multirow.values.model import Model
 from cgl_multirow.values.reports import Round
 
 MEANINGS = {
     "finished": "All rounds ran.",
-    "stalled": "Further rounds would not move the bound.",
+    "stalled": "Stopped early: the bound has stalled, or the budget of work is spent.",
     "integral": "The LP optimum is integral, so the bound is the model's optimum.",
     "no_integers": "The model has no integer variable, so there is nothing to cut.",
     "infeasible": "The model is infeasible: HiGHS confirms that it has no integer solution.",
@@ -36,3 +38,7 @@ class Result:
     def message(self) -> str:
         """The status and the notes, in words."""
         return " ".join([MEANINGS[self.status], *self.notes])
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save the model with its cuts, as MPS or LP by the name's ending."""
+        write_model(tightened(self.model, self.cuts), path)

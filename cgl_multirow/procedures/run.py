@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
+from cgl_multirow.arrays import Ints
 from cgl_multirow.errors import InfeasibleError, SolverError, UnboundedError
 from cgl_multirow.geometry.shapes import FAMILIES, FAMILY_OF
-from cgl_multirow.procedures.paper import PaperRounds
 from cgl_multirow.procedures.harvest import HarvestRounds
+from cgl_multirow.procedures.paper import PaperRounds
 from cgl_multirow.procedures.relaxation import Relaxation
 from cgl_multirow.procedures.result import Result
 from cgl_multirow.separation.build import Builder
@@ -20,7 +19,6 @@ from cgl_multirow.values.ledger import Ledger
 from cgl_multirow.values.model import Model, cost_of, own_sense
 from cgl_multirow.values.options import Options
 from cgl_multirow.values.reports import Round
-from cgl_multirow.arrays import Ints
 
 _INTEGER_TOLERANCE = 1e-6
 
@@ -31,10 +29,13 @@ class Run:
         model: Model,
         options: Options,
         clock: Clock,
-        on_cuts: Callable[[Cuts], None] | None = None,
-        on_round: Callable[[Round], None] | None = None,
+        on_cuts: Callable[[Cuts], object] | None = None,
+        on_round: Callable[[Round], object] | None = None,
+        confirm: bool = True,
     ) -> None:
-        self._model, self._options, self._clock, self._on_round = model, options, clock, on_round
+        """With ``confirm``, a sign that no integer solution exists is put to HiGHS."""
+        self._confirm = confirm
+        self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
         self._builder = Builder(options.strengthen, options.max_length, clock)
         self.relaxation = Relaxation(system_of(model), cost_of(model), self._builder, on_cuts)
         self._rounds: list[Round] = []
@@ -52,10 +53,10 @@ class Run:
         except KeyboardInterrupt:
             ending = "interrupted"
         return Result(
-            model=self._model,
+            model=self.model,
             status=ending,
-            lp_bound=own_sense(self._model, relaxation.lp_value),
-            bound=own_sense(self._model, relaxation.value),
+            lp_bound=own_sense(self.model, relaxation.lp_value),
+            bound=own_sense(self.model, relaxation.value),
             rounds=tuple(self._rounds),
             cuts=take(relaxation.cuts, ~relaxation.slack),
             notes=tuple(
@@ -71,7 +72,7 @@ class Run:
     def _solve_first_lp(self, status: Ints | None) -> None:
         if self.relaxation.solve_first(status) == "optimal":
             return
-        outcome, basis = highs.second_opinion(self._model, self._clock.remaining)
+        outcome, basis = highs.second_opinion(self.model, self._clock.remaining)
         if outcome == "infeasible":
             raise InfeasibleError("the LP relaxation is infeasible, so the model has no solution")
         if outcome == "unbounded":
@@ -81,13 +82,17 @@ class Run:
             raise SolverError("CLP could not solve the LP relaxation; it may be badly scaled")
 
     def _run_rounds(self) -> str:
-        if not self._model.integer.any():
+        if not self.model.integer.any():
             return "no_integers"
         procedure = HarvestRounds if self._options.harvest else PaperRounds
         play, progress = procedure(self.relaxation, self._options).play, True
         while progress and len(self._rounds) < self._options.rounds and not self._is_integral():
             progress = self._recorded(play)
-        if self._seems_infeasible() and highs.proves_infeasible(self._model, self._clock.remaining):
+        if (
+            self._confirm
+            and self._seems_infeasible()
+            and highs.proves_infeasible(self.model, self._clock.remaining)
+        ):
             return "infeasible"
         if self._is_integral():
             return "integral"
@@ -105,11 +110,13 @@ class Run:
             families = {
                 family: ledger.report(
                     family,
-                    own_sense(self._model, ledger.costs.get(FAMILIES.index(family), relaxation.value)),
+                    own_sense(
+                        self.model, ledger.costs.get(FAMILIES.index(family), relaxation.value)
+                    ),
                 )
                 for family in self._options.families
             }
-            bound = own_sense(self._model, relaxation.value)
+            bound = own_sense(self.model, relaxation.value)
             seconds = self._clock.seconds - started
             self._rounds.append(Round(bound, families, dict(ledger.skipped_rows), seconds))
         if self._on_round:
@@ -117,7 +124,7 @@ class Run:
         return progress
 
     def _is_integral(self) -> bool:
-        distance = fractionality(self.relaxation.x[self._model.integer])
+        distance = fractionality(self.relaxation.x[self.model.integer])
         return bool(distance.max() <= _INTEGER_TOLERANCE)
 
     def _seems_infeasible(self) -> bool:

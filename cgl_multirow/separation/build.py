@@ -7,14 +7,15 @@ import numpy as np
 from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.geometry.shapes import FAMILY_OF, RULE_OF, Placed
 from cgl_multirow.geometry.strengthening import PLAIN, coefficient
-from cgl_multirow.jit import kernel
+from cgl_multirow.jit import kernel, span
 from cgl_multirow.separation.clean import REASONS, REPAIRED, clean
 from cgl_multirow.tableau.records import BLOCK_BITS, ROUNDOFF, Basis, System, Tableau, with_room
 from cgl_multirow.values.clock import SLICE, Clock, now
 from cgl_multirow.values.cuts import Cuts, join
 from cgl_multirow.values.ledger import Ledger
 
-_CALL_WORK = 40_000
+MAX_BATCH_ENTRIES = 5_000_000
+_CALL_WORK = 100_000
 
 
 @dataclass
@@ -35,6 +36,10 @@ class Builder:
         parts: list[Cuts] = []
         done = 0
         while done < len(rules) or not parts:
+            if violated_only and sum(len(part.values) for part in parts) > MAX_BATCH_ENTRIES:
+                self.ledger.count("built", FAMILY_OF[placed.shape[done:]])
+                self.ledger.reject("memory budget", FAMILY_OF[placed.shape[done:]])
+                break
             verdicts, starts, columns, values, lower, work = _build(
                 basis.system, tableau, placed, rules, done, x, self.max_length, violated_only
             )
@@ -181,7 +186,7 @@ def _derive(
             largest_term = max(largest_term, abs(term))
             continue
         row = j - width
-        for entry in range(starts[row], starts[row + 1]):
+        for entry in span(starts, row):
             cut[columns[entry]] += term * values[entry]
             touched[columns[entry] >> BLOCK_BITS] = 1
         largest_term = max(largest_term, abs(term) * system.row_size[row])

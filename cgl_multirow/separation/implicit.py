@@ -1,11 +1,9 @@
 """The fixed-shape cuts of one tableau as an implicit pool: built only when violated."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.geometry.shapes import FAMILIES, GMI, MARGIN, Placed, place, shapes_of
+from cgl_multirow.geometry.shapes import FAMILIES, GMI, Placed, place, shapes_of
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.separation.clean import MIN_VIOLATION
 from cgl_multirow.separation.projection import Projection, project, rows_by_column, twins
@@ -17,44 +15,56 @@ from cgl_multirow.values.clock import now
 from cgl_multirow.values.cuts import Cuts
 from cgl_multirow.values.options import Options
 
-PAIR_FAMILIES = ("triangle", "cone", "split")
-_CALL_WORK = 50_000
+PAIR_FAMILIES = ("triangle", "cone", "split", "multiple")
+_NEAR_MISS = 0.5
+_CALL_WORK = 100_000
 
 
 class ImplicitPool:
-    def __init__(
-        self, basis: Basis, tableau: Tableau, families: Collection[str], builder: Builder
-    ) -> None:
+    def __init__(self, basis: Basis, tableau: Tableau, options: Options, builder: Builder) -> None:
         self.basis, self.tableau, self.builder = basis, tableau, builder
-        self.fractional = fractionality(tableau.f) >= MARGIN
+        families, self._margin = options.families, options.margin
+        self.fractional = fractionality(tableau.f) >= self._margin
         self._families = [family for family in PAIR_FAMILIES if family in families]
         self._family_ids = np.array([FAMILIES.index(family) for family in self._families], int)
-        triangles, cones, splits = (family in families for family in PAIR_FAMILIES)
-        self._search = Search(triangles, cones, splits, "gmi" in families, np.empty(0, np.int64))
+        triangles, cones, splits, multiples = (family in families for family in PAIR_FAMILIES)
+        self._search = Search(
+            triangles,
+            cones,
+            splits,
+            multiples,
+            self._margin,
+            "gmi" in families,
+            np.empty(0, np.int64),
+        )
         for family in self._families:
             builder.ledger.consider(family, self._size(family))
 
     @property
     def has_pairs(self) -> bool:
-        return bool(self._families) and len(self.fractional) > 1
+        return bool(self._families)
+
+    @property
+    def entries(self) -> int:
+        """A measure of the memory held."""
+        return len(self.tableau.rays) + 2 * len(self.tableau.sign)
 
     def build(self, placed: Placed, x: Floats, violated_only: bool = True) -> Cuts:
         return self.builder.build(self.basis, self.tableau, placed, x, violated_only)
 
-    def gmi_cuts(self, x: Floats, violated_only: bool = True) -> Cuts:
+    def gmi_cuts(self, x: Floats) -> Cuts:
         """One for each fractional row."""
-        rows = np.full((np.count_nonzero(self.fractional), 2), -1)
-        rows[:, 0] = np.flatnonzero(self.fractional)
+        rows = self._single_rows()
         self.builder.ledger.consider("gmi", len(rows))
-        return self.build(place(np.full(len(rows), GMI), rows, self.tableau.f), x, violated_only)
+        return self.build(place(np.full(len(rows), GMI), rows, self.tableau.f, self._margin), x)
 
     def view_from(self, x: Floats) -> Projection:
         point = variable_values(self.basis.system, x)
         self.builder.clock.spend(len(self.basis.system.values) + len(self.tableau.rays))
         return project(self.tableau, point, self.builder.strengthen)
 
-    def best_pairs(self, view: Projection, least_violation: float) -> tuple[Ints, Floats]:
-        """The keys and violations of each row's best untried candidate, best first."""
+    def _best_keys(self, view: Projection, search: Search, least_violation: float) -> Ints:
+        """The keys of each row's best untried candidate, best first."""
         started, rows = now(), len(self.fractional)
         best = Best(np.full(rows, least_violation), np.full(rows, -1))
         twin = twins(view.fingerprint, np.argsort(view.fingerprint))
@@ -62,23 +72,34 @@ class ImplicitPool:
         row = 0
         while row < rows:
             row, work = scan(
-                view, self.tableau.f, self.tableau.binary, twin, *by_column, self._search, best, row
+                view, self.tableau.f, self.tableau.binary, twin, *by_column, search, best, row
             )
             self.builder.clock.spend(work + _CALL_WORK)
         keys, first = np.unique(best.key, return_index=True)
         order = np.argsort(-best.violation[first], kind="stable")
         order = order[keys[order] >= 0]
         self.builder.ledger.share_time(now() - started, self._family_ids)
-        return keys[order], best.violation[first[order]]
+        return keys[order]
 
-    def violated_cuts(self, x: Floats, most: int | None = None, least: float = MIN_VIOLATION) -> Cuts | None:
+    def promising_pairs(self, view: Projection) -> Ints:
+        """Pairs of rows, in the order of how near their triangles come to being violated."""
+        search = self._search._replace(triangles=True, multiples=False)
+        pairs = decode(self._best_keys(view, search, -_NEAR_MISS), len(self.fractional))[1]
+        _, first = np.unique(pairs, axis=0, return_index=True)
+        return pairs[np.sort(first)]
+
+    def violated_cuts(
+        self, x: Floats, most: int | None = None, least: float = MIN_VIOLATION
+    ) -> Cuts | None:
         """Build up to ``most`` violated two-row cuts. None once no candidate is violated."""
-        keys = self.best_pairs(self.view_from(x), least)[0][:most]
+        keys = self._best_keys(self.view_from(x), self._search, least)[:most]
         if not len(keys):
             return None
         tried = np.sort(np.concatenate([self._search.tried, keys]))
         self._search = self._search._replace(tried=tried)
-        return self.build(place(*decode(keys, len(self.fractional)), self.tableau.f), x)
+        return self.build(
+            place(*decode(keys, len(self.fractional)), self.tableau.f, self._margin), x
+        )
 
     def all_pair_cuts(self, x: Floats) -> Cuts:
         """Every two-row cut, as the paper builds them: the yardstick for the scan."""
@@ -87,21 +108,30 @@ class ImplicitPool:
         shapes, rows = [], []
         for family in self._families:
             usable = pairs[self.tableau.binary[pairs].all(axis=1)] if family == "cone" else pairs
+            if family == "multiple":
+                usable = self._single_rows()
             shapes.append(np.repeat(shapes_of(family), len(usable)))
             rows.append(np.tile(usable, (len(shapes_of(family)), 1)))
-        placed = place(np.concatenate(shapes), np.concatenate(rows), self.tableau.f)
+        placed = place(np.concatenate(shapes), np.concatenate(rows), self.tableau.f, self._margin)
         return self.build(placed, x, violated_only=False)
+
+    def _single_rows(self) -> Ints:
+        rows = np.full((np.count_nonzero(self.fractional), 2), -1)
+        rows[:, 0] = np.flatnonzero(self.fractional)
+        return rows
 
     def _size(self, family: str) -> int:
         """How many candidates a family has here, without listing them."""
         if family == "cone":
-            # Mirrored, a cone holds f when MARGIN <= f_u <= f_v - MARGIN.
+            # Mirrored, a cone holds f when margin <= f_u <= f_v - margin.
             f = self.tableau.f[self.tableau.binary]
             mirrored = np.sort(np.concatenate([f, 1 - f]))
-            u = mirrored[mirrored >= MARGIN]
-            above = len(mirrored) - np.searchsorted(mirrored, u + MARGIN)
-            return int(above.sum() - np.count_nonzero(1 - u >= u + MARGIN))
+            u = mirrored[mirrored >= self._margin]
+            above = len(mirrored) - np.searchsorted(mirrored, u + self._margin)
+            return int(above.sum() - np.count_nonzero(1 - u >= u + self._margin))
         fractional = int(np.count_nonzero(self.fractional))
+        if family == "multiple":
+            return fractional * len(shapes_of(family))
         both = fractional * (fractional - 1) // 2
         one = fractional * (len(self.fractional) - fractional)
         return 4 * both + 2 * one if family == "triangle" else len(shapes_of(family)) * (both + one)
@@ -111,7 +141,6 @@ def open_pool(
     basis: Basis, x: Floats, options: Options, builder: Builder, max_entries: int = MAX_ENTRIES
 ) -> ImplicitPool | None:
     """The pool of a basis whose vertex is ``x``, or None if it has no usable fractional row."""
-    pairs = options.families != ("gmi",)
-    sources = source_columns(basis, x, options.general_integers, integral=pairs)
+    sources = source_columns(basis, x, options)
     tableau = read_tableau(basis, sources, builder.clock, builder.ledger.skipped_rows, max_entries)
-    return None if tableau is None else ImplicitPool(basis, tableau, options.families, builder)
+    return None if tableau is None else ImplicitPool(basis, tableau, options, builder)

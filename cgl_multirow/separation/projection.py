@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
-from cgl_multirow.jit import kernel
+from cgl_multirow.jit import kernel, span
 from cgl_multirow.tableau.records import Tableau
 
 _ZERO = 1e-9
@@ -36,16 +36,24 @@ def project(tableau: Tableau, point: Floats, strengthen: bool) -> Projection:
     for j in range(len(point)):
         s = tableau.sign[j] * (point[j] - tableau.anchor[j])
         if s > _ZERO:
-            column_of[j], weight[width], integer[width] = width, s, strengthen and tableau.integer[j]
+            column_of[j], weight[width], integer[width] = (
+                width,
+                s,
+                strengthen and tableau.integer[j],
+            )
             width += 1
     room = min(len(rays), rows * width)
-    starts, columns, values = np.zeros(2 * rows + 1, np.int64), np.empty(room, np.uint32), np.empty(room)
+    starts, columns, values = (
+        np.zeros(2 * rows + 1, np.int64),
+        np.empty(room, np.uint32),
+        np.empty(room),
+    )
     value, large, fingerprint = tableau.f.copy(), np.zeros(rows, np.bool_), np.empty(rows)
     later = np.empty(width, np.int64)
     used = 0
     for row in range(rows):
         waiting, digest = 0, tableau.f[row] + 3.0 * tableau.binary[row]
-        for entry in range(tableau.starts[row], tableau.starts[row + 1]):
+        for entry in span(tableau.starts, row):
             column = column_of[variables[entry]]
             if column < 0:
                 continue
@@ -65,7 +73,9 @@ def project(tableau: Tableau, point: Floats, strengthen: bool) -> Projection:
             used += 1
         starts[2 * row + 2] = used
         fingerprint[row] = digest
-    return Projection(starts, columns[:used], values[:used], weight[:width], value, large, fingerprint)
+    return Projection(
+        starts, columns[:used], values[:used], weight[:width], value, large, fingerprint
+    )
 
 
 @kernel

@@ -7,13 +7,14 @@ import numpy as np
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.geometry.shapes import (
     FIRST_CONE,
+    FIRST_MULTIPLE,
     FIRST_SPLIT,
     FIRST_TRIANGLE,
-    MARGIN,
+    MULTIPLES,
     SHAPES,
     SPLIT_DIRECTIONS,
 )
-from cgl_multirow.jit import estimate_kernel, inline_estimate_kernel
+from cgl_multirow.jit import estimate_kernel, inline_estimate_kernel, span
 from cgl_multirow.separation.estimates import Pair, split_activity, triangle_activity
 from cgl_multirow.separation.projection import Projection
 from cgl_multirow.values.clock import SLICE
@@ -28,6 +29,8 @@ class Search(NamedTuple):
     triangles: bool
     cones: bool
     splits: bool
+    multiples: bool
+    margin: float
     skip_disjoint: bool
     """Sound once the point satisfies the rows' GMI cuts: see docs/method.md."""
     tried: Ints
@@ -46,12 +49,13 @@ def decode(keys: Ints, rows: int) -> tuple[Ints, Ints]:
     pairs = np.empty((len(keys), 2), np.int64)
     pair, shapes = np.divmod(keys, _SHAPE_COUNT)
     pairs[:, 0], pairs[:, 1] = np.divmod(pair, rows)
+    pairs[pairs[:, 0] == pairs[:, 1], 1] = -1
     return shapes, pairs
 
 
 @inline_estimate_kernel
-def _is_fractional(f: float) -> bool:
-    return MARGIN <= f <= 1.0 - MARGIN
+def _is_fractional(f: float, search: Search) -> bool:
+    return search.margin <= f <= 1.0 - search.margin
 
 
 @inline_estimate_kernel
@@ -83,14 +87,14 @@ def _try_shapes(
         # Mirror the square so that this corner becomes the origin.
         p, f1, x1 = (-1.0, 1.0 - f[i], 1.0 - value[i]) if corner >> 1 else (1.0, f[i], value[i])
         q, f2, x2 = (-1.0, 1.0 - f[k], 1.0 - value[k]) if corner & 1 else (1.0, f[k], value[k])
-        if min(f1, f2) < MARGIN:
+        if min(f1, f2) < search.margin:
             continue
         needed = min(best.violation[i], best.violation[k])
-        if search.triangles and 2.0 - f1 - f2 >= MARGIN:
+        if search.triangles and 2.0 - f1 - f2 >= search.margin:
             activity = triangle_activity(pair, p, q, f1, f2, 1.0 - needed)
             _offer(best, search.tried, i, k, FIRST_TRIANGLE + corner, 1.0 - activity)
             evaluated += 1
-        if cones and abs(f1 - f2) >= MARGIN:
+        if cones and abs(f1 - f2) >= search.margin:
             # The cone 0 <= u <= v has the GMI coefficients of the row u - (f_u / f_v) v, against
             # the right-hand side v, all over f_v.
             if f1 < f2:
@@ -108,7 +112,7 @@ def _try_shapes(
             p, q = SPLIT_DIRECTIONS[direction, 0], SPLIT_DIRECTIONS[direction, 1]
             combined = p * f[i] + q * f[k]
             combined -= np.floor(combined)
-            if _is_fractional(combined):
+            if _is_fractional(combined, search):
                 needed = min(best.violation[i], best.violation[k])
                 activity = split_activity(pair, p, q, combined, 1.0 - needed)
                 _offer(best, search.tried, i, k, FIRST_SPLIT + direction, 1.0 - activity)
@@ -140,33 +144,44 @@ def scan(
     for i in range(first, rows):
         if work >= SLICE:
             return i, work
-        if twin[i] < 0 or not _is_fractional(f[i]):
+        if twin[i] < 0 or not _is_fractional(f[i], search):
             continue
         own_integers = starts[2 * i + 1] - starts[2 * i]
         own_continuous = starts[2 * i + 2] - starts[2 * i + 1]
         for n in range(own_integers + own_continuous):
             column = columns[starts[2 * i] + n]
             place = n if n < own_integers else offset + n - own_integers
-            slot[column], a[place], weight[place] = place, rays[starts[2 * i] + n], view.weight[column]
-            for entry in range(column_starts[column], column_starts[column + 1]):
+            slot[column], a[place], weight[place] = (
+                place,
+                rays[starts[2 * i] + n],
+                view.weight[column],
+            )
+            for entry in span(column_starts, column):
                 seen_by[column_rows[entry]] = i
             work += (column_starts[column + 1] - column_starts[column]) // 2
         work += rows
+        if search.multiples:
+            alone = (a, b, weight, own_integers, offset, own_continuous)
+            for n, multiple in enumerate(MULTIPLES):
+                scaled = multiple * f[i] - np.floor(multiple * f[i])
+                if _is_fractional(scaled, search):
+                    activity = split_activity(alone, float(multiple), 0.0, scaled, 1.0)
+                    _offer(best, search.tried, i, i, FIRST_MULTIPLE + n, 1.0 - activity)
         for partner in range(rows):
             cones = search.cones and binary[i] and binary[partner]
             if search.skip_disjoint and seen_by[partner] != i:
                 if not (cones and (view.large[i] or view.large[partner])):
                     continue
             k = twin[i] if partner == i else partner
-            if twin[partner] < 0 or k == i or (partner < i and _is_fractional(f[partner])):
+            if twin[partner] < 0 or k == i or (partner < i and _is_fractional(f[partner], search)):
                 continue
             integers, continuous = own_integers, own_continuous
-            for entry in range(starts[2 * k], starts[2 * k + 1]):
+            for entry in span(starts, 2 * k):
                 shared = slot[columns[entry]]
                 place = shared if shared >= 0 else integers
                 b[place], weight[place] = rays[entry], view.weight[columns[entry]]
                 integers += shared < 0
-            for entry in range(starts[2 * k + 1], starts[2 * k + 2]):
+            for entry in span(starts, 2 * k + 1):
                 shared = slot[columns[entry]]
                 place = shared if shared >= 0 else offset + continuous
                 b[place], weight[place] = rays[entry], view.weight[columns[entry]]

@@ -1,28 +1,42 @@
 """Choose, among violated cuts, a few that are deep, sparse and unlike each other."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.jit import estimate_kernel
-from cgl_multirow.values.cuts import Cuts, row_products
-import os
-P=lambda k,d: float(os.environ.get(k,d))
+from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.jit import estimate_kernel, span
+from cgl_multirow.values.clock import Clock
+from cgl_multirow.values.cuts import Cuts
 
-MAX_PARALLELISM = P("PAR",0.98)
-_SPARSITY_EXPONENT = P("SP",0.25)
+MAX_PARALLELISM = 0.98
+_SPARSITY_EXPONENT = 0.5
+CANDIDATES_PER_PLACE = 3
+
+
+class Limits(NamedTuple):
+    cuts: int
+    entries: int
 
 
 def norms(cuts: Cuts) -> Floats:
-    return np.sqrt(row_products(cuts.starts, cuts.columns, cuts.values**2, np.ones(cuts.width)))
+    return np.sqrt(np.add.reduceat(cuts.values**2, cuts.starts[:-1]))
 
 
-def select(cuts: Cuts, violation: Floats, most: int, most_entries: int) -> tuple[Ints, int]:
-    """The indices of the chosen cuts, best first, and the work of choosing them."""
-    norm = norms(cuts)
-    score = violation / norm / np.diff(cuts.starts) ** _SPARSITY_EXPONENT
-    order = np.argsort(-score, kind="stable")[: 4 * most]
-    rows = cuts.starts, cuts.columns, cuts.values
-    return _unlike(*rows, norm, order, cuts.width, most, most_entries)
+def merits(cuts: Cuts) -> Floats:
+    """A cut's score for each unit of violation: its efficacy, discounted for its length."""
+    merit: Floats = 1 / (norms(cuts) * np.diff(cuts.starts) ** _SPARSITY_EXPONENT)
+    return merit
+
+
+def unlike(cuts: Cuts, score: Floats, limits: Limits, clock: Clock) -> Flags:
+    """Choose by score, passing over cuts that are nearly parallel to one already chosen."""
+    rows, order = (cuts.starts, cuts.columns, cuts.values), np.argsort(-score, kind="stable")
+    which, work = _unlike(*rows, norms(cuts), order, cuts.width, *limits)
+    clock.spend(work // 2 + 8 * len(cuts.values))
+    chosen = np.zeros(len(cuts), bool)
+    chosen[which] = True
+    return chosen
 
 
 @estimate_kernel
@@ -36,24 +50,23 @@ def _unlike(
     most: int,
     most_entries: int,
 ) -> tuple[Ints, int]:
-    """Take cuts in order, passing over those nearly parallel to one already taken."""
     chosen, dense = np.empty(len(order), np.int64), np.zeros(width)
     count, entries, work = 0, 0, 0
     for cut in order:
         if count >= most or entries >= most_entries:
             break
-        for entry in range(starts[cut], starts[cut + 1]):
+        for entry in span(starts, cut):
             dense[columns[entry]] = values[entry] / norm[cut]
         parallel = False
         for other in chosen[:count]:
             product = 0.0
-            for entry in range(starts[other], starts[other + 1]):
+            for entry in span(starts, other):
                 product += values[entry] * dense[columns[entry]]
             work += starts[other + 1] - starts[other]
             if product > MAX_PARALLELISM * norm[other]:
                 parallel = True
                 break
-        for entry in range(starts[cut], starts[cut + 1]):
+        for entry in span(starts, cut):
             dense[columns[entry]] = 0.0
         if not parallel:
             chosen[count] = cut

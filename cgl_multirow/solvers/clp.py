@@ -58,12 +58,14 @@ def add_rows(
         simplex.addConstraints(len(lower), _finite(lower), _finite(upper), starts, columns, values)
 
 
-def model_of(simplex: Any) -> Model:
+def model_of(simplex: Any, with_names: bool = False) -> Model:
     """A copy of what a CyClpSimplex holds."""
     if simplex.Hessian is not None:
         raise InputError("the model has a quadratic objective, which is not supported")
     height, width = simplex.nConstraints, simplex.nVariables
     direction = simplex.optimizationDirection
+    names = simplex.variableNames if with_names else []
+    names = [name.decode(errors="replace") if isinstance(name, bytes) else name for name in names]
     return Model(
         np.array(simplex.objective) * (direction != "ignore"),
         _matrix_of(simplex.matrix, height, width),
@@ -74,6 +76,7 @@ def model_of(simplex: Any) -> Model:
         np.asarray(simplex.integerInformation) != 0,
         maximize=direction == "max",
         offset=0.0 - simplex.objectiveOffset,
+        col_names=names if len(set(names)) == len(names) == width else None,
     )
 
 
@@ -151,15 +154,16 @@ class Lp:
         entries, height = simplex.matrix.nElements, simplex.nConstraints
         setup_work = 40_000 + 25 * entries + 500 * height + 20 * self._width
         pivot_work = 5000 + entries // 2 + 12 * height + self._width
-        allowed = min(10_000 + 50 * (height + self._width), 1 + max_work / pivot_work)
-        while allowed > 0:
+        max_work = min(max_work, self._clock.work_limit - self._clock.work)
+        allowed = min(10_000 + 50 * (height + self._width), 1 + max(0, max_work) / pivot_work)
+        while allowed >= 1:
             # In numerical trouble CLP factorises at every pivot: near the deadline, allow for that.
             before_deadline = (self._clock.remaining + _GRACE) * 1e9 / setup_work
             pivots = max(20, min(_SLICE_WORK / pivot_work, before_deadline))
             simplex.maxNumIteration = int(min(allowed, pivots))
             (simplex.primal if primal else simplex.dual)()
             allowed -= max(1, simplex.iteration)
-            self._clock.spend(setup_work + pivot_work * simplex.iteration)
+            self._clock.spend(setup_work + pivot_work * max(1, simplex.iteration))
             if simplex.getStatusCode() != _OUT_OF_ITERATIONS:
                 return _OUTCOMES.get(simplex.getStatusCode(), "failed")
         return "failed"

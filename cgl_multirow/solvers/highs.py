@@ -1,18 +1,30 @@
 """HiGHS: a second opinion on CLP's verdicts, and a MIP solver."""
 
+from pathlib import Path
 from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
-from cgl_multirow.arrays import Ints
-from cgl_multirow.errors import SolverError
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.errors import InputError, SolverError
 from cgl_multirow.solvers.clp import Outcome
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
 from cgl_multirow.values.model import Model
+from cgl_multirow.values.reports import Search
 
 _Status = highspy.HighsModelStatus
 _CONFIRMATION_NODES = 1000
+_SEARCH_STATUSES = {
+    _Status.kOptimal: "optimal",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kUnboundedOrInfeasible: "unbounded",  # for the caller to tell apart
+    _Status.kTimeLimit: "time_limit",
+    _Status.kSolutionLimit: "node_limit",
+    _Status.kInterrupt: "interrupted",
+}
 
 
 def new_highs(**options: Any) -> Any:
@@ -44,6 +56,17 @@ def loaded(model: Model, integer: bool = True, costless: bool = False, **options
     return highs
 
 
+def read_rows(path: Path) -> tuple[Floats, sparse.csc_matrix, Floats, Floats]:
+    """The objective, the matrix and the row bounds of a file."""
+    highs = new_highs()
+    if highs.readModel(str(path)) == highspy.HighsStatus.kError:
+        raise InputError("HiGHS cannot read the model: look for infinite right-hand sides")
+    lp = highs.getLp()
+    parts = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
+    matrix = sparse.csc_matrix(parts, shape=(lp.num_row_, lp.num_col_), dtype=float)
+    return np.array(lp.col_cost_), matrix, np.array(lp.row_lower_), np.array(lp.row_upper_)
+
+
 def second_opinion(model: Model, time_limit: float) -> tuple[Outcome, Ints | None]:
     """Solve the LP relaxation. An optimal basis comes with the verdict."""
     highs = loaded(model, integer=False, presolve="off", time_limit=time_limit)
@@ -54,7 +77,10 @@ def second_opinion(model: Model, time_limit: float) -> tuple[Outcome, Ints | Non
         codes = {highspy.HighsBasisStatus.kBasic: BASIC, highspy.HighsBasisStatus.kUpper: AT_UPPER}
         statuses = [codes.get(code, AT_LOWER) for code in (*basis.col_status, *basis.row_status)]
         return "optimal", np.array(statuses, np.int8)
-    verdicts: dict[Any, Outcome] = {_Status.kInfeasible: "infeasible", _Status.kUnbounded: "unbounded"}
+    verdicts: dict[Any, Outcome] = {
+        _Status.kInfeasible: "infeasible",
+        _Status.kUnbounded: "unbounded",
+    }
     return verdicts.get(status, "failed"), None
 
 
@@ -63,3 +89,29 @@ def proves_infeasible(model: Model, time_limit: float) -> bool:
     highs = loaded(model, costless=True, mip_max_nodes=_CONFIRMATION_NODES, time_limit=time_limit)
     highs.run()
     return bool(highs.getModelStatus() == _Status.kInfeasible)
+
+
+def search(model: Model, time_limit: float, **options: Any) -> Search:
+    """Solve to the same zero gap as CBC and SCIP."""
+    highs = loaded(model, time_limit=time_limit, mip_rel_gap=0.0, **options)
+    highs.HandleKeyboardInterrupt = True
+    highs.solve()
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status not in _SEARCH_STATUSES:
+        raise SolverError(f"HiGHS stopped with the status {highs.modelStatusToString(status)}")
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    x = np.array(highs.getSolution().col_value) if found else None
+    if model.integer.any():
+        bound = info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else None
+    else:
+        bound = info.objective_function_value if status == _Status.kOptimal else None
+    objective = info.objective_function_value if found else None
+    return Search(_SEARCH_STATUSES[status], x, objective, bound, max(0, info.mip_node_count))
+
+
+def lp_optimum(model: Model, tolerance: float = 1e-7) -> Floats | None:
+    """Of the LP relaxation, feasible to within a tolerance."""
+    highs = loaded(model, integer=False, primal_feasibility_tolerance=tolerance)
+    highs.run()
+    solved = highs.getModelStatus() == _Status.kOptimal
+    return np.array(highs.getSolution().col_value) if solved else None

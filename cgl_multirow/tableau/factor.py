@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.jit import kernel
+from cgl_multirow.jit import kernel, span
 from cgl_multirow.tableau.records import BASIC, BLOCK_BITS, NOISE, Basis, System
 
 
@@ -71,7 +71,7 @@ def _transposed_basis(system: System, status: Ints) -> tuple[Floats, Ints, Ints,
     for row in range(height):
         if status[width + row] == BASIC:
             continue
-        for entry in range(system.starts[row], system.starts[row + 1]):
+        for entry in span(system.starts, row):
             if status[system.columns[entry]] == BASIC:
                 indices[used] = position[system.columns[entry]]
                 values[used] = system.values[entry] / system.row_size[row]
@@ -79,7 +79,14 @@ def _transposed_basis(system: System, status: Ints) -> tuple[Floats, Ints, Ints,
         tight[rows] = row
         rows += 1
         starts[rows] = used
-    return values[:used].copy(), indices[:used].copy(), starts[: rows + 1], position, tight[:rows], count
+    return (
+        values[:used].copy(),
+        indices[:used].copy(),
+        starts[: rows + 1],
+        position,
+        tight[:rows],
+        count,
+    )
 
 
 @kernel
@@ -101,7 +108,7 @@ def inverse_row(
             for k in range(block << BLOCK_BITS, min(size, (block + 1) << BLOCK_BITS)):
                 value = scratch[k]
                 if value != 0.0:
-                    for entry in range(lower_starts[k], lower_starts[k + 1]):
+                    for entry in span(lower_starts, k):
                         scratch[lower_rows[entry]] -= lower_values[entry] * value
                         touched[lower_rows[entry] >> BLOCK_BITS] = 1
                     scratch[k] = value  # the loop met the unit diagonal too
@@ -115,7 +122,7 @@ def inverse_row(
                     while upper_rows[diagonal] != k:
                         diagonal -= 1
                     value = scratch[k] / upper_values[diagonal]
-                    for entry in range(upper_starts[k], upper_starts[k + 1]):
+                    for entry in span(upper_starts, k):
                         scratch[upper_rows[entry]] -= upper_values[entry] * value
                         touched[upper_rows[entry] >> BLOCK_BITS] = 1
                     scratch[k] = 0.0

@@ -9,8 +9,7 @@ from collections import Counter
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
-from cgl_multirow.geometry.shapes import MARGIN
-from cgl_multirow.jit import kernel
+from cgl_multirow.jit import kernel, span
 from cgl_multirow.tableau.factor import Factor, factorise, inverse_row
 from cgl_multirow.tableau.records import (
     AT_LOWER,
@@ -24,6 +23,7 @@ from cgl_multirow.tableau.records import (
     with_room,
 )
 from cgl_multirow.values.clock import SLICE, Clock
+from cgl_multirow.values.options import Options
 
 MAX_ENTRIES = 20_000_000
 """The most nonzeros that one tableau holds, 12 bytes each. Later sources are left out."""
@@ -35,10 +35,11 @@ _GOOD, _FREE, _POOR = 0, 1, 2
 _FACTOR_WORK, _FACTOR_WORK_PER_ENTRY = 250_000, 100
 
 
-def is_binary(system: System) -> Flags:
-    """Which columns can only be 0 or 1."""
+def eligible_columns(system: System, options: Options) -> Ints:
+    """The integer columns, or only those that must be 0 or 1."""
     width = len(system.reach)
-    return system.integer[:width] & (system.lower[:width] > -1) & (system.upper[:width] < 2)
+    binary = options.general_integers or (system.lower[:width] > -1) & (system.upper[:width] < 2)
+    return np.flatnonzero(system.integer[:width] & binary)
 
 
 def fractionality(values: Floats) -> Floats:
@@ -46,13 +47,13 @@ def fractionality(values: Floats) -> Floats:
     return distance
 
 
-def source_columns(basis: Basis, x: Floats, general_integers: bool, integral: bool) -> Ints:
+def source_columns(basis: Basis, x: Floats, options: Options) -> Ints:
     """The basic integer columns, most fractional first; none unless one is fractional."""
-    system, status = basis
-    eligible = system.integer[: len(x)] if general_integers else is_binary(system)
-    columns = np.flatnonzero(eligible & (status[: len(x)] == BASIC))
+    columns = eligible_columns(basis.system, options)
+    columns = columns[basis.status[columns] == BASIC]
     distance = fractionality(x[columns])
-    count = np.count_nonzero(distance >= MARGIN)
+    count = np.count_nonzero(distance >= options.margin)
+    integral = not {"gmi", "multiple"}.issuperset(options.families)
     return columns[np.argsort(-distance, kind="stable")][: None if integral and count else count]
 
 
@@ -162,7 +163,7 @@ def _rows(
             y = weights[k] / system.row_size[i]
             largest = max(largest, abs(weights[k]))
             mass += abs(y) * system.row_mass[i]
-            for entry in range(starts[i], starts[i + 1]):
+            for entry in span(starts, i):
                 row[columns[entry]] -= y * values[entry]
                 touched[columns[entry] >> BLOCK_BITS] = 1
             row[width + i] = y
@@ -204,4 +205,12 @@ def _rows(
         lengths[done] = used - first
         work += solve_work + len(touched)
         done += 1
-    return verdict[:done], f[:done], error[:done], lengths[:done], variables[:used], rays[:used], work
+    return (
+        verdict[:done],
+        f[:done],
+        error[:done],
+        lengths[:done],
+        variables[:used],
+        rays[:used],
+        work,
+    )

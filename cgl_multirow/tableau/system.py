@@ -58,9 +58,7 @@ def _row_mass(starts: Ints, columns: Ints, values: Floats, reach: Floats) -> Flo
 
 
 @kernel
-def _row_facts(
-    starts: Ints, columns: Ints, values: Floats, integer: Flags
-) -> tuple[Floats, Flags]:
+def _row_facts(starts: Ints, columns: Ints, values: Floats, integer: Flags) -> tuple[Floats, Flags]:
     """Each row's largest coefficient, and whether its activity is always integer."""
     size = np.ones(len(starts) - 1)
     integer_row = np.ones(len(starts) - 1, np.bool_)

@@ -29,7 +29,8 @@ class Clock:
         self.work = 0.0
         """Steps of the kernels and of CLP, each very roughly a nanosecond. Unlike time, it is the
         same in every run, so it is what effort is decided on."""
-        self._interrupted = False
+        self.work_limit = math.inf
+        self.interrupted = False
 
     @property
     def seconds(self) -> float:
@@ -42,10 +43,12 @@ class Clock:
     def spend(self, work: float = 0.0) -> None:
         """Count work, and stop the run if its time is up."""
         self.work += work
-        if self._interrupted:
+        if self.interrupted:
             raise Stopped("interrupted")
         if self.seconds >= self.time_limit:
             raise Stopped("time_limit")
+        if self.work > self.work_limit:
+            raise Stopped("stalled")
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -58,9 +61,9 @@ class Clock:
             return
 
         def interrupt(*_: object) -> None:
-            if self._interrupted:  # a second press does not wait
+            if self.interrupted:  # a second press does not wait
                 raise KeyboardInterrupt
-            self._interrupted = True
+            self.interrupted = True
 
         signal.signal(signal.SIGINT, interrupt)
         try:

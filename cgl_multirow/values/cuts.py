@@ -1,7 +1,7 @@
 """A set of cuts ``matrix @ x >= lower``, each of which knows where it came from."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats, Ints, Objects
 from cgl_multirow.geometry.shapes import SHAPES
-from cgl_multirow.jit import kernel
+from cgl_multirow.jit import kernel, span
+from cgl_multirow.values.model import Model
 
 
 class Derivation(NamedTuple):
@@ -60,11 +61,11 @@ class Cuts:
 
     def __getitem__(self, index: int) -> Cut:
         index = range(len(self))[index]
-        span = slice(self.starts[index], self.starts[index + 1])
+        entries = slice(self.starts[index], self.starts[index + 1])
         shape, derivation = SHAPES[self.shape_ids[index]], Derivation(*self.derivations[index])
         return Cut(
-            self.columns[span].astype(int),
-            self.values[span].copy(),
+            self.columns[entries].astype(int),
+            self.values[entries].copy(),
             float(self.lower[index]),
             shape.family,
             shape.name,
@@ -74,6 +75,10 @@ class Cuts:
 
     def __iter__(self) -> Iterator[Cut]:
         return (self[index] for index in range(len(self)))
+
+
+def derivation_of(cut: Cut) -> Derivation:
+    return cut._derivation
 
 
 def no_cuts(width: int) -> Cuts:
@@ -116,6 +121,21 @@ def join(parts: Sequence[Cuts]) -> Cuts:
     )
 
 
+def tightened(model: Model, cuts: Cuts) -> Model:
+    """The model with the cuts as further rows, under a prefix that no name of the model has."""
+    rows = [model.row_name(row) for row in range(len(model.row_lower))]
+    names, prefix = [*rows, *(model.col_names or ()), model.objective_name], "cut"
+    while any(name.lower().startswith(prefix) for name in names):
+        prefix = "_" + prefix
+    return replace(
+        model,
+        matrix=sparse.vstack([model.matrix, cuts.matrix], format="csr"),
+        row_lower=np.concatenate([model.row_lower, cuts.lower]),
+        row_upper=np.concatenate([model.row_upper, np.full(len(cuts), np.inf)]),
+        row_names=(*rows, *(f"{prefix}{cut}" for cut in range(len(cuts)))),
+    )
+
+
 def violations(cuts: Cuts, x: Floats) -> Floats:
     """``lower - matrix @ x``: positive where a cut removes ``x``."""
     return cuts.lower - row_products(cuts.starts, cuts.columns, cuts.values, x)
@@ -134,7 +154,7 @@ def row_products(starts: Ints, columns: Ints, values: Floats, x: Floats) -> Floa
     products = np.empty(len(starts) - 1)
     for row in range(len(products)):
         total = 0.0
-        for entry in range(starts[row], starts[row + 1]):
+        for entry in span(starts, row):
             total += values[entry] * x[columns[entry]]
         products[row] = total
     return products
@@ -150,8 +170,8 @@ def _take_rows(
     new_columns = np.empty(new_starts[-1], np.uint32)
     new_values = np.empty(new_starts[-1])
     for row in range(len(which)):
-        shift = starts[which[row]] - new_starts[row]
-        for entry in range(new_starts[row], new_starts[row + 1]):
+        shift = np.uint64(starts[which[row]] - new_starts[row])  # may wrap; adding it wraps back
+        for entry in span(new_starts, row):
             new_columns[entry] = columns[entry + shift]
             new_values[entry] = values[entry + shift]
     return new_starts, new_columns, new_values

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats
-from cgl_multirow.errors import InputError
+from cgl_multirow.errors import InfeasibleError, InputError
 
 INFINITE = 1e20
 """Bounds of this size mean infinity to HiGHS and SCIP, and so they do here."""
@@ -59,7 +59,7 @@ class Model:
         if not ((mask == 0) | (mask == 1)).all():
             raise InputError("integer must be a mask: one True or False for each column")
         vars(self).update(
-            objective=_finite("objective", _vector("objective", objective, columns, "columns")),
+            objective=checked_vector("objective", objective, columns),
             matrix=checked,
             row_lower=_bound("row_lower", row_lower, rows, "rows"),
             row_upper=_bound("row_upper", row_upper, rows, "rows"),
@@ -100,6 +100,26 @@ def cost_of(model: Model) -> Floats:
 def own_sense(model: Model, cost: float) -> float:
     """A value of ``cost_of(model)`` as the user counts it."""
     return float(model.offset + (-cost if model.maximize else cost))
+
+
+def infeasibility(model: Model, x: Floats, tolerance: float) -> str | None:
+    """What keeps ``x`` from being a solution, if anything does by more than a relative tolerance."""
+    activity, size = model.matrix @ x, abs(model.matrix) @ np.abs(x)
+    outside = np.maximum(model.col_lower - x, x - model.col_upper) / (1 + np.abs(x))
+    unmet = np.maximum(model.row_lower - activity, activity - model.row_upper) / (1 + size)
+    for errors, name_of, fault in (
+        (np.abs(x - np.rint(x)) * model.integer, model.col_name, "variable {} is fractional"),
+        (outside, model.col_name, "variable {} is outside its bounds"),
+        (unmet, model.row_name, "row {} is violated"),
+    ):
+        if errors.max(initial=0.0) > tolerance:
+            return fault.format(name_of(int(errors.argmax())))
+    return None
+
+
+def checked_vector(name: str, values: Any, columns: int) -> Floats:
+    """A finite number for each column."""
+    return _finite(name, _vector(name, values, columns, "columns"))
 
 
 def _numbers(name: str, values: Any) -> Floats:
@@ -147,6 +167,8 @@ def _checked_matrix(matrix: Any) -> sparse.csr_matrix:
         raise InputError("matrix must hold real numbers")
     if matrix.ndim != 2:
         raise InputError(f"matrix must have two dimensions, but has shape {matrix.shape}")
+    if not matrix.shape[1]:
+        raise InputError("the model is empty: the matrix has no columns")
     copy = sparse.csr_matrix(matrix, dtype=float, copy=True)
     try:
         copy.check_format()
@@ -171,8 +193,8 @@ def _first_crossed(lower: Floats, upper: Floats) -> int | None:
     return int(crossed.argmax()) if crossed.any() else None
 
 
-def _crossed(what: str, lower: float, upper: float) -> InputError:
-    return InputError(
+def _crossed(what: str, lower: float, upper: float) -> InfeasibleError:
+    return InfeasibleError(
         f"{what} has crossed bounds, so the model is infeasible: "
         f"no number lies between its lower bound {lower:g} and its upper bound {upper:g}"
     )

@@ -1,7 +1,7 @@
 """What a run does: presets, and the checks on the arguments that override them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -21,27 +21,52 @@ class Options:
     """Use the integrality of nonbasic variables."""
     general_integers: bool = False
     """Read the rows of all basic integer variables, not only of binaries."""
+    margin: float = 0.005
+    """How far ``f`` must lie inside every face; for a GMI cut, the least fractionality."""
     max_length: int = 2**31
     """Reject cuts with more nonzeros than this."""
     build_everything: bool = False
     """Build every two-row cut of a round, as the paper does: the yardstick for the scan."""
     harvest: bool = False
+    """Read cuts from many bases. The options below apply only then."""
+    effort: float = 1.0
+    """Multiplies the budget of work."""
+    impatient: bool = False
+    """Stop after the first weak round, or in mid-round if far over budget: for use in a solve."""
+    lagrangian: bool = True
+    membership: bool = True
+    second_harvest: bool = True
+    select: bool = True
+    """The last four switch off parts, to measure what each adds: see benchmarks/strong.py."""
 
 
-PRESETS = {"paper": Options(), "strong": Options(rounds=200, families=("gmi","triangle","cone","split"), general_integers=True, harvest=True)}
+PRESETS = {
+    "paper": Options(),
+    "strong": Options(
+        rounds=200,
+        families=("gmi", "triangle", "cone", "split", "multiple"),
+        general_integers=True,
+        margin=1e-4,
+        harvest=True,
+    ),
+}
 
 
 def options_for(preset: str, **overrides: Any) -> Options:
     """A preset with those arguments replaced that are not None."""
-    check_choice("preset", preset, PRESETS)
-    checks = {
+    checks: dict[str, Callable[[str, Any], Any]] = {
         "rounds": check_count,
         "families": _check_families,
         "strengthen": check_flag,
         "general_integers": check_flag,
+        "effort": _check_positive,
     }
-    given = {name: checks[name](name, value) for name, value in overrides.items() if value is not None}
-    return replace(PRESETS[preset], **given)  # type: ignore[arg-type]
+    given = {
+        name: checks[check_choice("option", name, checks)](name, value)
+        for name, value in overrides.items()
+        if value is not None
+    }
+    return replace(PRESETS[check_choice("preset", preset, PRESETS)], **given)
 
 
 def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
@@ -82,3 +107,9 @@ def _check_families(name: str, value: Any) -> tuple[str, ...]:
         raise InputError(f"{name} must be a list of names, not {value!r}")
     chosen = {check_choice("family", family, FAMILIES) for family in value}
     return tuple(family for family in FAMILIES if family in chosen)
+
+
+def _check_positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)

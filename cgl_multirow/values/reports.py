@@ -1,7 +1,9 @@
-"""What a round did."""
+"""What a round did, and how a search ended."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from cgl_multirow.arrays import Floats
 from cgl_multirow.values.ledger import FamilyReport
 
 
@@ -13,3 +15,20 @@ class Round:
     skipped_rows: dict[str, int]
     """Tableau rows that were not used, by reason."""
     seconds: float
+
+
+def gap_closed(lp_bound: float, bound: float, optimum: float) -> float:
+    """In percent. As in the paper, a model with no gap counts as 100."""
+    if abs(optimum - lp_bound) <= 1e-9 * (1 + abs(optimum)):
+        return 100.0
+    return 100 * (bound - lp_bound) / (optimum - lp_bound)
+
+
+class Search(NamedTuple):
+    """How a solver's branch and bound ended. Values are in the model's own sense."""
+
+    status: str
+    x: Floats | None
+    objective: float | None
+    bound: float | None
+    nodes: int

@@ -1,0 +1,65 @@
+"""Seeded lot-sizing and fixed-charge network models."""
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow import Model
+
+
+def _model(cost, blocks, row_lower, row_upper, switches):
+    """The last ``switches`` columns are binary; the others are continuous and not negative."""
+    binary = np.arange(len(cost)) >= len(cost) - switches
+    bounds = np.zeros(len(cost)), np.where(binary, 1, np.inf)
+    return Model(cost, sparse.bmat(blocks), row_lower, row_upper, *bounds, binary)
+
+
+def lot_sizing(seed, items=12, periods=24):
+    """Items share a machine, and each setup costs money and machine time."""
+    rng, size = np.random.default_rng(seed), items * periods
+    demand = rng.integers(20, 180, (items, periods)) * (rng.random((items, periods)) < 0.85)
+    still_needed = np.cumsum(demand[:, ::-1], axis=1)[:, ::-1].ravel()
+    setup_time = np.repeat(rng.integers(10, 50, items), periods)
+    in_period = sparse.kron(np.ones((1, items)), sparse.identity(periods))
+    lot_for_lot = in_period @ (demand.ravel() + setup_time)
+    capacity = np.full(periods, np.ceil(0.95 * lot_for_lot.mean()))
+    capacity[0] = lot_for_lot[0]
+    capacity = np.maximum(capacity, np.ceil(np.cumsum(lot_for_lot) / np.arange(1, periods + 1)))
+    carried = sparse.kron(sparse.identity(items), sparse.eye(periods, k=-1) - sparse.eye(periods))
+    identity = sparse.identity(size)
+    holding, setup = rng.integers(1, 5, items), rng.integers(200, 1000, items)
+    return _model(
+        np.r_[np.zeros(size), np.repeat(holding, periods), np.repeat(setup, periods)],
+        [
+            [identity, carried, None],
+            [identity, None, -sparse.diags(np.minimum(still_needed, np.tile(capacity, items)))],
+            [in_period, None, in_period @ sparse.diags(setup_time * 1.0)],
+        ],
+        np.r_[demand.ravel(), np.full(size + periods, -np.inf)],
+        np.r_[demand.ravel(), np.zeros(size), capacity],
+        size,
+    )
+
+
+def fixed_charge(seed, nodes=60, degree=5):
+    """One source serves all other nodes over arcs that each cost money to open."""
+    rng = np.random.default_rng(seed)
+    places = rng.random((nodes, 2))
+    distance = np.linalg.norm(places[:, None] - places, axis=2)
+    near = {(i, int(j)) for i in range(nodes) for j in np.argsort(distance[i])[1 : degree + 1]}
+    tree = {(int(distance[j, :j].argmin()), j) for j in range(1, nodes)}  # keeps it feasible
+    tails, heads = np.array(sorted(near | tree)).T
+    demand = rng.integers(1, 20, nodes) * (rng.random(nodes) < 0.6)
+    demand[-1] += 1
+    demand[0] = -demand[1:].sum()
+    arcs, length = len(tails), np.ceil(100 * distance[tails, heads])
+    incidence = np.eye(nodes)[:, heads] - np.eye(nodes)[:, tails]
+    return _model(
+        np.r_[length, length * rng.integers(30, 90, arcs)],
+        [
+            [sparse.csr_matrix(incidence), None],
+            [sparse.identity(arcs), demand[0] * sparse.identity(arcs)],
+        ],
+        np.r_[demand, np.full(arcs, -np.inf)],
+        np.r_[demand, np.zeros(arcs)],
+        arcs,
+    )

@@ -1,0 +1,3 @@
+from cgl_multirow.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,106 @@
+"""Which jobs a benchmark has, and running those that are not saved yet."""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from cgl_multirow.bench.executors import run_locally, run_on_dask
+from cgl_multirow.bench.jobs import Job, Record
+from cgl_multirow.bench.manifest import checksum, manifest, model_name, paper_name
+from cgl_multirow.bench.store import Store
+from cgl_multirow.errors import InputError
+
+
+@dataclass(frozen=True)
+class Instance:
+    name: str
+    path: Path
+    sha256: str
+    optimum: float | None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    instances: Sequence[Instance]
+    methods: Sequence[str]
+    seeds: Sequence[int] = (0,)
+    rounds: int = 5
+    time_limit: float = 300.0
+    memory_mb: int = 4096
+
+    def jobs(self) -> list[Job]:
+        """Methods follow each other on a model, so that they meet the same load on the machine."""
+        limits = self.rounds, float(self.time_limit), self.memory_mb
+        return [
+            Job(instance.name, instance.sha256, method, seed, *limits)
+            for instance in self.instances
+            for seed in self.seeds
+            for method in self.methods
+        ]
+
+
+def find_instances(
+    folder: Path,
+    only: Collection[str] | None = None,
+    paper_only: bool = False,
+    optima: dict[str, float] | None = None,
+) -> list[Instance]:
+    """The manifest's optimum is taken only for a file with the manifest's checksum."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != "."]
+    named = [(name, path) for path in files if (name := model_name(path.name))]
+    if missing := set(only or ()) - {word for name, path in named for word in (name, path.name)}:
+        raise InputError(f"{folder} has no model named {', '.join(sorted(missing))}")
+    names, known = [name for name, _ in named], {e.sha256: e.best_known for e in manifest()}
+    instances = []
+    for name, path in named:
+        if (only is None or name in only or path.name in only) and (
+            not paper_only or paper_name(name)
+        ):
+            digest = checksum(path)
+            optimum = (optima or {}).get(name, known.get(digest))
+            instances.append(
+                Instance(name if names.count(name) == 1 else path.name, path, digest, optimum)
+            )
+    if not instances:
+        raise InputError(f"{folder} holds no model to run (.mps or .lp, plain or packed)")
+    return instances
+
+
+def run(
+    experiment: Experiment,
+    out: Path,
+    cores: int = 1,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    on_progress: Callable[[str], None] = lambda _: None,
+) -> list[Record]:
+    """A record for every job, in order."""
+    store, jobs = Store(out), experiment.jobs()
+    saved = {job: store.load(job) for job in jobs}
+    records = {j: r for j, r in saved.items() if r and not (retry_failed and "error" in r)}
+    on_progress(f"{len(records)} of {len(jobs)} jobs are already saved")
+    todo, paths = (
+        [job for job in jobs if job not in records],
+        {i.name: i.path for i in experiment.instances},
+    )
+
+    def content(job: Job) -> bytes:
+        if checksum(paths[job.model]) != job.sha256:
+            raise InputError(f"{paths[job.model]} changed during the run")
+        return paths[job.model].read_bytes()
+
+    finished = (
+        run_on_dask(todo, content, scheduler) if scheduler else run_locally(todo, content, cores)
+    )
+    with closing(finished):
+        for job, record in finished:
+            store.save(job, record)
+            records[job] = record
+            outcome = (
+                f"FAILED, {record['error']}" if "error" in record else record["result"]["status"]
+            )
+            on_progress(f"[{len(records)}/{len(jobs)}] {job.model}, {job.method}: {outcome}")
+    return [records[job] for job in jobs]

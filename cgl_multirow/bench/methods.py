@@ -1,0 +1,93 @@
+"""The things that can be measured on a model, by name."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cgl_multirow.bench.peers import PEERS, run_peer
+from cgl_multirow.plugins.solve import SOLVERS, solve
+from cgl_multirow.procedures.example import load_kernels
+from cgl_multirow.procedures.result import Result
+from cgl_multirow.procedures.tighten import tighten
+from cgl_multirow.values.model import Model
+
+PAPER_METHODS = {
+    "gmi": ("gmi",),
+    "triangle": ("gmi", "triangle"),
+    "cone": ("gmi", "cone"),
+    "both": ("gmi", "triangle", "cone"),
+}
+STRONG = "strong"
+ROOTS = tuple(f"{solver} root" for solver in SOLVERS)
+
+
+def solve_methods(solvers: Iterable[str]) -> list[str]:
+    return [name for solver in solvers for name in (solver, f"{solver} + cuts")]
+
+
+def is_solve(method: str) -> bool:
+    return method in solve_methods(SOLVERS)
+
+
+def permuted(model: Model, seed: int) -> Model:
+    """The same model with its rows and columns shuffled. Seed 0 keeps the file's order."""
+    if seed == 0:
+        return model
+    random = np.random.default_rng(seed)
+    rows, columns = map(random.permutation, model.matrix.shape)
+    return replace(
+        model,
+        objective=model.objective[columns],
+        matrix=model.matrix[rows][:, columns],
+        row_lower=model.row_lower[rows],
+        row_upper=model.row_upper[rows],
+        col_lower=model.col_lower[columns],
+        col_upper=model.col_upper[columns],
+        integer=model.integer[columns],
+        col_names=tuple(map(model.col_name, columns)),
+        row_names=tuple(map(model.row_name, rows)),
+    )
+
+
+def measure(model: Model, method: str, rounds: int, time_limit: float | None) -> dict[str, Any]:
+    """``status``, ``lp_bound``, ``bound``, ``bounds`` by round, ``seconds``, and more by method."""
+    if method in PEERS:
+        return run_peer(model, method, rounds)
+    load_kernels()
+    if method in PAPER_METHODS:
+        result = tighten(
+            model, rounds=rounds, families=PAPER_METHODS[method], time_limit=time_limit
+        )
+        return _of_rounds(result, result.seconds - result.lp_seconds)
+    if method == STRONG:  # compared with whole roots, so the first LP counts
+        result = tighten(model, STRONG, time_limit=time_limit)
+        return _of_rounds(result, result.seconds)
+    solver, _, variant = method.partition(" ")
+    found = solve(model, solver, variant == "+ cuts", time_limit, root_only=variant == "root")
+    return {
+        "status": found.status,
+        "lp_bound": tighten(model, rounds=0).lp_bound,
+        "bound": found.bound,
+        "bounds": [],
+        "seconds": found.seconds,
+        "objective": found.objective,
+        "nodes": found.nodes,
+    }
+
+
+def _of_rounds(result: Result, seconds: float) -> dict[str, Any]:
+    return {
+        "status": result.status,
+        "lp_bound": result.lp_bound,
+        "bound": result.bound,
+        "bounds": [done.bound for done in result.rounds],
+        "seconds": seconds,
+        **{
+            count: [
+                sum(getattr(f, count) for f in done.families.values()) for done in result.rounds
+            ]
+            for count in ("considered", "built", "kept")
+        },
+    }

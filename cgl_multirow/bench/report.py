@@ -1,0 +1,121 @@
+"""Write a benchmark's results as CSV and as one self-contained HTML page."""
+
+import csv
+import io
+import re
+from html import escape
+from pathlib import Path
+
+from cgl_multirow.bench.charts import charts
+from cgl_multirow.bench.jobs import FORMAT_VERSION
+from cgl_multirow.bench.summary import Summary
+from cgl_multirow.bench.tables import Table, headline_tables, model_tables
+from cgl_multirow.files.atomic import write_text
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+       max-width: 1200px; margin: 2rem auto; padding: 0 1rem; }
+h2 { margin: 2rem 0 .2rem; font-size: 1.15rem; }
+p { margin: .2rem 0 .6rem; color: #555; max-width: 75ch; }
+section { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .15rem .6rem; text-align: right; }
+th:first-child, td:first-child { text-align: left; }
+th { border-bottom: 2px solid #1c1c1c; vertical-align: bottom; }
+tbody tr:nth-child(even) { background: #f4f6f8; }
+.failed { color: #b2003c; font-weight: 600; }
+.charts { display: flex; flex-wrap: wrap; gap: 0 1rem; }
+.charts section { flex: 1 1 420px; max-width: 640px; }
+"""
+_RESULT_COLUMNS = ("lp_bound", "bound", "objective", "nodes", "seconds", "peak_mb")
+_SPREADSHEET_WOULD_CHANGE = re.compile(r"[=+\-@\t\r']|[0-9.,:/eE+\- ]+$")
+
+
+def write_reports(summary: Summary, folder: Path) -> tuple[Path, Path]:
+    paths = folder / "results.csv", folder / "report.html"
+    write_text(paths[0], _csv(summary))
+    write_text(paths[1], _html(summary))
+    return paths
+
+
+def _as_text(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from reading a formula, a number or a date."""
+    return "'" + text if _SPREADSHEET_WOULD_CHANGE.match(text) else text
+
+
+def _csv(summary: Summary) -> str:
+    out, rounds = io.StringIO(), range(1, summary.experiment.rounds + 1)
+    writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(
+        [
+            *(
+                "model",
+                "method",
+                "permutation",
+                "status",
+                "optimum",
+                "gap_closed",
+                *_RESULT_COLUMNS,
+            ),
+            *(f"bound_{after}" for after in rounds),
+            *(f"gap_closed_{after}" for after in rounds),
+            *("error", "format"),
+        ]
+    )
+    for row in summary.rows:
+        has_rounds = "nodes" not in row.result and not row.error
+        writer.writerow(
+            [
+                *(_as_text(row.model), row.method, row.seed, row.result.get("status", "failed")),
+                *(
+                    row.optimum,
+                    None if row.error else row.gap(),
+                    *map(row.result.get, _RESULT_COLUMNS),
+                ),
+                *(row.bound(after) if has_rounds else None for after in rounds),
+                *(row.gap(after) if has_rounds else None for after in rounds),
+                *(_as_text(row.error or ""), FORMAT_VERSION),
+            ]
+        )
+    return out.getvalue()
+
+
+def _section(title: str, body: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{body}</section>"
+
+
+def _table(table: Table) -> str:
+    def cell(text: str) -> str:
+        return f"<td{' class=failed' * ('failed' in text)}>{escape(text)}</td>"
+
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in table.headings)
+    body = "\n".join(f"<tr>{''.join(map(cell, line))}</tr>" for line in table.lines)
+    markup = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
+    return _section(table.title, f"<p>{escape(table.note)}</p>{markup}")
+
+
+def _html(summary: Summary) -> str:
+    experiment = summary.experiment
+    versions = {", ".join(f"{k} {v}" for k, v in r["versions"].items()) for r in summary.records}
+    settings = (
+        f"{len(experiment.instances)} models in {len(experiment.seeds)} order(s), "
+        f"{experiment.rounds} rounds; {experiment.time_limit:g} s and {experiment.memory_mb} MB "
+        f"for each job. Versions: {'; '.join(sorted(versions))}."
+    )
+    first, *others = map(_table, headline_tables(summary))
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>cgl-multirow benchmark</title><style>{_STYLE}</style></head><body>",
+            f"<h1>cgl-multirow benchmark</h1><p>{escape(settings)}</p>",
+            "<p>Figures marked as the paper's are from E. Balas and A. Qualizza, <i>Intersection "
+            "cuts from multiple rows: a disjunctive programming approach</i> (2012). They were "
+            "measured on MIPLIB3_C_V2, which differs slightly from MIPLIB 3.</p>",
+            first,
+            f'<div class="charts">{"".join(_section(*chart) for chart in charts(summary).items())}</div>',
+            *others,
+            *map(_table, model_tables(summary)),
+            "</body></html>\n",
+        ]
+    )

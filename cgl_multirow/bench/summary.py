@@ -1,0 +1,100 @@
+"""Gaps and means over saved records. A failed job is never left out of a mean."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from cgl_multirow.bench.experiment import Experiment
+from cgl_multirow.bench.jobs import Record
+from cgl_multirow.values.reports import gap_closed
+
+NODE_SHIFT, SECONDS_SHIFT = 10, 1
+_SAME_OPTIMUM = 1e-5
+
+
+@dataclass(frozen=True)
+class Row:
+    """One job's outcome."""
+
+    model: str
+    method: str
+    seed: int
+    optimum: float | None
+    result: dict[str, Any]
+    error: str | None
+
+    def bound(self, after: int | None = None) -> float | None:
+        """After a round, or at the end. A run that ended early keeps its last bound."""
+        bounds = self.result.get("bounds", [])
+        return bounds[after - 1] if after and after <= len(bounds) else self.result.get("bound")  # type: ignore[no-any-return]
+
+    def gap(self, after: int | None = None) -> float | None:
+        """None without an optimum. A job that failed, or found no bound, closed nothing."""
+        bound, lp_bound = self.bound(after), self.result.get("lp_bound")
+        if self.optimum is None:
+            return None
+        return (
+            0.0 if bound is None or lp_bound is None else gap_closed(lp_bound, bound, self.optimum)
+        )
+
+    @property
+    def is_solved(self) -> bool:
+        return self.result.get("status") in ("optimal", "infeasible")
+
+    @property
+    def is_wrong(self) -> bool:
+        """Whether a solver's verdict differs from the known optimum."""
+        if not self.is_solved or self.optimum is None:
+            return False
+        found = self.result.get("objective")
+        return found is None or abs(found - self.optimum) > _SAME_OPTIMUM * (1 + abs(self.optimum))
+
+
+def shifted_geometric_mean(values: Iterable[float], shift: float) -> float:
+    return math.exp(fmean(math.log(value + shift) for value in values)) - shift
+
+
+def mean_gap(rows: Iterable[Row], after: int | None = None) -> float | None:
+    """Over the rows whose optimum is known."""
+    gaps = [gap for row in rows if (gap := row.gap(after)) is not None]
+    return fmean(gaps) if gaps else None
+
+
+class Summary:
+    def __init__(self, experiment: Experiment, records: Sequence[Record]) -> None:
+        self.experiment, self.records = experiment, records
+        optima = {instance.name: instance.optimum for instance in experiment.instances}
+        self.rows = [
+            Row(
+                job.model,
+                job.method,
+                job.seed,
+                optima[job.model],
+                r.get("result", {}),
+                r.get("error"),
+            )
+            for job, r in zip(experiment.jobs(), records, strict=True)
+        ]
+
+    def of(self, method: str, model: str | None = None) -> list[Row]:
+        return [row for row in self.rows if row.method == method and model in (None, row.model)]
+
+    def seconds(self, row: Row) -> float:
+        """A failed job is charged the whole time limit."""
+        return float(row.result.get("seconds", self.experiment.time_limit))
+
+    def total_seconds(self, method: str) -> float:
+        """Over the models, for one permutation."""
+        return sum(map(self.seconds, self.of(method))) / len(self.experiment.seeds)
+
+    def mean_seconds(self, method: str) -> float:
+        return shifted_geometric_mean(map(self.seconds, self.of(method)), SECONDS_SHIFT)
+
+    def mean_nodes(self, method: str) -> float | None:
+        """None if a job failed: no count of nodes can stand for it."""
+        rows = self.of(method)
+        if any(row.error for row in rows):
+            return None
+        return shifted_geometric_mean((row.result["nodes"] for row in rows), NODE_SHIFT)

@@ -1,0 +1,186 @@
+"""The report's tables, as text."""
+
+from collections.abc import Callable, Iterable, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from cgl_multirow.bench.manifest import paper_name, published
+from cgl_multirow.bench.methods import PAPER_METHODS, is_solve
+from cgl_multirow.bench.summary import Row, Summary, mean_gap
+
+_ADDED = {"both": "triangles and cones", "triangle": "triangles", "cone": "cones"}
+
+
+class Table(NamedTuple):
+    title: str
+    note: str
+    headings: list[str]
+    lines: list[list[str]]
+
+
+def _text(value: float | None, style: str = ".2f") -> str:
+    return "" if value is None else format(value, "z" + style)
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+def _cell(rows: Sequence[Row], after: int | None = None) -> str:
+    """One model's gap closed or, without an optimum, its bound."""
+    if any(row.error for row in rows):
+        return "failed"
+    mark = " (time limit)" if any(row.result["status"] == "time_limit" for row in rows) else ""
+    if rows[0].optimum is None:
+        return f"bound {_text(_mean(row.bound(after) for row in rows), '.8g') or 'none'}{mark}"
+    return _text(mean_gap(rows, after)) + mark
+
+
+def _mean_cell(rows: Sequence[Row], after: int | None = None) -> str:
+    failed = sum(row.error is not None for row in rows)
+    return _text(mean_gap(rows, after)) + (f" ({failed} failed)" if failed else "")
+
+
+def _gain(value: float | None, base: float | None) -> str:
+    return "" if value is None or base is None else f"{value - base:+z.2f}"
+
+
+def _count(rows: Sequence[Row], what: str) -> str:
+    counts = ((row.result[what] or [0])[0] for row in rows if not row.error)
+    return _text(_mean(counts), ".0f")
+
+
+def overview(summary: Summary) -> Table:
+    known = sum(instance.optimum is not None for instance in summary.experiment.instances)
+    return Table(
+        "All methods",
+        f"Mean percent of the gap closed, over the {known} of {len(summary.experiment.instances)} "
+        "models with a known optimum. A failed job counts as 0 and is charged the time limit. "
+        "Seconds leave out the first LP, except for the strong preset and the solvers.",
+        ["Method", "Round 1", "At the end", "Seconds", "Failed"],
+        [
+            [
+                method,
+                _text(mean_gap(rows, 1)) if any(row.result.get("bounds") for row in rows) else "",
+                _text(mean_gap(rows)),
+                _text(summary.total_seconds(method)),
+                str(sum(row.error is not None for row in rows)),
+            ]
+            for method in summary.experiment.methods
+            for rows in [summary.of(method)]
+        ],
+    )
+
+
+def one_round(summary: Summary, method: str) -> Table:
+    def line(
+        name: str, models: Sequence[str], cell: Callable[[Sequence[Row], int], str]
+    ) -> list[str]:
+        gmi, ours = ([r for model in models for r in summary.of(m, model)] for m in ("gmi", method))
+        # The paper's figures are shown only if it has them for all of these models.
+        keys = [paper_name(model) for model in models]
+        gomory, paper = (
+            fmean(published()[str(key), m, 1] for key in keys) if all(keys) else None
+            for m in ("CglGomory", method)
+        )
+        gap = mean_gap(ours, 1)
+        return [
+            name,
+            _text(gomory),
+            cell(gmi, 1),
+            _text(paper),
+            cell(ours, 1),
+            _gain(gap, gomory),
+            _gain(gap, mean_gap(gmi, 1)),
+            *(_count(ours, what) for what in ("considered", "built", "kept")),
+        ]
+
+    names = [instance.name for instance in summary.experiment.instances]
+    lines = [line(name, [name], _cell) for name in names] + [line("Mean", names, _mean_cell)]
+    in_paper = [name for name in names if paper_name(name)]
+    if 0 < len(in_paper) < len(names):
+        lines.append(line("Mean of the paper's models", in_paper, _mean_cell))
+    return Table(
+        f"One round of GMI cuts with {_ADDED[method]}",
+        "Percent of the gap closed, then the points gained over each baseline, then counts of cuts.",
+        [
+            *("Model", "CglGomory (paper)", "Our GMI", "Paper", "Ours"),
+            *("Over CglGomory", "Over our GMI", "Considered", "Built", "Kept"),
+        ],
+        lines,
+    )
+
+
+def by_round(summary: Summary) -> Table:
+    lines = []
+    for after in range(1, summary.experiment.rounds + 1):
+        paper = (_text(published().get(("mean", m, after))) for m in ("CglGomory", "both"))
+        lines.append(
+            [str(after), *paper, *(_mean_cell(summary.of(m), after) for m in PAPER_METHODS)]
+        )
+    return Table(
+        "Round by round",
+        "Mean percent of the gap closed. The paper's means are over its own 41 models.",
+        [
+            "Round",
+            "CglGomory (paper)",
+            "Both (paper)",
+            "Our GMI",
+            "+ triangles",
+            "+ cones",
+            "+ both",
+        ],
+        lines,
+    )
+
+
+def final_bounds(summary: Summary) -> Table:
+    methods = [method for method in summary.experiment.methods if not is_solve(method)]
+    names = [instance.name for instance in summary.experiment.instances]
+    return Table(
+        "At the end of each method",
+        "Percent of the gap closed, or the bound where no optimum is known.",
+        ["Model", *methods],
+        [[name, *(_cell(summary.of(method, name)) for method in methods)] for name in names]
+        + [["Mean", *(_mean_cell(summary.of(method)) for method in methods)]],
+    )
+
+
+def solves(summary: Summary) -> Table:
+    return Table(
+        "Full solves",
+        "Shifted geometric means, with shifts of 10 nodes and 1 second.",
+        ["Method", "Solved", "Other optimum", "Failed", "Nodes", "Seconds", "Gap closed"],
+        [
+            [
+                method,
+                f"{sum(row.is_solved for row in rows)} of {len(rows)}",
+                str(sum(row.is_wrong for row in rows)),
+                str(sum(row.error is not None for row in rows)),
+                _text(summary.mean_nodes(method), ".1f"),
+                _text(summary.mean_seconds(method)),
+                _text(mean_gap(rows)),
+            ]
+            for method in filter(is_solve, summary.experiment.methods)
+            for rows in [summary.of(method)]
+        ],
+    )
+
+
+def failures(summary: Summary) -> Table:
+    lines = [[row.model, row.method, str(row.seed), row.error] for row in summary.rows if row.error]
+    return Table("Failed jobs", "", ["Model", "Method", "Permutation", "Cause"], lines)
+
+
+def headline_tables(summary: Summary) -> list[Table]:
+    tables = [overview(summary), failures(summary), solves(summary)]
+    if set(PAPER_METHODS) <= set(summary.experiment.methods):
+        tables.append(by_round(summary))
+    return [table for table in tables if table.lines]
+
+
+def model_tables(summary: Summary) -> list[Table]:
+    methods = summary.experiment.methods
+    paper = [one_round(summary, m) for m in _ADDED if m in methods and "gmi" in methods]
+    return [*paper, final_bounds(summary)]

@@ -1,0 +1,41 @@
+"""The process that runs one job, from the folder that ``jobs.run_job`` prepared."""
+
+import json
+import os
+import resource
+import signal
+import sys
+from pathlib import Path
+
+from cgl_multirow.bench.jobs import Job
+from cgl_multirow.bench.methods import measure, permuted
+from cgl_multirow.errors import MultiRowError
+from cgl_multirow.files.read import read_model
+
+
+def _die_with_parent() -> None:
+    """A forked watcher waits for the input to close: a solver may hold the interpreter lock."""
+    if os.fork() == 0:
+        os.read(0, 1)
+        os.killpg(0, signal.SIGKILL)
+
+
+def main(folder: Path) -> None:
+    _die_with_parent()
+    job, path = Job(**json.loads((folder / "job.json").read_text())), folder / "model"
+    resource.setrlimit(resource.RLIMIT_DATA, (job.memory_mb * 2**20,) * 2)
+    try:
+        model = permuted(read_model(path), job.seed)
+        outcome = {"result": measure(model, job.method, job.rounds, job.time_limit)}
+        outcome["result"]["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+        # A run stopped within its first LP has infinite bounds, which JSON lacks.
+        text = json.dumps(json.loads(json.dumps(outcome), parse_constant=lambda _: None))
+    except MultiRowError as error:
+        text = json.dumps({"error": str(error).removeprefix(f"{path}: ")})
+    except MemoryError:
+        text = json.dumps({"error": f"out of memory under a limit of {job.memory_mb} MB"})
+    (folder / "outcome.json").write_text(text)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,90 @@
+"""Run the paper's experiment on a folder of models. Run it again to resume."""
+
+import argparse
+import math
+import textwrap
+from pathlib import Path
+
+from cgl_multirow.cli.output import print_json, print_table, progress, say
+from cgl_multirow.errors import InputError, import_extra
+from cgl_multirow.plugins.solve import SOLVERS
+from cgl_multirow.values.options import check_choice, check_count
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="a folder of MPS or LP files")
+    add("--out", type=Path, default="bench-results", metavar="DIR", help="(default: bench-results)")
+    add("--only", metavar="A,B", help="only these models")
+    add("--paper", action="store_true", help="only the paper's 41 models")
+    add("--optima", metavar="FILE", help="optima by name, in a CSV or MIPLIB .solu file")
+    add("--rounds", type=int, default=5, metavar="N", help="(default: 5)")
+    add("--strong", action="store_true", help="add the strong preset")
+    add("--peers", action="store_true", help="add five generators of Cgl")
+    add("--roots", action="store_true", help="add the root nodes of CBC, SCIP and HiGHS")
+    add("--solves", nargs="?", const="cbc", metavar="A,B", help="add full solves by these solvers")
+    add("--permutations", type=int, default=1, metavar="N", help="the file's order and N-1 others")
+    add("--time-limit", type=float, default=300, metavar="SECONDS", help="of a job (default: 300)")
+    add("--memory-limit", type=int, default=4096, metavar="MB", help="of a job (default: 4096)")
+    add("--retry-failed", action="store_true", help="run saved failures again")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--jobs", type=int, default=1, metavar="N", help="jobs at once on this machine")
+    where("--scheduler", metavar="ADDRESS", help="run the jobs on a Dask cluster")
+
+
+def run(args: argparse.Namespace) -> int:
+    # Imported here to keep the other commands' start short.
+    from cgl_multirow.bench import experiment, manifest, methods, peers, report, summary, tables
+
+    if not 0 < args.time_limit < math.inf:
+        raise InputError(f"--time-limit must be a positive number, not {args.time_limit}")
+    solvers = [check_choice("solver", name, SOLVERS) for name in _names(args.solves) or ()]
+    optima = manifest.read_optima(args.optima) if args.optima else None
+    plan = experiment.Experiment(
+        experiment.find_instances(args.folder, _names(args.only), args.paper, optima),
+        [
+            *methods.PAPER_METHODS,
+            *([methods.STRONG] if args.strong else ()),
+            *(peers.PEERS if args.peers else ()),
+            *(methods.ROOTS if args.roots else ()),
+            *methods.solve_methods(solvers),
+        ],
+        range(check_count("--permutations", args.permutations, least=1)),
+        check_count("--rounds", args.rounds, least=1),
+        args.time_limit,
+        check_count("--memory-limit", args.memory_limit, least=1),
+    )
+    cores = check_count("--jobs", args.jobs, least=1)
+    if not args.scheduler:  # a missing tool is one error now, not many failed rows later
+        if args.roots or "scip" in solvers:
+            import_extra("pyscipopt", "scip")
+        if args.peers:
+            peers.driver()
+        methods.load_kernels()
+    with progress("Starting", log_interval=0) as update:
+        records = experiment.run(plan, args.out, cores, args.scheduler, args.retry_failed, update)
+    results = summary.Summary(plan, records)
+    csv_path, html_path = report.write_reports(results, args.out)
+    if args.json:
+        means = {
+            method: {
+                "gap_closed": summary.mean_gap(results.of(method)),
+                "seconds": results.total_seconds(method),
+                "failed": sum(row.error is not None for row in results.of(method)),
+            }
+            for method in plan.methods
+        }
+        print_json({"csv": str(csv_path), "html": str(html_path), "methods": means})
+        return 0
+    for table in tables.headline_tables(results):
+        say(f"{table.title}\n{textwrap.fill(table.note, 80)}".strip())
+        print_table(table.headings, table.lines, words=(0,))
+        say("")
+    say(f"Wrote {csv_path} and {html_path}.")
+    return 0
+
+
+def _names(text: str | None) -> list[str] | None:
+    return (
+        None if text is None else list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+    )

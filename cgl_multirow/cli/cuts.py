@@ -1,0 +1,123 @@
+"""Add cuts to a model's LP relaxation, and show the bound round by round."""
+
+import argparse
+import math
+from collections import Counter
+from dataclasses import asdict
+from itertools import count
+
+from cgl_multirow.cli import arguments
+from cgl_multirow.cli.output import figure, print_json, print_table, progress, say
+from cgl_multirow.errors import InputError
+from cgl_multirow.files.write import format_for
+from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.procedures.result import Result
+from cgl_multirow.procedures.tighten import tighten
+from cgl_multirow.values.options import options_for
+from cgl_multirow.values.reports import gap_closed
+
+_INTERRUPTED = 130
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", nargs="?", help="an MPS or LP file (default: a built-in example)")
+    arguments.add_procedure(parser, "paper or strong", "paper")
+    parser.add_argument("--optimum", type=float, help="only to report the share of the gap closed")
+    parser.add_argument("--write", metavar="FILE", help="save the model with its cuts (.mps, .lp)")
+
+
+def run(args: argparse.Namespace) -> int:
+    overrides = arguments.overrides(args)
+    options_for(args.preset, **overrides)  # complain before a long read
+    if args.optimum is not None and not math.isfinite(args.optimum):
+        raise InputError(f"--optimum must be a finite number, not {args.optimum}")
+    if args.write is not None:
+        format_for(args.write)
+        arguments.refuse_overwriting(args.model, args.write)
+    is_example, rounds = args.model is None, count(1)
+    optimum = EXAMPLE_OPTIMUM if is_example and args.optimum is None else args.optimum
+    with progress("Reading the model") as update:
+        model = example() if is_example else arguments.model_from(args)
+        update("Solving the LP")
+        result = tighten(
+            model,
+            args.preset,
+            time_limit=args.time_limit,
+            on_round=lambda done: update(f"Round {next(rounds)}: bound {figure(done.bound)}"),
+            **overrides,
+        )
+    if args.write is not None:
+        result.write(args.write)
+    if args.json:
+        print_json(_as_json(result, optimum))
+    else:
+        _print(result, optimum)
+        if is_example and args.preset == "paper":
+            alone = tighten(model, **overrides | {"families": ["gmi"]})
+            say(f"GMI cuts alone reach {_with_gap(alone.bound, alone, optimum)}.")
+        if args.write is not None:
+            say(f"Wrote {args.write}.")
+    return _INTERRUPTED if result.status == "interrupted" else 0
+
+
+def _as_json(result: Result, optimum: float | None) -> dict[str, object]:
+    return {
+        "status": result.status,
+        "message": result.message,
+        "lp_bound": result.lp_bound,
+        "bound": result.bound,
+        "gap_closed": None
+        if optimum is None
+        else gap_closed(result.lp_bound, result.bound, optimum),
+        "cuts": len(result.cuts),
+        "rounds": [asdict(done) for done in result.rounds],
+        "seconds": result.seconds,
+        "lp_seconds": result.lp_seconds,
+    }
+
+
+def _with_gap(bound: float, result: Result, optimum: float | None) -> str:
+    if optimum is None or not math.isfinite(bound):
+        return figure(bound)
+    return f"{figure(bound)} ({gap_closed(result.lp_bound, bound, optimum):.2f}% of the gap)"
+
+
+def _print(result: Result, optimum: float | None) -> None:
+    model, (height, width) = result.model, result.model.matrix.shape
+    sense = "maximise" if model.maximize else "minimise"
+    say(f"{model.name}: {sense}, {height} rows, {width} columns, {model.integer.sum()} integer")
+    say(f"LP bound {figure(result.lp_bound)}\n")
+    lines, dropped = [], Counter[str]()
+    for number, done in enumerate(result.rounds, start=1):
+        families = done.families.values()
+        gap = (
+            [] if optimum is None else [f"{gap_closed(result.lp_bound, done.bound, optimum):.2f}%"]
+        )
+        counts = [
+            sum(family.considered for family in families),
+            sum(family.built for family in families),
+            sum(sum(family.rejected.values()) for family in families),
+            sum(family.kept for family in families),
+        ]
+        lines.append(
+            [str(number), figure(done.bound), *gap, *map(str, counts), f"{done.seconds:.3f}"]
+        )
+        for family in families:
+            dropped.update(family.rejected)
+        dropped.update({f"{why} (rows)": rows for why, rows in done.skipped_rows.items()})
+    if lines:
+        closed = [] if optimum is None else ["Gap closed"]
+        headings = ["Round", "Bound", *closed, "Considered", "Built", "Rejected", "Kept", "Seconds"]
+        print_table(headings, lines)
+        say("")
+    kept = ", ".join(f"{n} {name}" for name, n in Counter(c.family for c in result.cuts).items())
+    say(f"Bound {_with_gap(result.bound, result, optimum)} in {result.seconds:.2f} s.")
+    say(f"Cuts kept: {kept or 'none'}.")
+    if dropped:
+        say(f"Left out: {', '.join(f'{n} for {why}' for why, n in dropped.most_common())}.")
+    say(result.message)
+    passed_by = (
+        None if optimum is None else (result.bound - optimum) * (-1 if model.maximize else 1)
+    )
+    if passed_by is not None and passed_by > 1e-6 * (1 + abs(result.bound)):
+        say("The bound is past the given optimum: check its value and sign.")

@@ -1,0 +1,74 @@
+"""Results go to standard output; progress and notices go to standard error."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def say(text: str) -> None:
+    """Print, also where the terminal's encoding lacks a letter of some name."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_finite(value), indent=2))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def figure(value: float | None) -> str:
+    return "none" if value is None or not math.isfinite(value) else f"{value + 0.0:.10g}"
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], words: Sequence[int] = ()
+) -> None:
+    """Columns listed in ``words`` are set left, the others right. No number is ever cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    for place, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if place in words else "right")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=10_000).print(table)
+
+
+@contextmanager
+def progress(text: str, log_interval: float = 5.0) -> Iterator[Callable[[str], None]]:
+    """Yields a function that says how far the work is: a spinner on a terminal, else a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status(Text(text)) as status:
+            yield lambda news: status.update(Text(news))
+        return
+    last = time.monotonic()
+
+    def log(news: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= log_interval:
+            last = time.monotonic()
+            tell(news)
+
+    yield log

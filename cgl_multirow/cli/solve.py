@@ -1,0 +1,54 @@
+"""Solve a model with the cuts attached."""
+
+import argparse
+from dataclasses import asdict
+
+from cgl_multirow.cli import arguments
+from cgl_multirow.cli.output import figure, print_json, progress, say, tell
+from cgl_multirow.files.atomic import check_target
+from cgl_multirow.files.solutions import write_solution
+from cgl_multirow.plugins.callback import PLACES
+from cgl_multirow.plugins.solve import SOLVERS, solve
+
+_INTERRUPTED = 130
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", help="an MPS or LP file")
+    add("--solver", choices=SOLVERS, default="cbc", help="(default: cbc)")
+    add("--no-cuts", action="store_true", help="the plain solver, with the same settings")
+    add("--where", choices=PLACES, help="where CBC gets the cuts (default: callback)")
+    add("--tree", action="store_true", help="also cut below the root")
+    add("--solution", metavar="FILE", help="write the best solution, by name")
+    arguments.add_procedure(parser, "auto, paper or strong", "auto")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.solution is not None:
+        check_target(args.solution)
+        arguments.refuse_overwriting(args.model, args.solution)
+    plugin = arguments.overrides(args) | {"preset": args.preset, "tree": args.tree}
+    if args.where:
+        plugin["where"] = args.where
+    with progress("Reading the model") as update:
+        model = arguments.model_from(args)
+        update(f"Solving with {args.solver}")
+        found = solve(model, args.solver, not args.no_cuts, args.time_limit, **plugin)
+    if args.solution is not None and found.x is not None:
+        write_solution(args.solution, model, found.x)
+    elif args.solution is not None:
+        tell(f"No solution was found, so {args.solution} was not written.")
+    if args.json:
+        print_json({key: value for key, value in asdict(found).items() if key != "x"})
+    else:
+        cuts = found.statistics
+        say(f"Status     {found.status}")
+        say(f"Objective  {figure(found.objective)}")
+        say(f"Bound      {figure(found.bound)}")
+        say(f"Nodes      {found.nodes}")
+        say(f"Seconds    {found.seconds:.2f}")
+        if not args.no_cuts:
+            gain = f"which moved the bound by {cuts.bound_gained:.6g}"
+            say(f"Cuts       {cuts.cuts_added} in {cuts.seconds:.2f} s, {gain}")
+    return _INTERRUPTED if found.status == "interrupted" else 0

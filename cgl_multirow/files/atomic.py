@@ -1,0 +1,43 @@
+"""Write a file whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cgl_multirow.errors import InputError
+from cgl_multirow.files.text import naming
+
+
+def check_target(path: str | os.PathLike[str]) -> Path:
+    """Refuse a place that cannot be written, before any long work is done for it."""
+    target = Path(os.path.realpath(path))
+    with naming(path):
+        if target.exists() and not target.is_file():
+            raise InputError("cannot write here: it is a directory or a device")
+        if not target.parent.is_dir():
+            raise InputError("cannot write here: the folder does not exist")
+        if not os.access(target.parent, os.W_OK):
+            raise InputError("cannot write here: the folder is read-only")
+    return target
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A temporary path that takes the place of ``path`` if the block ends without an error."""
+    target = check_target(path)
+    draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    with naming(path):
+        try:
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")

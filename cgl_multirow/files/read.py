@@ -1,0 +1,64 @@
+"""Read a model from an MPS or LP file."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats
+from cgl_multirow.errors import InputError
+from cgl_multirow.files.lp import vet_lp
+from cgl_multirow.files.mps import HEADERS, vet_mps
+from cgl_multirow.files.text import MAX_BYTES, LineError, TextFile, naming, quoted
+from cgl_multirow.files.vetted import MAXIMIZE_WORDS, MINIMIZE_WORDS
+from cgl_multirow.solvers.highs import read_rows
+from cgl_multirow.values.model import Model
+
+
+def read_model(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Model:
+    """Read an MPS or LP file, plain or packed, of at most ``max_bytes`` once unpacked."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a model file, not {type(path).__name__}")
+    with naming(path), tempfile.TemporaryDirectory() as folder:
+        file = TextFile(path, max_bytes)
+        kind = _format_of(file)
+        plain = Path(folder, f"plain.{kind}")
+        vetted = (vet_mps if kind == "mps" else vet_lp)(file, plain)
+        width = len(vetted.columns)
+        if not width:
+            raise InputError("the model is empty: it has no variables")
+        objective, matrix, row_lower, row_upper = read_rows(plain)
+        return Model(
+            objective,
+            matrix,
+            row_lower,
+            _updated(row_upper, vetted.row_upper),
+            _updated(np.zeros(width), vetted.col_lower),
+            _updated(np.full(width, np.inf), vetted.col_upper),
+            _updated(np.zeros(width), dict.fromkeys(vetted.integer, 1.0)),
+            vetted.maximize,
+            vetted.offset,
+            name=vetted.name,
+            col_names=list(vetted.columns),
+            row_names=list(vetted.rows),
+            objective_name=vetted.objective_name,
+        )
+
+
+def _updated(values: Floats, changes: dict[int, float]) -> Floats:
+    values[list(changes)] = list(changes.values())
+    return values
+
+
+def _format_of(file: TextFile) -> str:
+    for count, line in file.lines():
+        words = line.replace(":", " ").replace("\\", " \\").split()
+        if not words or words[0].startswith(("*", "\\")):
+            continue
+        if words[0].upper() in HEADERS:
+            return "mps"
+        if words[0].lower() in MAXIMIZE_WORDS + MINIMIZE_WORDS:
+            return "lp"
+        raise LineError(count, f"not an MPS or LP file: neither format opens with {quoted(line)}")
+    raise InputError("the file is empty")

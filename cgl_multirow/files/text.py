@@ -1,0 +1,145 @@
+"""Open a text file however it was packed and encoded. Its content decides, never its name."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import math
+import os
+import re
+import stat
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from cgl_multirow.errors import InputError
+from cgl_multirow.values.options import check_count
+
+MAX_BYTES = 4 * 2**30
+"""The default limit on a file's unpacked size."""
+
+_CHUNK = 2**20
+_SAMPLE = 2**26
+_PACKINGS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_OTHER_PACKINGS = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
+_NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED}(?:[ed][+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
+
+
+class LineError(InputError):
+    """A fault at a known line. ``naming`` adds the file's name."""
+
+    def __init__(self, line: int, problem: str) -> None:
+        super().__init__(f"line {line}: {problem}")
+        self.line = line
+
+
+def quoted(text: str) -> str:
+    """Text from a file, short and printable enough for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def number(text: str, line: int, finite: bool = False) -> float:
+    if not _NUMBER.fullmatch(text):
+        hint = " (write decimals with a point)" if "," in text else ""
+        raise LineError(line, f"{quoted(text)} is not a number{hint}")
+    value = float(text.lower().replace("d", "e"))
+    if finite and not math.fabs(value) < 1e20:
+        raise LineError(line, f"{quoted(text)} is too large for a coefficient")
+    return value
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{os.fspath(path)}: {error.strerror or error}") from None
+
+
+class TextFile:
+    """Checked in one pass that keeps nothing; its lines can then be read as often as needed."""
+
+    def __init__(self, path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> None:
+        check_count("max_bytes", max_bytes, least=1)
+        if "\0" in os.fspath(path):
+            raise InputError("not a possible file name")
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a directory" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+            raise InputError(f"this is {kind}, not a file")
+        self._path = path
+        with open(path, "rb") as raw:
+            head = raw.read(8)
+            known = (packing for magic, packing in _PACKINGS.items() if head.startswith(magic))
+            packing, self._unpack = next(known, ("", lambda stream: stream))
+            raw.seek(0)
+            try:
+                self._encoding = self._survey(raw, status.st_size, max_bytes)
+            except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+                if not packing:
+                    raise
+                raise InputError(f"the {packing} data is truncated or damaged ({error})") from None
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, with their numbers."""
+        with (
+            open(self._path, "rb") as raw,
+            io.TextIOWrapper(self._unpack(raw), self._encoding, errors="replace") as text,
+        ):
+            for count, line in enumerate(text, start=1):
+                if not line.isspace():
+                    yield count, line.rstrip().lstrip("\ufeff").rstrip("\x1a")
+
+    def _survey(self, raw: IO[bytes], packed_size: int, max_bytes: int) -> str:
+        """Measure the unpacked size, and find the encoding."""
+        stream = self._unpack(raw)
+        chunk = stream.read(_CHUNK)
+        encoding = _encoding_of(chunk)
+        decoder, size = codecs.getincrementaldecoder("utf-8")(), 0
+        while chunk:
+            size += len(chunk)
+            # After a fair sample, its rate of unpacking is taken to hold for the rest.
+            expected = size * packed_size / raw.tell() if size >= _SAMPLE else size
+            if expected > max_bytes:
+                raise InputError(
+                    f"too large: unpacked, its size is over the limit of {max_bytes:,} bytes "
+                    "(raise it with --max-bytes, or max_bytes= in Python)"
+                )
+            if encoding == "utf-8":
+                try:
+                    decoder.decode(chunk)
+                except UnicodeDecodeError:
+                    encoding = "latin-1"
+            chunk = stream.read(_CHUNK)
+        return encoding
+
+
+def _encoding_of(head: bytes) -> str:
+    for magic, packing in _OTHER_PACKINGS.items():
+        if head.startswith(magic):
+            raise InputError(f"this is a {packing} archive, not a text format: unpack it first")
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
+    if min(even, odd) == 0 and 4 * max(even, odd) > len(head[:200]):
+        return "utf-16-be" if even else "utf-16-le"
+    if 0 in head[:4096]:
+        raise InputError("this is binary data, not a text format")
+    return "utf-8"

@@ -1,0 +1,158 @@
+"""Write a model as MPS or LP, in the dialect that HiGHS, SCIP and CBC all read alike.
+
+HiGHS's own writer rounds to 15 digits, which could make a cut invalid.
+"""
+
+import bz2
+import gzip
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from cgl_multirow.errors import InputError
+from cgl_multirow.files.atomic import check_target, replacing
+from cgl_multirow.files.lp_tokens import SECTION_WORDS
+from cgl_multirow.files.vetted import unused_name
+from cgl_multirow.values.model import Model
+
+_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open}
+_LONGEST_NAME = 90  # CBC's LP reader gives up on all names if one is over 100
+_LP_BRACKETS = str.maketrans("[]", "()")
+_LP_WORDS = {*SECTION_WORDS, "free", "subject", "such"}
+_MPS_WORDS = {"name", "objsense", "qsection", "qcmatrix", "csection", "rhs", "bnd", "marker"}
+_TERMS_PER_LINE = 4
+
+
+def format_for(path: str | os.PathLike[str]) -> str:
+    """``.mps`` or ``.lp``. Raises if the file could not be written."""
+    check_target(path)
+    name = Path(os.fspath(path).lower())
+    suffix = (name.with_suffix("") if name.suffix in _OPENERS else name).suffix
+    if suffix not in (".mps", ".lp"):
+        raise InputError(f"{path}: end the name in .mps or .lp; .gz or .bz2 may follow")
+    return suffix
+
+
+def write_model(model: Model, path: str | os.PathLike[str]) -> None:
+    lines = _mps_lines(model) if format_for(path) == ".mps" else _lp_lines(model)
+    opener = _OPENERS.get(Path(path).suffix.lower(), open)
+    with replacing(path) as draft, opener(draft, "wt", encoding="utf-8") as out:
+        out.writelines(line + "\n" for line in lines)
+
+
+def _legal(names: Iterable[str], repair: Callable[[str], str]) -> list[str]:
+    """Names that the format allows stay. The others are repaired, and kept distinct."""
+    names = list(names)
+    taken = {name for name in names if repair(name) == name}
+    unclaimed, legal = set(taken), []
+    for name in names:
+        legal.append(name if name in unclaimed else unused_name(repair(name), taken))
+        unclaimed.discard(name)
+        taken.add(legal[-1])
+    return legal
+
+
+def _mps_name(name: str) -> str:
+    name = re.sub(r"[\s\x00-\x1f]", "_", name)[:_LONGEST_NAME]
+    return "_" + name if name[:1] in "$*'" or name.lower() in _MPS_WORDS else name
+
+
+def _lp_name(name: str) -> str:
+    name = re.sub(r"[^A-Za-z0-9_!#$%&(),.;?@{}~]", "_", name.translate(_LP_BRACKETS))
+    misread = re.match(r"[0-9.,;]|inf|nan|$", name, re.IGNORECASE) or name.lower() in _LP_WORDS
+    return ("_" + name if misread else name)[:_LONGEST_NAME]
+
+
+def _names(model: Model, repair: Callable[[str], str]) -> tuple[list[str], list[str], str]:
+    height, width = model.matrix.shape
+    *rows, objective = _legal([*map(model.row_name, range(height)), model.objective_name], repair)
+    return _legal(map(model.col_name, range(width)), repair), rows, objective
+
+
+def _exact(value: float) -> str:
+    return repr(float(value) + 0.0) if math.isfinite(value) else f"{math.copysign(1e30, value):g}"
+
+
+def _mps_lines(model: Model) -> Iterator[str]:
+    columns, rows, objective = _names(model, _mps_name)
+    sides = list(zip(rows, model.row_lower.tolist(), model.row_upper.tolist(), strict=True))
+    yield f"NAME {_mps_name(model.name)} FREE"  # the last word is what CBC goes by
+    if model.maximize:
+        yield from ("OBJSENSE", "    MAX")
+    yield from ("ROWS", f" N {objective}")
+    for name, lower, upper in sides:
+        yield f" {'E' if lower == upper else 'G' if lower > -math.inf else 'L'} {name}"
+    yield "COLUMNS"
+    matrix, in_markers = model.matrix.tocsc(), False
+    for j, name in enumerate(columns):
+        if model.integer[j] != in_markers:
+            in_markers = not in_markers
+            yield f" MARKER 'MARKER' '{'INTORG' if in_markers else 'INTEND'}'"
+        yield f" {name} {objective} {_exact(model.objective[j])}"
+        for entry in range(matrix.indptr[j], matrix.indptr[j + 1]):
+            yield f" {name} {rows[matrix.indices[entry]]} {_exact(matrix.data[entry])}"
+    if in_markers:
+        yield " MARKER 'MARKER' 'INTEND'"
+    yield "RHS"
+    if model.offset:
+        yield f" RHS {objective} {_exact(-model.offset)}"
+    for name, lower, upper in sides:
+        yield f" RHS {name} {_exact(lower if lower > -math.inf else upper)}"
+    if ranged := [(name, high - low) for name, low, high in sides if 0 < high - low < math.inf]:
+        yield "RANGES"
+        yield from (f" RNG {name} {_exact(size)}" for name, size in ranged)
+    yield "BOUNDS"
+    for name, lower, upper, integer in zip(
+        columns, model.col_lower, model.col_upper, model.integer, strict=True
+    ):
+        if lower == -math.inf and upper == math.inf:
+            yield f" FR BND {name}"
+        elif lower != 0 or upper < math.inf or integer:  # readers differ on the defaults
+            yield f" LO BND {name} {_exact(lower)}" if lower > -math.inf else f" MI BND {name}"
+            yield f" UP BND {name} {_exact(upper)}" if upper < math.inf else f" PL BND {name}"
+    yield "ENDATA"
+
+
+def _lp_sum(values: Iterable[float], names: Iterable[str]) -> str:
+    terms = [
+        f"{'-' if value < 0 else '+'} {_exact(abs(value))} {name}"
+        for value, name in zip(values, names, strict=True)
+    ]
+    lines = range(0, len(terms), _TERMS_PER_LINE)
+    return "\n  ".join(" ".join(terms[first : first + _TERMS_PER_LINE]) for first in lines)
+
+
+def _lp_lines(model: Model) -> Iterator[str]:
+    columns, rows, objective = _names(model, _lp_name)
+    yield "Maximize" if model.maximize else "Minimize"
+    constant = " " + _lp_sum([model.offset], [""]).rstrip() if model.offset else ""
+    yield f" {objective}: {_lp_sum(model.objective, columns)}{constant}"
+    yield "Subject To"
+    matrix, taken = model.matrix, {*rows, objective}
+    for i, name in enumerate(rows):
+        entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        terms = _lp_sum(matrix.data[entries], (columns[j] for j in matrix.indices[entries]))
+        terms = terms or f"0 {columns[0]}"
+        lower, upper = model.row_lower[i], model.row_upper[i]
+        if lower > -math.inf:
+            yield f" {name}: {terms} {'=' if lower == upper else '>='} {_exact(lower)}"
+            if not lower < upper < math.inf:
+                continue
+            name = unused_name(f"{name}_upper", taken)  # the readers share no ranged row
+            taken.add(name)
+        yield f" {name}: {terms} <= {_exact(upper)}"
+    yield "Bounds"
+    for name, lower, upper in zip(columns, model.col_lower, model.col_upper, strict=True):
+        if lower == -math.inf and upper == math.inf:
+            yield f" {name} free"
+        elif upper < math.inf:
+            yield f" {_exact(lower) if lower > -math.inf else '-inf'} <= {name} <= {_exact(upper)}"
+        elif lower != 0:
+            yield f" {name} >= {_exact(lower)}"
+    if model.integer.any():
+        yield "Generals"
+        yield from (f" {name}" for name, flag in zip(columns, model.integer, strict=True) if flag)
+    yield "End"

@@ -1,0 +1,30 @@
+"""The row system behind a cut of a real run."""
+
+from collections import Counter
+
+import numpy as np
+
+from cgl_multirow.errors import InputError
+from cgl_multirow.hull.cut import HullCut, lift
+from cgl_multirow.tableau.rows import read_tableau
+from cgl_multirow.values.clock import Clock
+from cgl_multirow.values.cuts import Cut, derivation_of
+
+_BINARY_ONLY = ("cone", "binary_hull")
+
+
+def from_run(cut: Cut) -> HullCut:
+    """One of ``result.cuts`` on its tableau rows, before strengthening.
+
+    The rays are those of the nonbasic variables that the rows touch.
+    """
+    if not isinstance(cut, Cut):
+        raise InputError("expected one cut of a run, such as result.cuts[0]")
+    basis, _, theta = derivation_of(cut)
+    tableau = read_tableau(basis, np.array(cut.sources), Clock(), Counter())
+    assert tableau is not None  # the same rows were read from this basis to make the cut
+    _, places = np.unique(tableau.variables, return_inverse=True)
+    rays = np.zeros((len(cut.sources), places.max() + 1))
+    rays[np.repeat(np.arange(len(rays)), np.diff(tableau.starts)), places] = tableau.rays
+    theta = theta[:, : len(rays)].copy()
+    return HullCut(lift(theta, rays), 1, cut.family in _BINARY_ONLY, tableau.f, rays, theta)

@@ -1,0 +1,100 @@
+"""Pictures of two-row cuts. They need matplotlib."""
+
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cgl_multirow import hull
+from cgl_multirow.arrays import Floats
+from cgl_multirow.errors import InputError, import_extra
+from cgl_multirow.files.atomic import replacing
+from cgl_multirow.values.cuts import Cut
+
+__all__ = ["draw"]
+
+_FORMATS = ("png", "svg", "pdf")
+_PER_LINE, _MOST_PANELS, _MOST_LABELS = 4, 200, 12
+_LOW, _HIGH = -1.6, 2.6
+_SHAPE, _RAY, _MEETING = "#2a6fb0", "#555555", "#d1495b"
+
+
+def draw(
+    cuts: hull.HullCut | Cut | Iterable[hull.HullCut | Cut],
+    path: str | os.PathLike[str] | None = None,
+) -> Any:
+    """Draw cuts of ``hull`` or of a real run, one to a panel. Returns the matplotlib figure."""
+    listed = [cuts] if isinstance(cuts, hull.HullCut | Cut) else list(cuts)
+    if not 1 <= len(listed) <= _MOST_PANELS:
+        raise InputError(f"one picture holds from 1 to {_MOST_PANELS} cuts, not {len(listed)}")
+    kind = "png" if path is None else Path(path).suffix.lower().lstrip(".")
+    if kind not in _FORMATS:
+        raise InputError(f"{path}: end the picture's name in .png, .svg or .pdf")
+    across = min(_PER_LINE, len(listed))
+    down = math.ceil(len(listed) / across)
+    figure = import_extra("matplotlib.figure", "plot").Figure(
+        (3.2 * across, 3.4 * down), layout="constrained"
+    )
+    for number, cut in enumerate(listed, start=1):
+        planar = _planar(hull.from_run(cut) if isinstance(cut, Cut) else cut)
+        name = cut.shape if isinstance(cut, Cut) else hull.shape_name(planar)
+        title = f"beta = {planar.beta}" if planar.beta != 1 else name
+        axes = figure.add_subplot(down, across, number)
+        _panel(axes, planar)
+        axes.set_title(f"{number}. {title}" if len(listed) > 1 else title)
+    if path is not None:
+        with replacing(path) as draft:
+            figure.savefig(draft, format=kind, dpi=90)
+    return figure
+
+
+def _planar(cut: hull.HullCut) -> hull.HullCut:
+    """A one-row cut is drawn as a strip, with a second coordinate that stays at one half."""
+    if len(cut.f) > 2:
+        raise InputError(f"only cuts of one or two rows can be drawn, and this has {len(cut.f)}")
+    missing = 2 - len(cut.f)
+    f = np.pad(cut.f.astype(float), (0, missing), constant_values=0.5)
+    rays = np.pad(cut.rays.astype(float), ((0, missing), (0, 0)))
+    theta = np.pad(cut.theta.astype(float), ((0, 0), (0, missing)))
+    return hull.HullCut(cut.alpha.astype(float), cut.beta, cut.binary, f, rays, theta)
+
+
+def _panel(axes: Any, cut: hull.HullCut) -> None:
+    polygon = np.array([[-9.0, -9.0], [9.0, -9.0], [9.0, 9.0], [-9.0, 9.0]])
+    for normal, side in zip(*hull.cross_polytope(cut), strict=True):
+        polygon = _clipped(polygon, normal, side)
+    if len(polygon):
+        axes.fill(*polygon.T, facecolor=_SHAPE + "30", edgecolor=_SHAPE, linewidth=1.6)
+    axes.plot([0, 1, 1, 0, 0], [0, 0, 1, 1, 0], color="black", linewidth=0.7, linestyle=":")
+    axes.plot(*np.mgrid[-1:3, -1:3].reshape(2, -1), "o", color="black", markersize=3.5)
+    steepest = (cut.theta @ cut.rays).max(axis=0)
+    for j, (ray, slope) in enumerate(zip(cut.rays.T, steepest, strict=True), start=1):
+        if not ray.any():
+            continue
+        to_edge = ((np.where(ray > 0, _HIGH, _LOW) - cut.f)[ray != 0] / ray[ray != 0]).min()
+        axes.plot(*np.c_[cut.f, cut.f + to_edge * ray], color=_RAY, linewidth=0.6)
+        if cut.beta * slope > 0:
+            axes.plot(*cut.f + ray * cut.beta / slope, "o", color=_MEETING, markersize=5)
+        if len(steepest) <= _MOST_LABELS:
+            axes.annotate(f"$r_{{{j}}}$", cut.f + 0.86 * to_edge * ray, color=_RAY, fontsize=9)
+    axes.plot(
+        *cut.f, "*", color="#e9a100", markersize=12, markeredgecolor="black", markeredgewidth=0.5
+    )
+    axes.annotate("$f$", cut.f, xytext=(-13, -4), textcoords="offset points")
+    axes.set(xlim=(_LOW, _HIGH), ylim=(_LOW, _HIGH), aspect="equal")
+    axes.set(xticks=range(-1, 3), yticks=range(-1, 3))
+
+
+def _clipped(polygon: Floats, normal: Floats, side: float) -> Floats:
+    """The part of a convex polygon with ``normal . x <= side``."""
+    points = []
+    for here, there in zip(polygon, np.roll(polygon, -1, axis=0), strict=True):
+        room, next_room = side - normal @ here, side - normal @ there
+        if room >= 0:
+            points.append(here)
+        if room * next_room < 0:
+            points.append(here + (there - here) * room / (room - next_room))
+    return np.array(points).reshape(-1, 2)

@@ -1,0 +1,1 @@
+"""The cuts inside other solvers' loops."""

@@ -1,0 +1,159 @@
+"""What to do when a solver asks for cuts. It knows no solver."""
+
+import contextlib
+import math
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cgl_multirow.arrays import Ints
+from cgl_multirow.errors import InfeasibleError, InputError, UnboundedError
+from cgl_multirow.procedures.result import Result
+from cgl_multirow.procedures.run import Run
+from cgl_multirow.values import options as checks
+from cgl_multirow.values.clock import Clock, now
+from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.values.model import Model
+
+P = lambda k, d: float(os.environ.get(k, d))
+
+PLACES = ("callback", "before", "both")
+
+# The automatic preset. Work is in the clock's units, and efforts are those of the strong preset.
+_FIRST_CALL, _CALLS_BETWEEN = int(P("C0", 3)), int(P("CS", 3))
+_FIRST_EFFORT, _EFFORT_GROWTH, _TOTAL_EFFORT = P("E0", 0.05), P("GR", 2), P("ET", 0.4)
+_EFFORT_BEFORE, _EFFORT_IN_TREE = 0.1, 0.005
+_PAYING_SHARE = P("PAY", 0.1)
+_MARGIN, _LENGTH, _LENGTH_PER_COLUMN = P("PM", 0.005), P("L0", 100), P("L1", 0.15)
+_MOVED = 1e-6
+
+
+@dataclass
+class Statistics:
+    calls: int = 0
+    """Times that the solver asked for cuts."""
+    separations: int = 0
+    """Times that cuts were looked for, in a call or before the solve."""
+    cuts_added: int = 0
+    """Handed to the solver, which may drop some."""
+    bound_gained: float = 0.0
+    """The sum over the separations of how far their cuts moved the bound of the LP at hand."""
+    seconds: float = 0.0
+    error: str | None = None
+    """What made the generator stop, if it failed."""
+
+
+class CutCallback:
+    """With the preset ``auto``, effort goes where it pays. The others run in full at every call."""
+
+    def __init__(
+        self,
+        preset: str = "auto",
+        where: str = "callback",
+        tree: bool = False,
+        time_limit: float | None = None,
+        on_cuts: Callable[[Cuts], object] | None = None,
+        **overrides: Any,
+    ) -> None:
+        self._is_auto = checks.check_choice("preset", preset, ["auto", *checks.PRESETS]) == "auto"
+        self._options = checks.options_for("strong" if self._is_auto else preset, **overrides)
+        self._where = checks.check_choice("place", where, PLACES)
+        self.in_loop, self.in_tree = where != "before", checks.check_flag("tree", tree)
+        if self.in_tree and not self.in_loop:
+            raise InputError("cuts added before the solve cannot also be made in the tree")
+        self._time_limit = checks.check_time_limit(time_limit)
+        checks.check_callback("on_cuts", on_cuts)
+        self._on_cuts = on_cuts
+        self._restart()
+
+    def _restart(self) -> None:
+        self.statistics = Statistics()
+        self._first_value = math.nan
+        self._next_call: float = _FIRST_CALL if self._is_auto else 1
+        self._effort, self._effort_left = _FIRST_EFFORT, _TOTAL_EFFORT
+        self._pause = 1
+
+    def begin(self, read_model: Callable[[], Model]) -> Cuts | None:
+        """Start a solve. Returns the cuts to add before it, if any are wanted."""
+        self._restart()
+        if self._where == "callback":
+            return None
+        return self._cuts_of(self._guarded(lambda: (read_model(), None), _EFFORT_BEFORE))
+
+    def separate(
+        self, read_value: Callable[[], float], read_lp: Callable[[], tuple[Model, Ints]]
+    ) -> Cuts | None:
+        """Answer a call. Reading the LP costs time, so it is done only if cuts are looked for."""
+        self.statistics.calls += 1
+        if self.statistics.calls == 1:
+            self._first_value = read_value()
+        if self.statistics.calls < self._next_call:
+            return None
+        result = self._guarded(read_lp, self._effort)
+        if self._is_auto and self._next_call < math.inf:
+            gain = abs(result.bound - result.lp_bound) if result else 0.0
+            self._plan(paid=gain > _PAYING_SHARE * (gain + abs(read_value() - self._first_value)))
+        return self._cuts_of(result)
+
+    def _plan(self, paid: bool) -> None:
+        """While calls pay, each gets more effort. Then stop, or go on briefly and ever more rarely."""
+        self._effort_left -= self._effort
+        if paid and self._effort_left >= self._effort:
+            self._effort = min(self._effort * _EFFORT_GROWTH, self._effort_left)
+            self._next_call = self.statistics.calls + _CALLS_BETWEEN
+        elif self.in_tree:
+            self._effort, self._effort_left = _EFFORT_IN_TREE, 0.0
+            self._pause = max(1, self._pause // 2) if paid else 2 * self._pause
+            self._next_call = self.statistics.calls + self._pause
+        else:
+            self._next_call = math.inf
+
+    def _guarded(
+        self, read: Callable[[], tuple[Model, Ints | None]], effort: float
+    ) -> Result | None:
+        """A failure here must not lose the solve."""
+        started, statistics = now(), self.statistics
+        statistics.separations += 1
+        try:
+            return self._run(read, effort)
+        except Exception as error:
+            statistics.error, self._next_call = f"{type(error).__name__}: {error}", math.inf
+            message = (
+                f"cgl-multirow stops generating cuts, and the solve goes on ({statistics.error})"
+            )
+            with contextlib.suppress(RuntimeWarning):  # even where warnings are errors
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+            return None
+        finally:
+            statistics.seconds += now() - started
+            if statistics.seconds >= self._time_limit:
+                self._next_call = math.inf
+
+    def _run(self, read: Callable[[], tuple[Model, Ints | None]], effort: float) -> Result | None:
+        clock, options = Clock(self._time_limit - self.statistics.seconds), self._options
+        try:
+            model, basis = read()
+            if self._is_auto:
+                longest = int(_LENGTH + _LENGTH_PER_COLUMN * len(model.objective))
+                options = replace(
+                    options,
+                    effort=effort * options.effort,
+                    margin=_MARGIN,
+                    max_length=longest,
+                    impatient=True,
+                )
+            return Run(model, options, clock, self._on_cuts, confirm=False).result(basis)
+        except (InfeasibleError, UnboundedError):  # for the solver to find out and report
+            return None
+
+    def _cuts_of(self, result: Result | None) -> Cuts | None:
+        if result is None or not len(result.cuts):
+            return None
+        gain = abs(result.bound - result.lp_bound)
+        if self._is_auto and gain <= _MOVED * (1 + abs(result.bound)):
+            return None
+        self.statistics.cuts_added += len(result.cuts)
+        self.statistics.bound_gained += gain
+        return result.cuts

@@ -1,0 +1,36 @@
+"""The separator for SCIP."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cgl_multirow.errors import InputError
+from cgl_multirow.plugins.callback import CutCallback, Statistics
+from cgl_multirow.values.cuts import Cuts
+
+
+class MultiRowSeparator:
+    """Adds cuts in SCIP's own loop, with the arguments of ``MultiRowCutGenerator``."""
+
+    def __init__(
+        self,
+        *,
+        preset: str = "auto",
+        tree: bool = False,
+        time_limit: float | None = None,
+        on_cuts: Callable[[Cuts], object] | None = None,
+        **overrides: Any,
+    ) -> None:
+        self._callback = CutCallback(preset, "callback", tree, time_limit, on_cuts, **overrides)
+
+    @property
+    def statistics(self) -> Statistics:
+        return self._callback.statistics
+
+    def attach(self, scip_model: Any) -> Any:
+        """Include the separator in a ``pyscipopt.Model``, and return that model."""
+        from cgl_multirow.solvers import scip  # an extra
+
+        if not hasattr(scip_model, "includeSepa"):
+            raise InputError(f"attach needs a pyscipopt.Model, not {type(scip_model).__name__}")
+        scip.include_separator(scip_model, self._callback.separate, self._callback.in_tree)
+        return scip_model

@@ -1,0 +1,134 @@
+"""SCIP through PySCIPOpt: loading a model, reading its LP in a separator, and running it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.arrays import Ints
+from cgl_multirow.errors import SolverError, import_extra
+from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
+from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.values.model import Model
+from cgl_multirow.values.reports import Search
+
+pyscipopt: Any = import_extra("pyscipopt", "scip")
+
+Separate = Callable[[Callable[[], float], Callable[[], tuple[Model, Ints]]], Cuts | None]
+"""Gives cuts, from ways to read the LP's value and the LP with its basis."""
+_STATUSES = {
+    "optimal": "optimal",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",  # for the caller to tell apart
+    "timelimit": "time_limit",
+    "nodelimit": "node_limit",
+    "userinterrupt": "interrupted",
+}
+_AFTER_SCIPS_OWN = -100_000
+
+
+def _side(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def loaded(model: Model) -> tuple[Any, list[Any]]:
+    """A silent SCIP model, and its variables in column order."""
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    variables = [
+        scip.addVar(f"x{j}", "I" if integer else "C", _side(lower), _side(upper), float(cost))
+        for j, (integer, lower, upper, cost) in enumerate(
+            zip(model.integer, model.col_lower, model.col_upper, model.objective, strict=True)
+        )
+    ]
+    matrix = model.matrix
+    for i, (lower, upper) in enumerate(zip(model.row_lower, model.row_upper, strict=True)):
+        entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        terms = zip(matrix.data[entries].tolist(), matrix.indices[entries].tolist(), strict=True)
+        if math.isfinite(lower) or math.isfinite(upper):
+            total = pyscipopt.quicksum(value * variables[j] for value, j in terms)
+            scip.addCons(pyscipopt.ExprCons(total, _side(lower), _side(upper)))
+    if model.maximize:
+        scip.setMaximize()
+    scip.addObjoffset(model.offset)
+    return scip, variables
+
+
+def search(scip: Any, variables: list[Any], time_limit: float) -> Search:
+    if math.isfinite(time_limit):
+        scip.setParam("limits/time", min(time_limit, 1e19))
+    scip.optimize()
+    if scip.getStatus() not in _STATUSES:
+        raise SolverError(f"SCIP stopped with the status {scip.getStatus()}")
+    best, bound = scip.getBestSol() if scip.getNSols() else None, scip.getDualbound()
+    x = None if best is None else np.array([best[variable] for variable in variables])
+    objective = None if best is None else scip.getSolObjVal(best)
+    known = not scip.isInfinity(abs(bound))
+    return Search(
+        _STATUSES[scip.getStatus()], x, objective, bound if known else None, scip.getNTotalNodes()
+    )
+
+
+def include_separator(scip: Any, separate: Separate, in_tree: bool) -> None:
+    scip.includeSepa(
+        _Separator(separate),
+        "multirow",
+        "cuts from one and two rows of the tableau",
+        priority=_AFTER_SCIPS_OWN,
+        freq=1 if in_tree else 0,
+    )
+
+
+class _Separator(pyscipopt.Sepa):  # type: ignore[misc]
+    def __init__(self, separate: Separate) -> None:
+        self._separate = separate
+
+    def sepaexeclp(self) -> dict[str, Any]:
+        scip, results = self.model, pyscipopt.SCIP_RESULT
+        # With columns missing from the LP, a cut from its tableau would not hold for the model.
+        if not scip.isLPSolBasic() or not scip.allColsInLP():
+            return {"result": results.DIDNOTRUN}
+        cuts = self._separate(scip.getLPObjVal, self._read_lp)
+        if not cuts:
+            return {"result": results.DIDNOTFIND}
+        variables = [column.getVar() for column in scip.getLPColsData()]
+        infeasible = False
+        for cut in cuts:
+            row = scip.createEmptyRowSepa(
+                self, "multirow", cut.lower, None, local=scip.getDepth() > 0
+            )
+            scip.cacheRowExtensions(row)
+            for column, value in zip(cut.columns, cut.coefficients, strict=True):
+                scip.addVarToRow(row, variables[column], value)
+            scip.flushRowExtensions(row)
+            infeasible |= scip.addCut(row, forcecut=True)  # they were chosen to work together
+            scip.releaseRow(row)
+        return {"result": results.CUTOFF if infeasible else results.SEPARATED}
+
+    def _read_lp(self) -> tuple[Model, Ints]:
+        """The node's LP, with its local bounds, and its basis."""
+        columns, rows = self.model.getLPColsData(), self.model.getLPRowsData()
+        places = [[column.getLPPos() for column in row.getCols()] for row in rows]
+        matrix = sparse.csr_matrix(
+            (
+                [value for row in rows for value in row.getVals()],
+                [place for line in places for place in line],
+                np.cumsum([0, *map(len, places)]),
+            ),
+            shape=(len(rows), len(columns)),
+        )
+        model = Model(
+            [column.getObjCoeff() for column in columns],
+            matrix,
+            [row.getLhs() - row.getConstant() for row in rows],
+            [row.getRhs() - row.getConstant() for row in rows],
+            [column.getLb() for column in columns],
+            [column.getUb() for column in columns],
+            [column.getVar().vtype() in ("BINARY", "INTEGER") for column in columns],
+        )
+        codes = {"basic": BASIC, "upper": AT_UPPER}
+        status = [codes.get(part.getBasisStatus(), AT_LOWER) for part in (*columns, *rows)]
+        return model, np.array(status, np.int8)

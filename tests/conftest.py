@@ -1,0 +1,53 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from cgl_multirow.cli.main import main
+from cgl_multirow.files.write import write_model
+from cgl_multirow.procedures.example import example
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "miplib3").is_dir():
+        pytest.skip("needs the MIPLIB 3 models and sample files in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def miplib(shared):
+    return lambda name: shared / "miplib3" / f"{name}.mps.gz"
+
+
+@pytest.fixture
+def example_file(tmp_path):
+    write_model(example(), tmp_path / "example.mps")
+    return tmp_path / "example.mps"
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs a command, and gives its exit status, standard output and standard error."""
+
+    def run(*arguments):
+        capfd.readouterr()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capfd.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def cli_json(cli):
+    def run(*arguments):
+        status, out, err = cli(*arguments, "--json")
+        assert status == 0, err
+        return json.loads(out)
+
+    return run

@@ -1,0 +1,129 @@
+"""Seeded random models, and answers found without the package's own code."""
+
+from collections import Counter
+from itertools import combinations, product
+
+import numpy as np
+from scipy import optimize
+
+from cgl_multirow import Model
+from cgl_multirow.geometry.shapes import FAMILIES
+from cgl_multirow.procedures.run import Run
+from cgl_multirow.separation.implicit import open_pool
+from cgl_multirow.values.clock import Clock
+from cgl_multirow.values.options import Options
+
+EVERYTHING = {"families": FAMILIES, "general_integers": True}
+KINDS = ("binary", "general", "bounds", "free", "rows", "scaled", "big_m", "degenerate")
+
+
+def random_model(seed, kind="binary"):
+    """Five integer columns and two continuous ones, feasible by construction."""
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    lower, upper = np.zeros(7), np.array([1, 1, 1, 1, 1, 4.5, 3.0])
+    if kind in ("general", "bounds", "free"):
+        lower[:2], upper[:2] = rng.integers(-3, 1, 2), rng.integers(2, 4, 2)
+    if kind == "bounds":
+        lower[[0, 5]], upper[[1, 2]] = lower[[0, 5]] - 0.4, upper[[1, 2]] + 0.5
+        upper[0], lower[4], lower[6] = np.inf, 1, -np.inf
+    if kind == "free":
+        lower[[0, 5, 6]], upper[[0, 5, 6]] = -np.inf, np.inf
+    inside = np.array([*rng.integers(0, 2, 4), 1, *rng.integers(0, 5, 2) / 2])
+    matrix = rng.integers(-6, 7, (5, 7)) * (rng.random((5, 7)) < 0.75) * 1.0
+    matrix[:2, 5:] = 0  # rows with an integer slack
+    matrix[4] /= 4
+    cost = rng.integers(-9, 10, 7) * 1.0
+    if kind == "free":  # only their sum matters, so one of the two stays nonbasic
+        matrix[:, 6], cost[6] = matrix[:, 5], cost[5]
+    if kind == "big_m":
+        matrix[3], upper[5] = [0, 0, 0, 0, -(10.0 ** rng.integers(2, 7)), 1, 0], np.inf
+    if kind == "rows":
+        matrix[:, 3], matrix[1] = 0, 0
+    activity = matrix @ inside
+    room = rng.integers(0, 2 if kind == "degenerate" else 8, (2, 5)) / 2
+    row_lower, row_upper = np.full(5, -np.inf), activity + room[1]
+    if kind == "big_m":
+        row_upper[3] = 0
+    if kind in ("rows", "free", "bounds"):
+        row_lower = activity - room[0]
+    if kind == "rows":
+        row_lower[2] = row_upper[2] = activity[2]
+        row_lower[3], row_upper[3] = -np.inf, np.inf
+    if kind == "degenerate":
+        matrix[4], row_upper[4], cost[::2] = matrix[0], row_upper[0], 0
+    scale = 10.0 ** rng.integers(-3, 7, 5) if kind == "scaled" else np.ones(5)
+    return Model(
+        cost,
+        matrix * scale[:, None],
+        row_lower * scale,
+        row_upper * scale,
+        lower,
+        upper,
+        np.arange(7) < 5,
+        maximize=bool(seed % 2),
+        offset=float(rng.integers(-50, 50)),
+    )
+
+
+def extreme_points(model, box=7):
+    """Every integer assignment within a box, with each vertex of its two continuous columns."""
+    lower, upper = np.maximum(model.col_lower, -box), np.minimum(model.col_upper, box)
+    ranges = [np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(lower, upper, strict=True)]
+    integers = np.array(list(product(*ranges[:5])))
+    matrix = model.matrix.toarray()
+    size = np.abs(matrix).max(axis=1, initial=1e-9)
+    rows = np.vstack([matrix / size[:, None], np.eye(7)[5:]])
+    least, most = np.r_[model.row_lower / size, lower[5:]], np.r_[model.row_upper / size, upper[5:]]
+    planes = [(row, b) for row, *sides in zip(rows, least, most, strict=True) for b in sides]
+    points = []
+    for (a, a_side), (b, b_side) in combinations(planes, 2):
+        if np.isfinite([a_side, b_side]).all() and abs(a[5] * b[6] - a[6] * b[5]) > 1e-12:
+            sides = np.array([a_side - integers @ a[:5], b_side - integers @ b[:5]])
+            points.append(np.c_[integers, np.linalg.solve([a[5:], b[5:]], sides).T])
+    points = np.vstack(points)
+    activity = points @ rows.T
+    return points[((activity >= least - 1e-13) & (activity <= most + 1e-13)).all(axis=1)]
+
+
+def optimum(model, integer=True, cost=None, cuts=None):
+    """By scipy's MILP solver, in the model's own sense. A ``cost`` is minimised as it is."""
+    sign = -1 if model.maximize and cost is None else 1
+    rows = [optimize.LinearConstraint(model.matrix, model.row_lower, model.row_upper)]
+    if cuts:
+        rows.append(optimize.LinearConstraint(cuts.matrix, cuts.lower))
+    found = optimize.milp(
+        sign * model.objective if cost is None else cost,
+        integrality=model.integer * integer,
+        bounds=optimize.Bounds(model.col_lower, model.col_upper),
+        constraints=rows,
+        options={"mip_rel_gap": 0, "presolve": False},
+    )
+    assert found.status == 0, found.message
+    return sign * found.fun + (model.offset if cost is None else 0)
+
+
+def first_pool(model, **settings):
+    """The implicit pool of the first optimal basis, and the relaxation that it came from."""
+    run = Run(model, Options(rounds=0, strengthen=settings.get("strengthen", True)), Clock())
+    run.result()
+    relaxation = run.relaxation
+    return open_pool(
+        relaxation.basis, relaxation.x, Options(**settings), relaxation.builder
+    ), relaxation
+
+
+def rejections(result):
+    total = Counter()
+    for done in result.rounds:
+        total.update(done.skipped_rows)
+        for family in done.families.values():
+            total.update(family.rejected)
+    return total
+
+
+def same_model(first, second):
+    return (first.matrix != second.matrix).nnz == 0 and all(
+        np.array_equal(getattr(first, name), getattr(second, name))
+        for name in vars(first)
+        if name != "matrix" and "name" not in name
+    )

@@ -1,0 +1,115 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from cgl_multirow import read_model, tighten
+from cgl_multirow.files.solutions import read_solution
+from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
+
+
+def test_cuts_runs_the_example_without_noise(cli):
+    status, out, _ = cli("cuts")
+    assert status == 0
+    assert "Gap closed" in out
+    assert "GMI cuts alone" in out
+    assert "Clp" not in out
+
+
+def test_cuts_options_reach_the_procedure(cli_json, example_file, tmp_path):
+    options = "--rounds", 2, "--families", "gmi,cone", "--no-strengthen", "--time-limit", 99
+    found = cli_json(
+        "cuts", example_file, *options, "--optimum", EXAMPLE_OPTIMUM, "--write", tmp_path / "t.lp"
+    )
+    expected = tighten(example(), rounds=2, families=["gmi", "cone"], strengthen=False)
+    assert [done["bound"] for done in found["rounds"]] == [done.bound for done in expected.rounds]
+    assert list(found["rounds"][0]["families"]) == ["gmi", "cone"]
+    assert 0 < found["gap_closed"] < 100
+    assert tighten(tmp_path / "t.lp", rounds=0).lp_bound == pytest.approx(found["bound"])
+
+
+def test_json_has_no_infinity(cli_json):
+    assert cli_json("cuts", "--time-limit", 0, "--optimum", 5)["bound"] is None
+
+
+@pytest.mark.parametrize("options", [[], ["--no-cuts"], ["--solver", "highs"], ["--where", "both"]])
+def test_solve_prints_one_json_object_and_writes_the_solution(example_file, tmp_path, options):
+    command = ["solve", example_file, "--json", "--solution", tmp_path / "x.sol", *options]
+    done = subprocess.run(
+        [sys.executable, "-m", "cgl_multirow", *command], capture_output=True, check=True
+    )
+    found = json.loads(done.stdout)
+    assert (found["status"], found["objective"]) == ("optimal", pytest.approx(EXAMPLE_OPTIMUM))
+    assert {"bound", "nodes", "seconds"} <= set(found)
+    x = read_solution(tmp_path / "x.sol", read_model(example_file))
+    assert example().objective @ x == pytest.approx(EXAMPLE_OPTIMUM)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["cuts", "absent.mps"], "No such file"),
+        (["cuts", "--preset", "best"], "unknown preset"),
+        (["cuts", "--families", "gmi,square"], "unknown family"),
+        (["cuts", "--rounds", "-1"], "rounds"),
+        (["cuts", "--time-limit", "nan"], "time_limit"),
+        (["cuts", "--optimum", "nan"], "finite"),
+        (["cuts", "--write", "model.txt"], ".mps or .lp"),
+        (["cuts", "--write", "absent/model.mps"], "folder does not exist"),
+        (["cuts", "example.mps", "--write", "example.mps"], "input file itself"),
+        (["cuts", "example.mps", "--max-bytes", "10"], "too large"),
+        (["solve", "example.mps", "--solution", "example.mps"], "input file itself"),
+        (["solve", "example.mps", "--solver", "other"], "invalid choice"),
+        (["check", "example.mps", "example.mps"], "no variable"),
+        (["hull", "example.mps"], "line 1: 'NAME' is not a number"),
+        (["hull", "--plot", "picture.doc"], ".png"),
+        (["bench", "absent"], "not a folder"),
+        (["bench", ".", "--only", "other"], "no model named other"),
+        (["bench", ".", "--jobs", "0"], "--jobs"),
+    ],
+)
+def test_bad_input_gives_a_message_and_a_failing_status(
+    cli, example_file, monkeypatch, arguments, message
+):
+    monkeypatch.chdir(example_file.parent)
+    status, out, err = cli(*arguments, "--json")
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+@pytest.mark.parametrize(("module", "arguments"), [("matplotlib.figure", ["hull", "--plot"])])
+def test_a_missing_extra_gives_the_command_that_installs_it(cli, monkeypatch, module, arguments):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert 'pip install ".[plot]"' in cli(*arguments)[2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# f, then the rays\n1/4  2 1 -3 0 1\n0.5  1 1 2 -1 -2\n",
+        '{"f": ["1/4", 0.5], "rays": [[2, 1, -3, 0, 1], [1, 1, 2, -1, -2]]}',
+    ],
+)
+def test_hull_reads_both_kinds_of_file(cli_json, tmp_path, text):
+    (tmp_path / "rows").write_text(text)
+    found = cli_json("hull", tmp_path / "rows", "--binary")
+    assert found == cli_json("hull", "--binary")
+    assert len(found["facets"]) == 11
+
+
+@pytest.mark.parametrize(
+    "text", ["1/2 1\n1/2", "1/0 1", "{", '{"f": 1}', '{"f": [0.5], "rays": [[null]]}']
+)
+def test_hull_refuses_a_malformed_file(cli, tmp_path, text):
+    (tmp_path / "rows").write_text(text)
+    status, _, err = cli("hull", tmp_path / "rows")
+    assert status == 2
+    assert "rows: " in err
+
+
+def test_hull_lists_and_draws_the_papers_example(cli, tmp_path):
+    pytest.importorskip("matplotlib")
+    _, out, _ = cli("hull", "--plot", tmp_path / "facets.png")
+    assert "2 s1 + 2 s2 + 4 s3 + 1 s4 + 12/7 s5 >= 1" in out
+    assert (tmp_path / "facets.png").read_bytes().startswith(b"\x89PNG")

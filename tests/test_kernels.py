@@ -1,0 +1,239 @@
+"""Each tuned kernel against its plain definition, in exact arithmetic where that is possible."""
+
+import math
+from collections import Counter
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+import pytest
+from support import first_pool, random_model
+
+from benchmarks.generators import fixed_charge, lot_sizing
+from cgl_multirow import Model
+from cgl_multirow.geometry import strengthening
+from cgl_multirow.geometry.shapes import FAMILY_OF, SHAPES, place, shapes_of
+from cgl_multirow.hull.exact import echelon
+from cgl_multirow.procedures.run import Run
+from cgl_multirow.separation import clean, estimates
+from cgl_multirow.separation.explicit import ExplicitPool
+from cgl_multirow.separation.select import Limits
+from cgl_multirow.tableau.records import BASIC
+from cgl_multirow.tableau.rows import read_tableau
+from cgl_multirow.tableau.system import system_of
+from cgl_multirow.values.clock import Clock
+from cgl_multirow.values.cuts import Cuts, join
+from cgl_multirow.values.options import Options
+
+
+def plain(theta, ray):
+    return max(np.dot(face, ray) for face in theta)
+
+
+def modularized(theta, ray):
+    moves = product(*({math.floor(r), math.ceil(r)} for r in ray))
+    return min(plain(theta, np.subtract(ray, move)) for move in moves)
+
+
+def monoidal(terms, steps):
+    """The least z with sum floor((z - term) / step) >= 0. It is one of the terms, moved."""
+    low, high = min(terms), max(terms)
+    pairs = list(zip(terms, steps, strict=True))
+    levels = (t + m * d for t, d in pairs for m in range((low - t) // d, (high - t) // d + 1))
+    return min(z for z in levels if sum((z - t) // d for t, d in pairs) >= 0)
+
+
+def exact_cut(model, status, cut):
+    """A fixed shape's cut ``(coefficients, lower)``, derived in fractions from the basis."""
+    matrix = np.vectorize(Fraction)(model.matrix.toarray())
+    height, width = matrix.shape
+    in_x = np.vstack([np.eye(width, dtype=int), matrix])  # each variable in terms of the columns
+    lower, upper = np.r_[model.col_lower, model.row_lower], np.r_[model.col_upper, model.row_upper]
+    basic, nonbasic = np.flatnonzero(status == BASIC), np.flatnonzero(status != BASIC)
+    rows = echelon(np.c_[matrix, -np.eye(height, dtype=int)][:, [*basic, *nonbasic]].tolist())
+    slopes = -np.array([rows[list(basic).index(j)][height:] for j in cut.sources], object)
+    anchor = np.array([Fraction((lower if status[j] > 0 else upper)[j]) for j in nonbasic])
+    value = slopes @ anchor
+    f = [v - min(math.floor(v), int(upper[j]) - 1) for v, j in zip(value, cut.sources, strict=True)]
+    faces = [
+        (np.array(face[: len(f)]), face[2])
+        for face in next(s for s in SHAPES if s.name == cut.shape).faces
+    ]
+    if len(faces) == 1:
+        normal, below = faces[0][0], math.floor(faces[0][0] @ f)
+        faces = [(-normal, -below), (normal, below + 1)]
+    slacks = [b - a @ f for a, b in faces]
+    theta = [a / slack for (a, _), slack in zip(faces, slacks, strict=True)]
+    coefficients, side = np.zeros(width, object), 1
+    for j, ray, bound in zip(nonbasic, (slopes * status[nonbasic]).T, anchor, strict=True):
+        whole = bound % 1 == 0 and all(
+            a % 1 == 0 and (a == 0 or i) for a, i in zip(in_x[j], model.integer, strict=True)
+        )
+        if not whole:
+            alpha = plain(theta, ray)
+        elif cut.family == "triangle":
+            alpha = modularized(theta, ray)
+        else:
+            alpha = monoidal([face @ ray for face in theta], [1 / slack for slack in slacks])
+        coefficients, side = (
+            coefficients + alpha * int(status[j]) * in_x[j],
+            side + alpha * int(status[j]) * bound,
+        )
+    return coefficients.astype(float), float(side)
+
+
+@pytest.mark.parametrize("kind", ["binary", "general"])
+def test_built_cuts_match_exact_rational_arithmetic(kind):
+    compared = Counter()
+    for model in (random_model(seed, kind) for seed in range(20)):
+        pool, lp = first_pool(
+            model, families=("gmi", "triangle", "cone", "split"), general_integers=True
+        )
+        if pool is None:
+            continue
+        for cut in join([pool.gmi_cuts(lp.x), pool.all_pair_cuts(lp.x)]):
+            expected, side = exact_cut(model, lp.status, cut)
+            found = np.bincount(cut.columns, cut.coefficients, len(expected))
+            scale = np.abs(found).max() / np.abs(expected).max()
+            assert found == pytest.approx(scale * expected, abs=1e-10)
+            assert scale * side - 1e-8 <= cut.lower < scale * side  # relaxed, and only a little
+            compared[cut.family] += 1
+    assert min(compared[family] for family in ("gmi", "triangle", "cone", "split")) >= 20
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 8])
+def test_monoidal_minimum_is_exact_for_any_number_of_terms(count):
+    rng = np.random.default_rng(count)
+    for _ in range(200):
+        terms = [Fraction(int(n), 7) for n in rng.integers(-40, 40, count)]
+        steps = [Fraction(int(n), 3) for n in rng.integers(1, 20, count)]
+        found = strengthening.monoidal_minimum(
+            np.array(terms, float), np.array(steps, float), count
+        )
+        assert found == pytest.approx(float(monoidal(terms, steps)), abs=1e-12)
+
+
+def test_monoidal_minimum_goes_past_the_papers_iterative_step():
+    assert strengthening.monoidal_minimum(np.array([-1.0, 1, -2]), np.array([1.0, 1, 4]), 3) == 0
+
+
+def placed_on(shapes, f):
+    return place(np.array(shapes), np.tile([0, 1], (len(shapes), 1)), np.array(f), 0.005)
+
+
+def test_the_papers_first_cone_has_the_terms_of_its_unstrengthened_formula():
+    cone = next(i for i, shape in enumerate(SHAPES) if shape.name == "C_A(0,0;x2)")
+    placed, (r1, r2) = placed_on([cone], [0.7, 0.2]), (3.0, 5.0)
+    assert placed.theta[0, :2] @ [r1, r2] == pytest.approx([-r2 / 0.2, (r2 - r1) / 0.5])
+    assert placed.steps[0, :2] == pytest.approx([1 / 0.2, 1 / 0.5])
+
+
+@pytest.mark.parametrize(
+    ("f", "triangles", "cones"), [((0.7, 0.2), 4, 4), ((0.3, 0.0), 2, 2), ((0.5, 0.5), 4, 0)]
+)
+def test_only_shapes_with_f_strictly_inside_are_placed(f, triangles, cones):
+    assert len(placed_on(shapes_of("triangle"), f).shape) == triangles
+    assert len(placed_on(shapes_of("cone"), f).shape) == cones
+
+
+def test_closed_forms_match_the_general_formulas():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        f, (a, b), weight = rng.uniform(0.05, 0.95, 2), rng.normal(0, 2, (2, 40)), rng.random(40)
+        pair, rays = (a, b, weight, 25, 25, 15), np.c_[a, b]
+        theta = placed_on(shapes_of("triangle")[:1], f).theta[0]
+        alpha = [(modularized if j < 25 else plain)(theta, ray) for j, ray in enumerate(rays)]
+        assert estimates.triangle_activity(pair, 1.0, 1.0, *f, 1e9) == pytest.approx(weight @ alpha)
+        theta = [[-1 / f[0]], [1 / (1 - f[0])]]
+        alpha = [(modularized if j < 25 else plain)(theta, [r]) for j, r in enumerate(a - b)]
+        assert estimates.split_activity(pair, 1.0, -1.0, f[0], 1e9) == pytest.approx(weight @ alpha)
+
+
+def knapsacks(seed):
+    """Sparse pure-integer rows, whose tableau rows are disjoint and have large integer entries."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.integers(1, 30, (8, 30)) * (rng.random((8, 30)) < 0.2)
+    sides = matrix.sum(axis=1) // 2
+    zeros, ones = np.zeros(30), np.ones(30)
+    return Model(-rng.integers(1, 40, 30), matrix, np.full(8, -np.inf), sides, zeros, ones, ones)
+
+
+@pytest.mark.parametrize("strengthen", [True, False])
+@pytest.mark.parametrize(
+    "families",
+    [("gmi", "triangle", "cone"), ("gmi", "triangle"), ("gmi", "cone"), ("triangle",), ("cone",)],
+)
+def test_the_scan_reaches_the_bound_of_building_everything(families, strengthen):
+    for seed in range(8):
+        for model in (
+            knapsacks(seed),
+            lot_sizing(seed, 2, 6),
+            fixed_charge(seed, 7),
+            random_model(seed),
+        ):
+            tuned, yardstick = (
+                Run(
+                    model, Options(1, families, strengthen, build_everything=flag), Clock()
+                ).result()
+                for flag in (False, True)
+            )
+            gain = abs(yardstick.bound - yardstick.lp_bound)
+            assert tuned.bound == pytest.approx(yardstick.bound, abs=1e-6 + 1e-4 * gain)
+
+
+def test_considered_counts_the_cuts_that_building_everything_builds():
+    pool, lp = first_pool(fixed_charge(1, 8))
+    built = np.bincount(FAMILY_OF[pool.all_pair_cuts(lp.x).shape_ids])
+    tallies = lp.builder.ledger.tallies
+    assert built[1:].min() > 0
+    assert list(tallies["considered"][1:3]) == list(tallies["built"][1:3])
+
+
+def test_a_tableau_stops_at_its_memory_budget():
+    pool, lp = first_pool(lot_sizing(0, 4, 12))
+    skipped, sources = Counter(), pool.tableau.source
+    tableau = read_tableau(lp.basis, sources, Clock(), skipped, max_entries=20)
+    assert 0 < len(tableau.f) == len(sources) - skipped["memory budget"] < len(sources)
+
+
+def cleaned(lower, upper, coefficient, x):
+    """Clean ``x0 + coefficient x1 >= 1``, with x1 between the bounds."""
+    model = Model([0, 0], np.zeros((0, 2)), [], [], [0, lower], [1, upper], [1, 0])
+    columns, values = np.arange(2, dtype=np.uint32), np.array([1.0, coefficient])
+    verdict, length, side = clean.clean(
+        system_of(model), columns, values, 1.0, 1.0, np.array([0, x], float), 9, True
+    )
+    return verdict, list(values[:length]), side
+
+
+def test_a_tiny_coefficient_is_relaxed_with_its_bound_and_never_zeroed():
+    assert cleaned(0, 10, 1e-8, 0) == (clean.REPAIRED, [1], pytest.approx(1 - 1e-7, abs=1e-10))
+    assert cleaned(-10, 0, -1e-8, 0) == (clean.REPAIRED, [1], pytest.approx(1 - 1e-7, abs=1e-10))
+    verdict, values, side = cleaned(2, np.inf, 1e-8, 2)
+    assert (verdict, values) == (clean.REPAIRED, pytest.approx([1, 1e-6]))
+    assert side == pytest.approx(1 + 2 * (1e-6 - 1e-8), abs=1e-10)
+    assert cleaned(-np.inf, np.inf, 1e-8, 0)[0] == clean.RATIO
+
+
+def cuts_of(rows, lower):
+    rows, count = np.array(rows, float), len(rows)
+    starts, columns = np.arange(count + 1) * 2, np.tile([0, 1], count).astype(np.uint32)
+    return Cuts(
+        2,
+        starts,
+        columns,
+        rows.ravel(),
+        np.array(lower, float),
+        np.zeros(count, int),
+        np.empty(count, object),
+    )
+
+
+def test_the_pool_passes_over_parallel_cuts_and_forgets_old_ones():
+    pool, origin = ExplicitPool(2, Clock()), np.zeros(2)
+    pool.put(cuts_of([[1, 1], [1, 1.0001], [1, -1], [1, 2]], [2, 3, 1, -1]))
+    assert list(pool.take_violated(origin, Limits(9, 99)).lower) == [3, 1]
+    pool.age(1)
+    assert list(pool.take_violated(origin).lower) == [2]
+    pool.age(1)
+    assert len(pool.take_violated(np.array([-9.0, -9.0]))) == 0

@@ -1,0 +1,237 @@
+"""The cuts inside the real solvers."""
+
+import gc
+import weakref
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cylp.cy import CyClpSimplex
+from cylp.py.modeling.CyLPModel import CyLPArray, CyLPModel
+from scipy import sparse
+from support import KINDS, optimum, random_model, same_model
+
+from benchmarks.generators import fixed_charge, lot_sizing
+from cgl_multirow import InputError, Model, MultiRowCutGenerator, read_model
+from cgl_multirow.bench.manifest import manifest
+from cgl_multirow.files.write import write_model
+from cgl_multirow.plugins import solve as solving
+from cgl_multirow.plugins.solve import SOLVERS, solve
+from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.solvers import cbc, clp
+from cgl_multirow.values.model import infeasibility
+
+MODEL = lot_sizing(3, 4, 8)
+OPTIMUM = optimum(MODEL)
+
+
+@pytest.fixture
+def mps(tmp_path):
+    write_model(MODEL, tmp_path / "lots.mps")
+    return str(tmp_path / "lots.mps")
+
+
+@pytest.fixture(params=SOLVERS)
+def solver(request):
+    if request.param == "scip":
+        pytest.importorskip("pyscipopt")
+    return request.param
+
+
+def quiet_simplex(*model):
+    simplex = CyClpSimplex(*model)
+    simplex.logLevel = 0
+    return simplex
+
+
+def solved(built):
+    built.logLevel = 0
+    built.solve()
+    return built
+
+
+def blocks():
+    """The lot-sizing model as a CyLPModel with two blocks of variables."""
+    model, flows = CyLPModel(), int((~MODEL.integer).sum())
+    x, y = model.addVariable("flow", flows), model.addVariable("setup", flows // 2, isInt=True)
+    matrix, lower = sparse.csc_matrix(MODEL.matrix), np.maximum(MODEL.row_lower, -1e30)
+    model += (
+        CyLPArray(lower)
+        <= matrix[:, :flows] * x + matrix[:, flows:] * y
+        <= CyLPArray(MODEL.row_upper.copy())
+    )
+    model += x >= 0
+    model += 0 <= y <= 1
+    model.objective = MODEL.objective.copy()
+    return model
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"where": "before"},
+        {"where": "both"},
+        {"tree": True},
+        {"preset": "paper"},
+        {"preset": "strong"},
+    ],
+    ids=str,
+)
+def test_attach_on_a_model_from_readmps(mps, options):
+    simplex, generator = quiet_simplex(), MultiRowCutGenerator(**options)
+    simplex.readMps(mps)
+    before = clp.model_of(simplex)
+    built = solved(generator.attach(simplex))
+    assert built.objectiveValue == pytest.approx(OPTIMUM)
+    assert infeasibility(MODEL, built.primalVariableSolution, 1e-6) is None
+    assert same_model(clp.model_of(simplex), before)
+    assert isinstance(simplex.primalVariableSolution, np.ndarray)
+    statistics = generator.statistics
+    assert min(statistics.cuts_added, statistics.bound_gained, statistics.seconds) > 0
+    assert (statistics.calls > 0) == (options.get("where") != "before")
+
+
+@pytest.mark.parametrize("way", ["attach", "with the model", "without the model"])
+def test_a_cylp_model_with_several_blocks(way):
+    model = blocks()
+    simplex, generator = (
+        quiet_simplex(model),
+        MultiRowCutGenerator(model if way == "with the model" else None),
+    )
+    built = generator.attach(simplex) if way == "attach" else simplex.getCbcModel()
+    if way != "attach":
+        built.addPythonCutGenerator(generator, name="multirow")
+    found = solved(built).primalVariableSolution
+    assert MODEL.objective @ np.r_[found["flow"], found["setup"]] == pytest.approx(OPTIMUM)
+    assert generator.statistics.cuts_added > 0
+    assert [variable.name for variable in model.variables] == ["flow", "setup"]
+
+
+def test_cylps_own_habit_for_a_file(mps):
+    simplex = quiet_simplex()
+    generator = MultiRowCutGenerator(simplex.extractCyLPModel(mps))
+    built = simplex.getCbcModel()
+    built.addPythonCutGenerator(generator, name="multirow")
+    assert solved(built).objectiveValue == pytest.approx(OPTIMUM)
+    assert generator.statistics.cuts_added > 0
+
+
+def test_cbc_really_receives_the_cuts():
+    def root_bound(cuts):
+        return solve(fixed_charge(0, 25), cuts=cuts, root_only=True).bound
+
+    assert root_bound(True) > root_bound(False) * 1.001
+
+
+def test_a_failure_warns_stops_the_generator_and_keeps_the_solve():
+    def broken(_):
+        raise ZeroDivisionError("broken on purpose")
+
+    generator = MultiRowCutGenerator(on_cuts=broken)
+    with pytest.warns(RuntimeWarning, match="broken on purpose") as caught:
+        built = solved(generator.attach(cbc.simplex_of(MODEL)))
+    assert built.objectiveValue == pytest.approx(OPTIMUM)
+    assert (len(caught), generator.statistics.cuts_added) == (1, 0)
+    assert "broken on purpose" in generator.statistics.error
+
+
+def test_a_finished_solve_holds_on_to_no_model(monkeypatch):
+    honest, models = clp.model_of, []
+
+    def watched(simplex):
+        model = honest(simplex)
+        models.append(weakref.ref(model))
+        return model
+
+    monkeypatch.setattr(clp, "model_of", watched)
+    solve(MODEL, where="both")
+    gc.collect()
+    assert models
+    assert not any(model() for model in models)
+
+
+@pytest.mark.parametrize("name", ["pp08a", "rgn", "l152lav", "modglob", "bell5", "p0033"])
+def test_cbc_with_the_plugin_proves_known_optima(miplib, name):
+    found = solve(read_model(miplib(name)))
+    assert found.status == "optimal"
+    assert found.objective == pytest.approx(
+        next(e.best_known for e in manifest() if e.name == name)
+    )
+
+
+@pytest.mark.parametrize("preset", ["paper", "auto"])
+def test_cuts_in_the_tree_keep_the_optimum(solver, preset):
+    if solver == "highs":
+        with pytest.raises(InputError, match="before the solve"):
+            solve(MODEL, solver, tree=True)
+        return
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        weights, ones = rng.integers(10, 99, (4, 28)), np.ones(28)
+        cost = -weights.sum(axis=0) - rng.integers(0, 60, 28)
+        model = Model(cost, weights, [-np.inf] * 4, weights.sum(axis=1) // 2, 0 * ones, ones, ones)
+        found = solve(model, solver, preset=preset, tree=True, rounds=1)
+        assert found.objective == pytest.approx(optimum(model))
+        assert (found.statistics.calls > 0, found.statistics.error) == (True, None)
+
+
+def test_random_models_keep_their_optimum_in_their_own_sense(solver):
+    for model in (
+        random_model(seed, kind) for kind in KINDS if kind != "big_m" for seed in range(4)
+    ):
+        found = solve(model, solver)
+        assert (found.status, found.statistics.error) == ("optimal", None)
+        assert (found.objective, found.bound) == pytest.approx((optimum(model),) * 2, abs=1e-4)
+        assert infeasibility(model, found.x, 1e-5) is None
+
+
+def test_each_solver_gets_cuts(solver):
+    model = lot_sizing(0, 5, 10)
+    found = solve(model, solver)
+    assert found.statistics.cuts_added > 0
+    assert found.objective == pytest.approx(optimum(model))
+
+
+@pytest.mark.parametrize(
+    ("model", "status"),
+    [
+        (Model([1, 1], [[1, 1]], [3], [4], [0, 0], [1, 1], [1, 1]), "infeasible"),
+        (Model([1, 1], [[2, 2]], [1], [1], [0, 0], [1, 1], [1, 1]), "infeasible"),
+        (Model([1, -1], [[1, 1]], [3], [np.inf], [0, 0], [1, np.inf], [1, 0]), "unbounded"),
+        (Model([1, -1], [[1, 1]], [3], [np.inf], [0, 0], [1, np.inf], [0, 0]), "unbounded"),
+        (Model([1, -1], np.zeros((0, 2)), [], [], [0, 0], [1, 1], [1, 0]), "optimal"),
+        (replace(MODEL, integer=0 * MODEL.integer), "optimal"),
+    ],
+)
+def test_every_status_is_named(solver, model, status):
+    found = solve(model, solver)
+    assert found.status == status
+    assert found.objective == (pytest.approx(optimum(model)) if status == "optimal" else None)
+
+
+def test_a_time_limit_gives_an_incumbent_and_a_bound_in_the_models_sense(solver):
+    hard = lot_sizing(0, 15, 30)
+    found = solve(
+        replace(hard, objective=-hard.objective, maximize=True, offset=1e7), solver, time_limit=1.5
+    )
+    assert found.status == "time_limit"
+    assert found.bound is None or (found.objective or 0) < found.bound < 1e7
+
+
+def test_stale_continuous_values_from_cbc_are_mended(monkeypatch):
+    def stale(*arguments):
+        found = honest(*arguments)
+        return found._replace(x=found.x * example().integer)
+
+    honest = cbc.search
+    monkeypatch.setattr(solving.cbc, "search", stale)
+    assert example().objective @ solve(example()).x == pytest.approx(EXAMPLE_OPTIMUM)
+
+
+@pytest.mark.parametrize(
+    "options", [{"preset": "x"}, {"where": "x"}, {"rounds": -1}, {"colour": 1}]
+)
+def test_bad_options_are_refused_at_once(options):
+    with pytest.raises(InputError):
+        MultiRowCutGenerator(**options)

@@ -1,0 +1,109 @@
+"""The layout, the manual and the package."""
+
+import ast
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from cgl_multirow import tighten
+from cgl_multirow.files.solutions import write_solution
+from cgl_multirow.files.write import write_model
+from cgl_multirow.plugins.solve import solve
+from cgl_multirow.procedures.example import example
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "cgl_multirow"
+LAYERS = (
+    *("errors", "arrays", "jit", "geometry", "values", "tableau", "separation", "hull", "solvers"),
+    *("files", "procedures", "plugins", "bench", "plots", "__init__", "cli", "__main__"),
+)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "miplib3cv2" / "README.md"]
+
+
+def imports_by_layer():
+    for path in PACKAGE.rglob("*.py"):
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((layer, (prefix + alias.name).split(".")) for alias in node.names)
+
+
+def test_imports_run_one_way():
+    for layer, (package, *inside) in imports_by_layer():
+        if package == "cgl_multirow":
+            imported = inside[0] if inside[0] in LAYERS else "__init__"
+            assert LAYERS.index(imported) <= LAYERS.index(layer), (layer, inside)
+
+
+def test_only_the_solvers_layer_imports_a_solver():
+    solvers = ("cylp", "highspy", "pyscipopt")
+    assert {layer for layer, names in imports_by_layer() if names[0] in solvers} == {"solvers"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch, cli):
+    text = page.read_text()
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    monkeypatch.chdir(tmp_path)
+    write_model(example(), "plant.mps")
+    write_solution("plant.sol", example(), solve(example(), cuts=False).x)
+    names = {}
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        for command in re.findall(r"^cgl-multirow (?!bench)(.*)", code, re.MULTILINE):
+            status, _, err = cli(*shlex.split(command, comments=True))
+            assert status == 0, err
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_folder(tmp_path):
+    pytest.importorskip("hatchling")
+    source = tmp_path / "source"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "models", "*results")
+    )
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for step in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+        run(*git, *step)
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source)
+    (wheel,) = tmp_path.glob("*.whl")
+    assert "cgl_multirow/py.typed" in zipfile.ZipFile(wheel).namelist()
+    listings = []
+    for name, origin in (("from_git", f"git+{source.as_uri()}"), ("from_wheel", wheel)):
+        site = tmp_path / name
+        pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-compile"]
+        run(*pip, "--no-build-isolation", "--target", site, origin)
+        files = [path for path in (site / "cgl_multirow").rglob("*") if path.is_file()]
+        listings.append({path.relative_to(site): path.read_bytes() for path in files})
+    assert listings[0] == listings[1]
+
+    # Permissions do not bind root, but nobody can make a cache folder where a file has its name.
+    for module in (site / "cgl_multirow").rglob("__init__.py"):
+        module.with_name("__pycache__").touch()
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    environment |= {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    cold, warm = (
+        run(site / "bin" / "cgl-multirow", "cuts", "--json", env=environment, cwd=tmp_path)
+        for _ in range(2)
+    )
+    assert ("Compiling" in cold.stderr, warm.stderr) == (True, "")
+    assert json.loads(warm.stdout)["bound"] == tighten(example()).bound
+    code = "from cgl_multirow.bench import manifest as m; print(m.__file__, len(m.manifest()))"
+    found = run(sys.executable, "-c", code, env=environment, cwd=tmp_path).stdout
+    assert found.split() == [str(site / "cgl_multirow" / "bench" / "manifest.py"), "67"]

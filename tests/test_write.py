@@ -1,0 +1,90 @@
+"""The tightened model, as the real solvers read it."""
+
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import highspy
+import numpy as np
+import pytest
+from support import optimum, random_model
+
+from cgl_multirow import InputError, read_model, tighten
+from cgl_multirow.files import write
+from cgl_multirow.procedures.example import example
+
+AWKWARD = ("a b", "a_b", "x[1,2]", "1st", "inflow", "end", "Größe")
+
+
+def by_highs(path, relaxed):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("solve_relaxation", relaxed)
+    assert highs.readModel(str(path)) != highspy.HighsStatus.kError
+    highs.run()
+    return highs.getObjectiveValue()
+
+
+def by_scip(path, relaxed):
+    scip = pytest.importorskip("pyscipopt").Model()
+    scip.hideOutput()
+    scip.readProblem(str(path))
+    if relaxed:
+        scip.relax()
+    scip.optimize()
+    return scip.getObjVal()
+
+
+def by_cbc(path, relaxed):
+    if not shutil.which("cbc"):
+        pytest.skip("needs the cbc program")
+    sense = ["-max"] if "OBJSENSE" in path.read_text() else []  # as docs/solvers.md says
+    command = [
+        "cbc",
+        path,
+        *sense,
+        "-initialSolve" if relaxed else "-solve",
+        "-solution",
+        f"{path}.sol",
+    ]
+    subprocess.run(command, check=True, capture_output=True)
+    with open(f"{path}.sol") as solution:
+        return float(re.match(r"Optimal - objective value (\S+)", solution.readline())[1])
+
+
+@pytest.mark.parametrize("reader", [by_highs, by_scip, by_cbc])
+@pytest.mark.parametrize("name", ["tight.mps", "tight.lp"])
+def test_solvers_read_the_same_bound_and_optimum(tmp_path, reader, name):
+    for kind, seed in [
+        (kind, seed) for kind in ("general", "bounds", "rows", "free") for seed in (0, 1)
+    ]:
+        model = replace(random_model(seed, kind), col_names=AWKWARD, row_names=AWKWARD[2:])
+        result = tighten(model, rounds=1, general_integers=True)
+        result.write(tmp_path / name)
+        assert reader(tmp_path / name, True) == pytest.approx(result.bound, abs=1e-5), (kind, seed)
+        assert reader(tmp_path / name, False) == pytest.approx(optimum(model), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["tight.mps", "tight.lp"])
+def test_cuts_keep_every_digit_and_names_cannot_clash(tmp_path, name):
+    rows = ["cut0", "_cut0", *example().row_names[2:]]
+    result = tighten(replace(example(), row_names=rows))
+    result.write(tmp_path / name)
+    found = read_model(tmp_path / name)
+    assert found.col_names == example().col_names
+    assert found.row_names[: len(rows) + 1] == (*rows, "__cut0")
+    assert (found.matrix[len(rows) :] != result.cuts.matrix).nnz == 0
+    assert np.array_equal(found.row_lower[len(rows) :], result.cuts.lower)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        yield "NAME"
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "old.mps").write_text("precious")
+    monkeypatch.setattr(write, "_mps_lines", full_disk)
+    with pytest.raises(InputError, match="No space"):
+        tighten(example()).write(tmp_path / "old.mps")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]

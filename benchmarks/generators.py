@@ -21,9 +21,7 @@ def lot_sizing(seed, items=12, periods=24):
     setup_time = np.repeat(rng.integers(10, 50, items), periods)
     in_period = sparse.kron(np.ones((1, items)), sparse.identity(periods))
     lot_for_lot = in_period @ (demand.ravel() + setup_time)
-    capacity = np.full(periods, np.ceil(0.95 * lot_for_lot.mean()))
-    capacity[0] = lot_for_lot[0]
-    capacity = np.maximum(capacity, np.ceil(np.cumsum(lot_for_lot) / np.arange(1, periods + 1)))
+    capacity = np.maximum(lot_for_lot, np.ceil(lot_for_lot.mean()))  # so that a plan exists
     carried = sparse.kron(sparse.identity(items), sparse.eye(periods, k=-1) - sparse.eye(periods))
     identity = sparse.identity(size)
     holding, setup = rng.integers(1, 5, items), rng.integers(200, 1000, items)

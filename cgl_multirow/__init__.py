@@ -1,21 +1,25 @@
 """Cuts from one and two rows of the simplex tableau, for CBC and other MIP solvers."""
 
-from cgl_multirow import hull
-from cgl_multirow.errors import (
-    InfeasibleError,
-    InputError,
-    MultiRowError,
-    SolverError,
-    UnboundedError,
-)
-from cgl_multirow.files.read import read_model
-from cgl_multirow.plugins.cbc import MultiRowCutGenerator
-from cgl_multirow.plugins.scip import MultiRowSeparator
-from cgl_multirow.procedures.check import check
-from cgl_multirow.procedures.result import Result
-from cgl_multirow.procedures.tighten import tighten
-from cgl_multirow.values.cuts import Cut, Cuts
-from cgl_multirow.values.model import Model
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cgl_multirow import hull
+    from cgl_multirow.errors import (
+        InfeasibleError,
+        InputError,
+        MultiRowError,
+        SolverError,
+        UnboundedError,
+    )
+    from cgl_multirow.files.read import read_model
+    from cgl_multirow.plugins.cbc import MultiRowCutGenerator
+    from cgl_multirow.plugins.scip import MultiRowSeparator
+    from cgl_multirow.procedures.check import check
+    from cgl_multirow.procedures.result import Result
+    from cgl_multirow.procedures.tighten import tighten
+    from cgl_multirow.values.cuts import Cut, Cuts
+    from cgl_multirow.values.model import Model
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,3 +39,27 @@ __all__ = [
     "read_model",
     "tighten",
 ]
+_HOMES = {
+    "Cut": "values.cuts",
+    "Cuts": "values.cuts",
+    "Model": "values.model",
+    "MultiRowCutGenerator": "plugins.cbc",
+    "MultiRowSeparator": "plugins.scip",
+    "Result": "procedures.result",
+    "check": "procedures.check",
+    "read_model": "files.read",
+    "tighten": "procedures.tighten",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command can get ready before numba and the solvers load."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "hull":
+        return importlib.import_module(f"{__name__}.hull")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'errors')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -55,11 +55,11 @@ def inline_estimate_kernel(function: Function) -> Function:
 
 @inline_kernel
 def span(starts: Any, row: int) -> range:
-    """The entries of a sparse row. Unsigned, so that numba does not test each for being negative."""
+    """The entries of a sparse row. Unsigned, which spares numba a sign test on each."""
     return range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
 
 
-class _CompileWatch(event.Listener):
+class _CompileWatch(event.Listener):  # type: ignore[misc]
     """Times compilation, which no time limit is charged for, and announces its start."""
 
     def __init__(self) -> None:

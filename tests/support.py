@@ -87,14 +87,18 @@ def extreme_points(model, box=7):
 
 def optimum(model, integer=True, cost=None, cuts=None):
     """By scipy's MILP solver, in the model's own sense. A ``cost`` is minimised as it is."""
+    whole = model.integer & integer
     sign = -1 if model.maximize and cost is None else 1
     rows = [optimize.LinearConstraint(model.matrix, model.row_lower, model.row_upper)]
     if cuts:
         rows.append(optimize.LinearConstraint(cuts.matrix, cuts.lower))
     found = optimize.milp(
         sign * model.objective if cost is None else cost,
-        integrality=model.integer * integer,
-        bounds=optimize.Bounds(model.col_lower, model.col_upper),
+        integrality=whole,
+        bounds=optimize.Bounds(
+            np.where(whole, np.ceil(model.col_lower), model.col_lower),
+            np.where(whole, np.floor(model.col_upper), model.col_upper),
+        ),
         constraints=rows,
         options={"mip_rel_gap": 0, "presolve": False},
     )

@@ -73,10 +73,7 @@ def test_failed_rows_are_shown_and_counted_and_names_stay_text(example_file):
     assert "<b>" not in page
     assert "(1 failed)" in page
     assert "http" not in page
-    assert [(row["model"], row["status"]) for row in results(folder / "out")][0] == (
-        "'=1+<b>",
-        "failed",
-    )
+    assert list(results(folder / "out")[0].values())[:4] == ["'=1+<b>", "both", "0", "failed"]
 
 
 @pytest.mark.parametrize(

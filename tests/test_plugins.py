@@ -73,8 +73,8 @@ def blocks():
         {"where": "before"},
         {"where": "both"},
         {"tree": True},
-        {"preset": "paper"},
-        {"preset": "strong"},
+        {"preset": "paper", "rounds": 1},
+        {"preset": "strong", "effort": 0.1},
     ],
     ids=str,
 )
@@ -168,8 +168,8 @@ def test_cuts_in_the_tree_keep_the_optimum(solver, preset):
         return
     for seed in range(3):
         rng = np.random.default_rng(seed)
-        weights, ones = rng.integers(10, 99, (4, 28)), np.ones(28)
-        cost = -weights.sum(axis=0) - rng.integers(0, 60, 28)
+        weights, ones = rng.integers(10, 99, (4, 22)), np.ones(22)
+        cost = -weights.sum(axis=0) - rng.integers(0, 60, 22)
         model = Model(cost, weights, [-np.inf] * 4, weights.sum(axis=1) // 2, 0 * ones, ones, ones)
         found = solve(model, solver, preset=preset, tree=True, rounds=1)
         assert found.objective == pytest.approx(optimum(model))

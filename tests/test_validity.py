@@ -56,7 +56,7 @@ def worst_violation(kinds, seeds, options):
 @pytest.mark.parametrize("procedure", PROCEDURES)
 def test_every_cut_keeps_every_feasible_point(procedure, kind):
     slow = procedure in ("fitted alone", "strong without GMI")
-    worst, counts = worst_violation([kind], range(12 if slow else 50), PROCEDURES[procedure])
+    worst, counts = worst_violation([kind], range(45 if slow else 50), PROCEDURES[procedure])
     assert counts.total() >= 10
     assert worst <= 1e-9
 
@@ -72,7 +72,7 @@ def test_each_family_alone_gives_valid_cuts(family):
 @pytest.mark.parametrize("kind", ["bounds", "free", "big_m"])
 def test_cuts_hold_when_minimised_over_a_mip_with_infinite_bounds(kind):
     checked = 0
-    for model in (random_model(seed, kind) for seed in range(8)):
+    for model in (random_model(seed, kind) for seed in range(20)):
         for cuts in cuts_on(model, replace(PRESETS["paper"], rounds=2, general_integers=True)):
             for row, lower in zip(cuts.matrix.toarray()[:3], cuts.lower, strict=False):
                 assert optimum(model, cost=row) >= lower - 1e-5

@@ -87,7 +87,8 @@ def _chart(
         )
         legend = _RIGHT + 18, _TOP + 10 + 20 * place
         parts += [
-            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4" fill="{colours[name]}"><title>{escape(name)}</title></circle>'
+            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4" fill="{colours[name]}">'
+            f"<title>{escape(name)}</title></circle>"
             for x, y in (*points, legend)
         ]
         parts.append(_label(legend[0] + 10, legend[1] + 4, name, "start"))

@@ -11,7 +11,7 @@ from cgl_multirow.plugins.solve import SOLVERS, solve
 from cgl_multirow.procedures.example import load_kernels
 from cgl_multirow.procedures.result import Result
 from cgl_multirow.procedures.tighten import tighten
-from cgl_multirow.values.model import Model
+from cgl_multirow.values.model import Model, with_columns
 
 PAPER_METHODS = {
     "gmi": ("gmi",),
@@ -37,16 +37,12 @@ def permuted(model: Model, seed: int) -> Model:
         return model
     random = np.random.default_rng(seed)
     rows, columns = map(random.permutation, model.matrix.shape)
+    shuffled = with_columns(model, columns)
     return replace(
-        model,
-        objective=model.objective[columns],
-        matrix=model.matrix[rows][:, columns],
+        shuffled,
+        matrix=shuffled.matrix[rows],
         row_lower=model.row_lower[rows],
         row_upper=model.row_upper[rows],
-        col_lower=model.col_lower[columns],
-        col_upper=model.col_upper[columns],
-        integer=model.integer[columns],
-        col_names=tuple(map(model.col_name, columns)),
         row_names=tuple(map(model.row_name, rows)),
     )
 

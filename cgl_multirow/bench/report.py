@@ -94,6 +94,10 @@ def _table(table: Table) -> str:
     return _section(table.title, f"<p>{escape(table.note)}</p>{markup}")
 
 
+def _charts(summary: Summary) -> str:
+    return "".join(_section(title, chart) for title, chart in charts(summary).items())
+
+
 def _html(summary: Summary) -> str:
     experiment = summary.experiment
     versions = {", ".join(f"{k} {v}" for k, v in r["versions"].items()) for r in summary.records}
@@ -113,7 +117,7 @@ def _html(summary: Summary) -> str:
             "cuts from multiple rows: a disjunctive programming approach</i> (2012). They were "
             "measured on MIPLIB3_C_V2, which differs slightly from MIPLIB 3.</p>",
             first,
-            f'<div class="charts">{"".join(_section(*chart) for chart in charts(summary).items())}</div>',
+            f'<div class="charts">{_charts(summary)}</div>',
             *others,
             *map(_table, model_tables(summary)),
             "</body></html>\n",

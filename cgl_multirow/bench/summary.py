@@ -28,7 +28,7 @@ class Row:
     def bound(self, after: int | None = None) -> float | None:
         """After a round, or at the end. A run that ended early keeps its last bound."""
         bounds = self.result.get("bounds", [])
-        return bounds[after - 1] if after and after <= len(bounds) else self.result.get("bound")  # type: ignore[no-any-return]
+        return bounds[after - 1] if after and after <= len(bounds) else self.result.get("bound")
 
     def gap(self, after: int | None = None) -> float | None:
         """None without an optimum. A job that failed, or found no bound, closed nothing."""

@@ -103,7 +103,7 @@ def one_round(summary: Summary, method: str) -> Table:
         lines.append(line("Mean of the paper's models", in_paper, _mean_cell))
     return Table(
         f"One round of GMI cuts with {_ADDED[method]}",
-        "Percent of the gap closed, then the points gained over each baseline, then counts of cuts.",
+        "Percent of the gap closed, the points gained over each baseline, and counts of cuts.",
         [
             *("Model", "CglGomory (paper)", "Our GMI", "Paper", "Ours"),
             *("Over CglGomory", "Over our GMI", "Considered", "Built", "Kept"),

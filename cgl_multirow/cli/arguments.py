@@ -50,6 +50,6 @@ def model_from(args: argparse.Namespace) -> Model:
 
 
 def refuse_overwriting(source: str | None, target: str) -> None:
-    if source and os.path.exists(source) and os.path.exists(target):
-        if os.path.samefile(source, target):
-            raise InputError(f"{target} is the input file itself: choose another name")
+    both_exist = source and os.path.exists(source) and os.path.exists(target)
+    if both_exist and os.path.samefile(str(source), target):
+        raise InputError(f"{target} is the input file itself: choose another name")

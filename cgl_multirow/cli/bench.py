@@ -8,6 +8,7 @@ from pathlib import Path
 from cgl_multirow.cli.output import print_json, print_table, progress, say
 from cgl_multirow.errors import InputError, import_extra
 from cgl_multirow.plugins.solve import SOLVERS
+from cgl_multirow.procedures.example import load_kernels
 from cgl_multirow.values.options import check_choice, check_count
 
 
@@ -60,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
             import_extra("pyscipopt", "scip")
         if args.peers:
             peers.driver()
-        methods.load_kernels()
+        load_kernels()
     with progress("Starting", log_interval=0) as update:
         records = experiment.run(plan, args.out, cores, args.scheduler, args.retry_failed, update)
     results = summary.Summary(plan, records)

@@ -59,7 +59,5 @@ def run(args: argparse.Namespace) -> int:
             words=(0, 1, 2),
         )
     if not report.complete:
-        say(
-            f"The check was cut short; {report.dives_finished} of {args.dives} dives ran to the end."
-        )
+        say(f"The check was cut short. Dives run to the end: {report.dives_finished}.")
     return int(not report.ok)

@@ -53,7 +53,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         _print(result, optimum)
         if is_example and args.preset == "paper":
-            alone = tighten(model, **overrides | {"families": ["gmi"]})
+            overrides["families"] = ["gmi"]
+            alone = tighten(model, **overrides)
             say(f"GMI cuts alone reach {_with_gap(alone.bound, alone, optimum)}.")
         if args.write is not None:
             say(f"Wrote {args.write}.")

@@ -17,7 +17,7 @@ _ERROR, _INTERRUPTED = 2, 130
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cgl-multirow",
-        description="Cuts from one and two rows of the simplex tableau, for mixed-integer programs.",
+        description="Cuts from one and two rows of the simplex tableau, for MIP solvers.",
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,9 @@ from cgl_multirow.errors import InputError
 from cgl_multirow.files.lp import vet_lp
 from cgl_multirow.files.mps import HEADERS, vet_mps
 from cgl_multirow.files.text import MAX_BYTES, LineError, TextFile, naming, quoted
-from cgl_multirow.files.vetted import MAXIMIZE_WORDS, MINIMIZE_WORDS
+from cgl_multirow.files.vetted import CONSTANT_COLUMN, MAXIMIZE_WORDS, MINIMIZE_WORDS
 from cgl_multirow.solvers.highs import read_rows
-from cgl_multirow.values.model import Model
+from cgl_multirow.values.model import Model, with_columns
 
 
 def read_model(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Model:
@@ -29,7 +30,7 @@ def read_model(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> M
         if not width:
             raise InputError("the model is empty: it has no variables")
         objective, matrix, row_lower, row_upper = read_rows(plain)
-        return Model(
+        model = Model(
             objective,
             matrix,
             row_lower,
@@ -44,6 +45,22 @@ def read_model(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> M
             row_names=list(vetted.rows),
             objective_name=vetted.objective_name,
         )
+    return _with_constant_restored(model)
+
+
+def _with_constant_restored(model: Model) -> Model:
+    last = len(model.objective) - 1
+    is_fixed = model.col_lower[last] == model.col_upper[last] == 1
+    if (
+        not last
+        or model.col_name(last) != CONSTANT_COLUMN
+        or not is_fixed
+        or model.matrix[:, last].nnz
+    ):
+        return model
+    return replace(
+        with_columns(model, np.arange(last)), offset=model.offset + model.objective[last]
+    )
 
 
 def _updated(values: Floats, changes: dict[int, float]) -> Floats:

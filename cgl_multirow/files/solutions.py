@@ -88,7 +88,7 @@ def _highs_entries(lines: Lines) -> Entries:
     for place, (count, line) in enumerate(lines):
         if line.startswith(("# Dual", "# Basis")):
             break
-        if found := re.fullmatch(r"# Columns (-?)([0-9]{1,12})", line):
+        if found := re.fullmatch(r"# Columns (-?)([0-9]{1,12})( sparse)?", line):
             block = lines[place + 1 :][: int(found[2])]
             if len(block) < int(found[2]):
                 raise LineError(count, "the file is truncated: it has fewer columns than it says")

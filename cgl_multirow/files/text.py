@@ -26,6 +26,7 @@ _PACKINGS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
+    b"": ("", lambda stream: stream),
 }
 _OTHER_PACKINGS = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
 _MARKS = {
@@ -86,8 +87,7 @@ class TextFile:
         self._path = path
         with open(path, "rb") as raw:
             head = raw.read(8)
-            known = (packing for magic, packing in _PACKINGS.items() if head.startswith(magic))
-            packing, self._unpack = next(known, ("", lambda stream: stream))
+            packing, self._unpack = next(p for m, p in _PACKINGS.items() if head.startswith(m))
             raw.seek(0)
             try:
                 self._encoding = self._survey(raw, status.st_size, max_bytes)

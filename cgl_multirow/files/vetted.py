@@ -11,6 +11,8 @@ from cgl_multirow.files.text import LineError
 
 MAXIMIZE_WORDS = ("max", "maximize", "maximise", "maximum", "maximization", "maximisation")
 MINIMIZE_WORDS = tuple("min" + word[3:] for word in MAXIMIZE_WORDS)
+CONSTANT_COLUMN = "cgl_multirow_constant"
+"""Carries the objective's constant in the LP files written here."""
 
 
 @dataclass

@@ -15,7 +15,7 @@ from typing import Any
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import check_target, replacing
 from cgl_multirow.files.lp_tokens import SECTION_WORDS
-from cgl_multirow.files.vetted import unused_name
+from cgl_multirow.files.vetted import CONSTANT_COLUMN, unused_name
 from cgl_multirow.values.model import Model
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open}
@@ -128,8 +128,10 @@ def _lp_sum(values: Iterable[float], names: Iterable[str]) -> str:
 def _lp_lines(model: Model) -> Iterator[str]:
     columns, rows, objective = _names(model, _lp_name)
     yield "Maximize" if model.maximize else "Minimize"
-    constant = " " + _lp_sum([model.offset], [""]).rstrip() if model.offset else ""
-    yield f" {objective}: {_lp_sum(model.objective, columns)}{constant}"
+    # CBC reads a bare constant with the wrong sign, so a column fixed at 1 carries it.
+    constant = [unused_name(CONSTANT_COLUMN, set(columns))] if model.offset else []
+    costs = [*model.objective, *[model.offset] * len(constant)]
+    yield f" {objective}: {_lp_sum(costs, columns + constant)}"
     yield "Subject To"
     matrix, taken = model.matrix, {*rows, objective}
     for i, name in enumerate(rows):
@@ -145,6 +147,7 @@ def _lp_lines(model: Model) -> Iterator[str]:
             taken.add(name)
         yield f" {name}: {terms} <= {_exact(upper)}"
     yield "Bounds"
+    yield from (f" {name} = 1" for name in constant)
     for name, lower, upper in zip(columns, model.col_lower, model.col_upper, strict=True):
         if lower == -math.inf and upper == math.inf:
             yield f" {name} free"

@@ -136,4 +136,4 @@ def place(shape: Ints, rows: Ints, f: Floats, margin: float) -> Placed:
     """Place fixed shapes on pairs of rows, leaving out those without ``f`` a margin inside."""
     holds, face_count, theta, steps = _place(shape, rows, f, margin)
     placed = Placed(shape, rows, face_count, theta, steps)
-    return placed if holds.all() else Placed(*(part[holds] for part in placed))
+    return placed if holds.all() else Placed._make(part[holds] for part in placed)

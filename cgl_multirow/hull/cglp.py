@@ -55,7 +55,8 @@ def best_faces(f: Floats, weighted_rays: Floats, binary: bool, beta: int = 1) ->
     group: Ints = np.arange(rays.shape[1])
     if len(group) > _SMALL:
         group = _renumbered((outward(len(f)) @ rays).argmax(axis=0))
-    boxed, merged_at = [], -np.inf
+    boxed: list[Floats] = []
+    merged_at = -np.inf
     for _ in range(_MAX_PASSES):
         sums = np.array([np.bincount(group, row) for row in rays], float)
         theta = _solve(f, sums, binary, beta, 1.0 if beta == 0 else np.inf)

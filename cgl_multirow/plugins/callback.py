@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,16 +16,15 @@ from cgl_multirow.values.clock import Clock, now
 from cgl_multirow.values.cuts import Cuts
 from cgl_multirow.values.model import Model
 
-P = lambda k, d: float(os.environ.get(k, d))
 
 PLACES = ("callback", "before", "both")
 
 # The automatic preset. Work is in the clock's units, and efforts are those of the strong preset.
-_FIRST_CALL, _CALLS_BETWEEN = int(P("C0", 3)), int(P("CS", 3))
-_FIRST_EFFORT, _EFFORT_GROWTH, _TOTAL_EFFORT = P("E0", 0.05), P("GR", 2), P("ET", 0.4)
+_FIRST_CALL, _CALLS_BETWEEN = 2, 3
+_FIRST_EFFORT, _EFFORT_GROWTH, _TOTAL_EFFORT = 0.08, 2, 0.56
 _EFFORT_BEFORE, _EFFORT_IN_TREE = 0.1, 0.005
-_PAYING_SHARE = P("PAY", 0.1)
-_MARGIN, _LENGTH, _LENGTH_PER_COLUMN = P("PM", 0.005), P("L0", 100), P("L1", 0.15)
+_PAYING_SHARE = 0.2
+_LENGTH, _LENGTH_PER_COLUMN = 100, 0.15
 _MOVED = 1e-6
 
 
@@ -46,7 +44,8 @@ class Statistics:
 
 
 class CutCallback:
-    """With the preset ``auto``, effort goes where it pays. The others run in full at every call."""
+    """With the preset ``auto``, effort goes where it pays. ``paper`` runs in full at every
+    call, and ``strong``, which is far too slow for that, at the first one."""
 
     def __init__(
         self,
@@ -95,10 +94,12 @@ class CutCallback:
         if self._is_auto and self._next_call < math.inf:
             gain = abs(result.bound - result.lp_bound) if result else 0.0
             self._plan(paid=gain > _PAYING_SHARE * (gain + abs(read_value() - self._first_value)))
+        elif self._options.harvest:
+            self._next_call = math.inf
         return self._cuts_of(result)
 
     def _plan(self, paid: bool) -> None:
-        """While calls pay, each gets more effort. Then stop, or go on briefly and ever more rarely."""
+        """While calls pay, each gets more effort. In the tree, calls that do not pay grow rare."""
         self._effort_left -= self._effort
         if paid and self._effort_left >= self._effort:
             self._effort = min(self._effort * _EFFORT_GROWTH, self._effort_left)
@@ -140,7 +141,6 @@ class CutCallback:
                 options = replace(
                     options,
                     effort=effort * options.effort,
-                    margin=_MARGIN,
                     max_length=longest,
                     impatient=True,
                 )

@@ -1,6 +1,5 @@
 """Solve a model with CBC, SCIP or HiGHS, with or without the cuts."""
 
-import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -69,7 +68,7 @@ def _verified(model: Model, x: Floats, objective: float) -> Floats | None:
     """CBC sometimes hands back stale continuous values. An LP on its integer values mends them."""
 
     def is_right(point: Floats) -> bool:
-        error = abs(model.objective @ point + model.offset - objective)
+        error = abs(float(model.objective @ point) + model.offset - objective)
         return error <= _TOLERANCE * (1 + abs(objective)) and not infeasibility(
             model, point, _TOLERANCE
         )
@@ -90,9 +89,9 @@ def _verified(model: Model, x: Floats, objective: float) -> Floats | None:
 
 def _infeasible_or_unbounded(model: Model, clock: Clock) -> str:
     """The solvers do not reliably tell the two apart."""
-    if highs.second_opinion(model, math.inf)[0] != "unbounded":
+    if highs.second_opinion(model, Clock())[0] != "unbounded":
         return "infeasible"
-    return "infeasible" if highs.proves_infeasible(model, clock.remaining) else "unbounded"
+    return "infeasible" if highs.proves_infeasible(model, clock) else "unbounded"
 
 
 Arguments = dict[str, Any] | None

@@ -1,6 +1,5 @@
 """The strong procedure: read cuts from many bases, and let the LP take the best of them."""
 
-import os
 from collections import deque
 from collections.abc import Callable
 
@@ -19,22 +18,21 @@ from cgl_multirow.tableau.rows import eligible_columns, fractionality
 from cgl_multirow.values.cuts import Cuts, no_cuts
 from cgl_multirow.values.options import Options
 
-P = lambda k, d: float(os.environ.get(k, d))
 
 # The budget of work at an effort of 1, and how it is shared out.
 _BUDGET, _BUDGET_IN_FIRST_LPS, _OVERRUN = 2e9, 2, 2
-_SHARE_OF_ONE_SEARCH, _LEAST_SEARCH = P("PART", 0.04), P("LS", 2e7)
-_SECOND_HARVEST_FROM, _ORDINARY_ROUNDS_FROM = P("S2", 0.5), P("LATE", 0.9)
+_SHARE_OF_ONE_SEARCH, _LEAST_SEARCH = 0.04, 2e7
+_SECOND_HARVEST_FROM, _ORDINARY_ROUNDS_FROM = 0.5, 0.9
 
 # A stage ends when its last few rounds added less than these shares to the gain.
-_STALL_ROUNDS, _FIRST_STALL, _LAST_STALL = 3, P("G1", 0.02), 0.003
-_IMPATIENT_STALL = P("IS", 0.03)
+_STALL_ROUNDS, _FIRST_STALL, _LAST_STALL = 3, 0.02, 0.003
+_IMPATIENT_STALL = 0.04
 
-_LAGRANGIAN_STEPS, _HOPED_FOR_GAIN = int(P("STEPS", 20)), 0.3
+_LAGRANGIAN_STEPS, _HOPED_FOR_GAIN = 20, 0.3
 _MEMBERSHIP_LPS = 30
-_KEPT_TABLEAUX, _KEPT_ENTRIES, _TABLEAU_ENTRIES = int(P("KEEP", 20)), 20_000_000, 4_000_000
+_KEPT_TABLEAUX, _KEPT_ENTRIES, _TABLEAU_ENTRIES = 20, 20_000_000, 4_000_000
 _CUTS_PER_TABLEAU, _LEAST_VIOLATION, _FITTED_SHAPES = 10, 1e-2, 8
-_PASSES, _IDLE_PASSES, _PAYING_SHARE = int(P("PASS", 8)), 2, 0.002
+_PASSES, _IDLE_PASSES, _PAYING_SHARE = 8, 2, 0.002
 _BATCH_CUTS, _BATCH_ENTRIES = 100, 100_000
 _MAX_AGE = 3
 

@@ -56,7 +56,7 @@ class LagrangianWalk:
             weights = np.concatenate([weights[live], np.zeros(len(cuts) - live.sum())])
             self._clock.spend(_STEP_WORK + _WORK_PER_ENTRY * len(cuts.values))
             violation, norm = violations(cuts, x), norms(cuts)
-            value = self._cost @ x + weights @ violation
+            value = float(self._cost @ x + weights @ violation)
             damping, best = damping if value > best else damping * _DAMPING, max(best, value)
             direction = violation / norm
             if direction @ direction < 1e-18 or self._clock.work >= end:

@@ -21,6 +21,8 @@ from cgl_multirow.values.options import Options
 from cgl_multirow.values.reports import Round
 
 _INTEGER_TOLERANCE = 1e-6
+_FIRST_LP_WORK = 1.5e9
+"""If CLP needs more, HiGHS finds the basis and CLP goes on from there."""
 
 
 class Run:
@@ -70,9 +72,9 @@ class Run:
         )
 
     def _solve_first_lp(self, status: Ints | None) -> None:
-        if self.relaxation.solve_first(status) == "optimal":
+        if self.relaxation.solve_first(status, _FIRST_LP_WORK) == "optimal":
             return
-        outcome, basis = highs.second_opinion(self.model, self._clock.remaining)
+        outcome, basis = highs.second_opinion(self.model, self._clock)
         if outcome == "infeasible":
             raise InfeasibleError("the LP relaxation is infeasible, so the model has no solution")
         if outcome == "unbounded":
@@ -91,7 +93,7 @@ class Run:
         if (
             self._confirm
             and self._seems_infeasible()
-            and highs.proves_infeasible(self.model, self._clock.remaining)
+            and highs.proves_infeasible(self.model, self._clock)
         ):
             return "infeasible"
         if self._is_integral():

@@ -21,6 +21,7 @@ from cgl_multirow.values.clock import SLICE
 
 _SHAPE_COUNT = len(SHAPES)
 _PAIR_WORK = 100
+_INTEGRAL = 1e-6
 
 
 class Search(NamedTuple):
@@ -169,9 +170,11 @@ def scan(
                     _offer(best, search.tried, i, i, FIRST_MULTIPLE + n, 1.0 - activity)
         for partner in range(rows):
             cones = search.cones and binary[i] and binary[partner]
-            if search.skip_disjoint and seen_by[partner] != i:
-                if not (cones and (view.large[i] or view.large[partner])):
-                    continue
+            # The proof needs the partner's GMI cut too, unless the partner is integral.
+            has_no_cut = _INTEGRAL < min(f[partner], 1.0 - f[partner]) < search.margin
+            is_implied = search.skip_disjoint and seen_by[partner] != i and not has_no_cut
+            if is_implied and not (cones and (view.large[i] or view.large[partner])):
+                continue
             k = twin[i] if partner == i else partner
             if twin[partner] < 0 or k == i or (partner < i and _is_fractional(f[partner], search)):
                 continue

@@ -11,6 +11,7 @@ from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.errors import InputError, SolverError
 from cgl_multirow.solvers.clp import Outcome
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
+from cgl_multirow.values.clock import Clock
 from cgl_multirow.values.model import Model
 from cgl_multirow.values.reports import Search
 
@@ -41,13 +42,15 @@ def loaded(model: Model, integer: bool = True, costless: bool = False, **options
     lp.num_row_, lp.num_col_ = model.matrix.shape
     lp.col_cost_ = np.zeros(lp.num_col_) if costless else model.objective
     lp.offset_ = model.offset
-    lp.col_lower_, lp.col_upper_ = model.col_lower, model.col_upper
+    whole = model.integer & integer  # HiGHS can misjudge integers with fractional bounds
+    lp.col_lower_ = np.where(whole, np.ceil(model.col_lower - 1e-9), model.col_lower)
+    lp.col_upper_ = np.where(whole, np.floor(model.col_upper + 1e-9), model.col_upper)
     lp.row_lower_, lp.row_upper_ = model.row_lower, model.row_upper
     lp.sense_ = highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize
     matrix = model.matrix.tocsc()
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
-    if integer and model.integer.any():
+    if whole.any():
         kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
         lp.integrality_ = [kinds[flag] for flag in model.integer.tolist()]
     highs = new_highs(**options)
@@ -67,11 +70,24 @@ def read_rows(path: Path) -> tuple[Floats, sparse.csc_matrix, Floats, Floats]:
     return np.array(lp.col_cost_), matrix, np.array(lp.row_lower_), np.array(lp.row_upper_)
 
 
-def second_opinion(model: Model, time_limit: float) -> tuple[Outcome, Ints | None]:
-    """Solve the LP relaxation. An optimal basis comes with the verdict."""
-    highs = loaded(model, integer=False, presolve="off", time_limit=time_limit)
+def _status_after_run(highs: Any, clock: Clock) -> Any:
+    """Run for as long as the clock allows, or until Ctrl-C."""
+    highs.setOptionValue("time_limit", clock.remaining)
+    for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        event.subscribe(lambda call: call.interrupt(clock.interrupted))
     highs.run()
-    status = highs.getModelStatus()
+    highs.clearCallbacks()
+    return highs.getModelStatus()
+
+
+def second_opinion(model: Model, clock: Clock) -> tuple[Outcome, Ints | None]:
+    """Solve the LP relaxation. An optimal basis comes with the verdict."""
+    # The interior point method is the quick one on hard LPs, and the simplex method the sure one.
+    for options in ({"solver": "ipm"}, {"solver": "simplex", "presolve": "off"}):
+        highs = loaded(model, False, False, **options)
+        status = _status_after_run(highs, clock)
+        if status == _Status.kOptimal:
+            break
     if status == _Status.kOptimal:
         basis = highs.getBasis()
         codes = {highspy.HighsBasisStatus.kBasic: BASIC, highspy.HighsBasisStatus.kUpper: AT_UPPER}
@@ -84,11 +100,10 @@ def second_opinion(model: Model, time_limit: float) -> tuple[Outcome, Ints | Non
     return verdicts.get(status, "failed"), None
 
 
-def proves_infeasible(model: Model, time_limit: float) -> bool:
+def proves_infeasible(model: Model, clock: Clock) -> bool:
     """Whether a short search, with none of our cuts, shows that no integer solution exists."""
-    highs = loaded(model, costless=True, mip_max_nodes=_CONFIRMATION_NODES, time_limit=time_limit)
-    highs.run()
-    return bool(highs.getModelStatus() == _Status.kInfeasible)
+    highs = loaded(model, costless=True, mip_max_nodes=_CONFIRMATION_NODES)
+    return bool(_status_after_run(highs, clock) == _Status.kInfeasible)
 
 
 def search(model: Model, time_limit: float, **options: Any) -> Search:

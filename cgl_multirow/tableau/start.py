@@ -26,7 +26,7 @@ def starting_status(system: System, cost: Floats) -> Ints:
         if np.isfinite(lower) == np.isfinite(upper) or system.integer[width + row]:
             continue
         loosening = 1.0 if np.isfinite(lower) else -1.0
-        cheapest, price = -1, np.inf
+        cheapest, price = np.int64(-1), np.inf
         for entry in range(system.starts[row], system.starts[row + 1]):
             column = system.columns[entry]
             ratio = loosening * cost[column] / system.values[entry]

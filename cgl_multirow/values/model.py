@@ -1,14 +1,14 @@
 """A mixed-integer program, checked once so that no solver ever sees a malformed one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cgl_multirow.arrays import Flags, Floats
+from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.errors import InfeasibleError, InputError
 
 INFINITE = 1e20
@@ -102,8 +102,21 @@ def own_sense(model: Model, cost: float) -> float:
     return float(model.offset + (-cost if model.maximize else cost))
 
 
+def with_columns(model: Model, columns: Ints) -> Model:
+    """The model on some of its columns, in the order given."""
+    return replace(
+        model,
+        objective=model.objective[columns],
+        matrix=model.matrix[:, columns],
+        col_lower=model.col_lower[columns],
+        col_upper=model.col_upper[columns],
+        integer=model.integer[columns],
+        col_names=tuple(map(model.col_name, columns)),
+    )
+
+
 def infeasibility(model: Model, x: Floats, tolerance: float) -> str | None:
-    """What keeps ``x`` from being a solution, if anything does by more than a relative tolerance."""
+    """What keeps ``x`` from being a solution, beyond a relative tolerance; else None."""
     activity, size = model.matrix @ x, abs(model.matrix) @ np.abs(x)
     outside = np.maximum(model.col_lower - x, x - model.col_upper) / (1 + np.abs(x))
     unmet = np.maximum(model.row_lower - activity, activity - model.row_upper) / (1 + size)

@@ -1,0 +1,44 @@
+"""What the scripts that check the project's targets share."""
+
+import argparse
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+from cgl_multirow import read_model
+from cgl_multirow.bench.experiment import find_instances
+from cgl_multirow.bench.manifest import paper_name
+from cgl_multirow.procedures.example import load_kernels
+
+model_at = cache(read_model)
+
+
+def parser(description):
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("folder", type=Path, help="the MIPLIB 3 models, as from make data")
+    arguments.add_argument("--only", type=lambda text: text.split(","), metavar="A,B")
+    arguments.add_argument("--jobs", type=int, default=1)
+    return arguments
+
+
+def split_instances(args):
+    """The paper's models, and the others."""
+    instances = find_instances(args.folder, args.only)
+    return [[i for i in instances if bool(paper_name(i.name)) == flag] for flag in (True, False)]
+
+
+def in_parallel(function, tasks, jobs):
+    """Results in order. The workers stay alive, which spares each small task a start-up."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    load_kernels()
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(jobs, context, initializer=load_kernels) as pool:
+        yield from pool.map(function, *zip(*tasks, strict=True))
+
+
+def verdict(text, value, at_least=None, at_most=None):
+    is_met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+    target = f">= {at_least:g}" if at_most is None else f"<= {at_most:g}"
+    print(f"{'met   ' if is_met else 'MISSED'} {text}: {value:.4g} (target {target})", flush=True)

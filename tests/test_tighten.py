@@ -119,7 +119,9 @@ def test_a_model_with_no_integer_solution_is_confirmed_infeasible():
 def test_a_failure_of_clp_goes_back_to_the_last_good_lp(monkeypatch, verdict):
     honest, calls = clp.Lp.solve, iter(range(10**6))
     expected = tighten(example(), rounds=1, families=["gmi"]).bound
-    monkeypatch.setattr(clp.Lp, "solve", lambda lp, **_: verdict if next(calls) >= 2 else honest(lp))
+    monkeypatch.setattr(
+        clp.Lp, "solve", lambda lp, **_: verdict if next(calls) >= 2 else honest(lp)
+    )
     result = tighten(example())
     assert result.bound == pytest.approx(expected)
     assert result.status != "infeasible"
@@ -130,7 +132,9 @@ def test_a_failure_of_clp_goes_back_to_the_last_good_lp(monkeypatch, verdict):
 
 def test_a_false_verdict_on_the_first_lp_is_overruled(monkeypatch):
     honest, calls = clp.Lp.solve, iter(range(10**6))
-    monkeypatch.setattr(clp.Lp, "solve", lambda lp, **_: honest(lp) if next(calls) else "infeasible")
+    monkeypatch.setattr(
+        clp.Lp, "solve", lambda lp, **_: honest(lp) if next(calls) else "infeasible"
+    )
     assert tighten(example(), rounds=0).lp_bound == pytest.approx(optimum(example(), False))
 
 
@@ -154,7 +158,9 @@ def test_a_limit_of_zero_gives_no_bound():
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_ctrl_c_returns_the_cuts_so_far(preset, request):
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored in the background
+    inherited = signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # ignored in the background
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     result = tighten(
         lot_sizing(0, 3, 8), preset, on_round=lambda _: os.kill(os.getpid(), signal.SIGINT)

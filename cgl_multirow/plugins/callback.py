@@ -15,13 +15,12 @@ from cgl_multirow.values import options as checks
 from cgl_multirow.values.clock import Clock, now
 from cgl_multirow.values.cuts import Cuts
 from cgl_multirow.values.model import Model
-
+from cgl_multirow.values.options import Options
 
 PLACES = ("callback", "before", "both")
 
-# The automatic preset. Work is in the clock's units, and efforts are those of the strong preset.
-_FIRST_CALL, _CALLS_BETWEEN = 2, 3
-_FIRST_EFFORT, _EFFORT_GROWTH, _TOTAL_EFFORT = 0.08, 2, 0.56
+# The automatic preset: the effort of each run at the root, and the calls from one to the next.
+_ROOT_EFFORTS, _CALLS_BETWEEN = (0.1, 0.2, 0.4), 6
 _EFFORT_BEFORE, _EFFORT_IN_TREE = 0.1, 0.005
 _PAYING_SHARE = 0.2
 _LENGTH, _LENGTH_PER_COLUMN = 100, 0.15
@@ -58,6 +57,7 @@ class CutCallback:
     ) -> None:
         self._is_auto = checks.check_choice("preset", preset, ["auto", *checks.PRESETS]) == "auto"
         self._options = checks.options_for("strong" if self._is_auto else preset, **overrides)
+        self._prefers_binaries = overrides.get("general_integers") is None
         self._where = checks.check_choice("place", where, PLACES)
         self.in_loop, self.in_tree = where != "before", checks.check_flag("tree", tree)
         if self.in_tree and not self.in_loop:
@@ -70,8 +70,8 @@ class CutCallback:
     def _restart(self) -> None:
         self.statistics = Statistics()
         self._first_value = math.nan
-        self._next_call: float = _FIRST_CALL if self._is_auto else 1
-        self._effort, self._effort_left = _FIRST_EFFORT, _TOTAL_EFFORT
+        self._next_call = 1.0
+        self._efforts = list(_ROOT_EFFORTS)
         self._pause = 1
 
     def begin(self, read_model: Callable[[], Model]) -> Cuts | None:
@@ -90,7 +90,7 @@ class CutCallback:
             self._first_value = read_value()
         if self.statistics.calls < self._next_call:
             return None
-        result = self._guarded(read_lp, self._effort)
+        result = self._guarded(read_lp, self._efforts.pop(0) if self._efforts else _EFFORT_IN_TREE)
         if self._is_auto and self._next_call < math.inf:
             gain = abs(result.bound - result.lp_bound) if result else 0.0
             self._plan(paid=gain > _PAYING_SHARE * (gain + abs(read_value() - self._first_value)))
@@ -100,12 +100,10 @@ class CutCallback:
 
     def _plan(self, paid: bool) -> None:
         """While calls pay, each gets more effort. In the tree, calls that do not pay grow rare."""
-        self._effort_left -= self._effort
-        if paid and self._effort_left >= self._effort:
-            self._effort = min(self._effort * _EFFORT_GROWTH, self._effort_left)
+        if self._efforts and paid:
             self._next_call = self.statistics.calls + _CALLS_BETWEEN
         elif self.in_tree:
-            self._effort, self._effort_left = _EFFORT_IN_TREE, 0.0
+            self._efforts.clear()
             self._pause = max(1, self._pause // 2) if paid else 2 * self._pause
             self._next_call = self.statistics.calls + self._pause
         else:
@@ -133,20 +131,25 @@ class CutCallback:
                 self._next_call = math.inf
 
     def _run(self, read: Callable[[], tuple[Model, Ints | None]], effort: float) -> Result | None:
-        clock, options = Clock(self._time_limit - self.statistics.seconds), self._options
+        clock = Clock(self._time_limit - self.statistics.seconds)
         try:
             model, basis = read()
-            if self._is_auto:
-                longest = int(_LENGTH + _LENGTH_PER_COLUMN * len(model.objective))
-                options = replace(
-                    options,
-                    effort=effort * options.effort,
-                    max_length=longest,
-                    impatient=True,
-                )
+            options = self._budgeted(model, effort) if self._is_auto else self._options
             return Run(model, options, clock, self._on_cuts, confirm=False).result(basis)
         except (InfeasibleError, UnboundedError):  # for the solver to find out and report
             return None
+
+    def _budgeted(self, model: Model, effort: float) -> Options:
+        # Cuts from general integers raise the bound, but tend to lengthen CBC's search.
+        has_binaries = (model.integer & (model.col_lower == 0) & (model.col_upper == 1)).any()
+        return replace(
+            self._options,
+            effort=effort * self._options.effort,
+            impatient=True,
+            max_length=int(_LENGTH + _LENGTH_PER_COLUMN * len(model.objective)),
+            general_integers=self._options.general_integers
+            and not (self._prefers_binaries and has_binaries),
+        )
 
     def _cuts_of(self, result: Result | None) -> Cuts | None:
         if result is None or not len(result.cuts):

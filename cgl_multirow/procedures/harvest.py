@@ -18,7 +18,6 @@ from cgl_multirow.tableau.rows import eligible_columns, fractionality
 from cgl_multirow.values.cuts import Cuts, no_cuts
 from cgl_multirow.values.options import Options
 
-
 # The budget of work at an effort of 1, and how it is shared out.
 _BUDGET, _BUDGET_IN_FIRST_LPS, _OVERRUN = 2e9, 2, 2
 _SHARE_OF_ONE_SEARCH, _LEAST_SEARCH = 0.04, 2e7
@@ -77,12 +76,11 @@ class HarvestRounds:
         relaxation, values = self._relaxation, self._values
         values.append(relaxation.value)
         is_last_stage = self._in_second_harvest or not self._options.second_harvest
-        stalled = len(values) > _STALL_ROUNDS and not relaxation.has_gained(
-            values[-1 - _STALL_ROUNDS], _LAST_STALL if is_last_stage else _FIRST_STALL
-        )
-        if self._options.impatient and len(values) > 1:
-            stalled = not relaxation.has_gained(values[-2], _IMPATIENT_STALL)
-            return not stalled and self._spent < 1
+        rounds, share = _STALL_ROUNDS, _LAST_STALL if is_last_stage else _FIRST_STALL
+        if self._options.impatient:
+            rounds, share = 1, _IMPATIENT_STALL
+            is_last_stage |= not relaxation.has_gained(relaxation.lp_value, 0.0)
+        stalled = len(values) > rounds and not relaxation.has_gained(values[-1 - rounds], share)
         if not is_last_stage and (stalled or self._spent > _SECOND_HARVEST_FROM):
             self._in_second_harvest, stalled = True, False
             del values[:-1]

@@ -32,7 +32,7 @@ class Options:
     effort: float = 1.0
     """Multiplies the budget of work."""
     impatient: bool = False
-    """Stop after the first weak round, or in mid-round if far over budget: for use in a solve."""
+    """End each harvest at its first weak round, and a round that is far over budget at once."""
     lagrangian: bool = True
     membership: bool = True
     second_harvest: bool = True

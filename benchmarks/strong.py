@@ -6,6 +6,7 @@ from statistics import fmean
 
 from benchmarks.common import in_parallel, model_at, parser, split_instances, verdict
 from cgl_multirow.bench import experiment, tables
+from cgl_multirow.bench.store import Store
 from cgl_multirow.bench.summary import Summary, mean_gap
 from cgl_multirow.cli.output import print_table
 from cgl_multirow.procedures.run import Run
@@ -56,7 +57,7 @@ def parts(instances, variants, jobs):
 
 def measured(instances, methods, args):
     plan = experiment.Experiment(instances, methods)
-    summary = Summary(plan, experiment.run(plan, args.out, args.jobs))
+    summary = Summary(plan, experiment.run(plan, Store(args.out), args.jobs))
     for table in (tables.final_bounds(summary), *tables.headline_tables(summary)):
         print_table(table.headings, table.lines)
     return summary

@@ -41,7 +41,8 @@ def main():
         )
         reached = sum(report.cuts_checked > 0 for report in reports)
         print(
-            f"{setting}: {cuts} cuts on {reached} of {len(pairs)} models, {dives} dives, {finished} to the end"
+            f"{setting}: {cuts} cuts on {reached} of {len(pairs)} models, "
+            f"{dives} dives, {finished} to the end"
         )
         wrong += sum(len(report.violations) for report in reports)
     verdict("cuts that remove a known solution", wrong, at_most=0)

@@ -70,16 +70,18 @@ def _panel(axes: Any, cut: hull.HullCut) -> None:
         axes.fill(*polygon.T, facecolor=_SHAPE + "30", edgecolor=_SHAPE, linewidth=1.6)
     axes.plot([0, 1, 1, 0, 0], [0, 0, 1, 1, 0], color="black", linewidth=0.7, linestyle=":")
     axes.plot(*np.mgrid[-1:3, -1:3].reshape(2, -1), "o", color="black", markersize=3.5)
-    steepest = (cut.theta @ cut.rays).max(axis=0)
-    for j, (ray, slope) in enumerate(zip(cut.rays.T, steepest, strict=True), start=1):
-        if not ray.any():
-            continue
-        to_edge = ((np.where(ray > 0, _HIGH, _LOW) - cut.f)[ray != 0] / ray[ray != 0]).min()
-        axes.plot(*np.c_[cut.f, cut.f + to_edge * ray], color=_RAY, linewidth=0.6)
-        if cut.beta * slope > 0:
-            axes.plot(*cut.f + ray * cut.beta / slope, "o", color=_MEETING, markersize=5)
-        if len(steepest) <= _MOST_LABELS:
-            axes.annotate(f"$r_{{{j}}}$", cut.f + 0.86 * to_edge * ray, color=_RAY, fontsize=9)
+    numbers = np.flatnonzero(cut.rays.any(axis=0))
+    rays, f = cut.rays[:, numbers], cut.f[:, None]
+    room = np.where(rays > 0, _HIGH - f, f - _LOW)
+    ends = f + rays / (np.abs(rays) / room).max(axis=0)
+    strokes = np.stack(np.broadcast_arrays(f, ends, np.nan), axis=2)  # NaN lifts the pen
+    axes.plot(*strokes.reshape(2, -1), color=_RAY, linewidth=0.6)
+    slopes = (cut.theta @ rays).max(axis=0)
+    meets = cut.beta * slopes > 0
+    axes.plot(*f + rays[:, meets] * cut.beta / slopes[meets], "o", color=_MEETING, markersize=5)
+    if len(numbers) <= _MOST_LABELS:
+        for j, place in zip(numbers + 1, (f + 0.86 * (ends - f)).T, strict=True):
+            axes.annotate(f"$r_{{{j}}}$", place, color=_RAY, fontsize=9)
     axes.plot(
         *cut.f, "*", color="#e9a100", markersize=12, markeredgecolor="black", markeredgewidth=0.5
     )

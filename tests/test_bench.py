@@ -64,7 +64,7 @@ def test_failed_rows_are_shown_and_counted_and_names_stay_text(example_file):
     (folder / f"{hostile}.mps").write_text("not a model")
     instances = experiment.find_instances(folder, optima={"example": EXAMPLE_OPTIMUM, hostile: 1})
     plan = experiment.Experiment(instances, ["both"])
-    summary = Summary(plan, experiment.run(plan, folder / "out", cores=2))
+    summary = Summary(plan, experiment.run(plan, store.Store(folder / "out"), cores=2))
     failed, good = summary.rows
     assert "not an MPS or LP file" in failed.error
     assert mean_gap(summary.rows) == good.gap() / 2 > 0
@@ -106,6 +106,17 @@ def test_a_record_of_format_1_opens_and_a_later_format_is_refused(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps(record | {"format": 99}))
     with pytest.raises(InputError, match="later release"):
         store.read_record(tmp_path / "r.json")
+
+
+def test_results_of_another_version_are_taken_only_on_request(tmp_path, monkeypatch):
+    job = jobs.Job("m", "0", "gmi", 0, 5, 300.0, 4096)
+    store.Store(tmp_path).save(job, record := jobs.failure(job, "old"))
+    assert next(tmp_path.glob("jobs/*")).name.startswith(
+        "d68fa562c5a679ca-"
+    )  # format 1's name for this job
+    monkeypatch.setattr(store, "versions", lambda: {"cgl-multirow": "later"})
+    assert store.Store(tmp_path).load(job) is None
+    assert store.Store(tmp_path, any_version=True).load(job) == record
 
 
 def test_the_manifests_optimum_applies_only_where_the_checksum_matches(miplib, example_file):

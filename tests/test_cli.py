@@ -78,10 +78,20 @@ def test_bad_input_gives_a_message_and_a_failing_status(
     assert message in err
 
 
-@pytest.mark.parametrize(("module", "arguments"), [("matplotlib.figure", ["hull", "--plot"])])
-def test_a_missing_extra_gives_the_command_that_installs_it(cli, monkeypatch, module, arguments):
+@pytest.mark.parametrize(
+    ("module", "extra", "arguments"),
+    [
+        ("matplotlib.figure", "plot", ["hull", "--plot"]),
+        ("pyscipopt", "scip", ["bench", ".", "--roots"]),
+        ("distributed", "dask", ["bench", ".", "--scheduler", "127.0.0.1:1"]),
+    ],
+)
+def test_a_missing_extra_gives_the_command_that_installs_it(
+    cli, example_file, monkeypatch, module, extra, arguments
+):
+    monkeypatch.chdir(example_file.parent)
     monkeypatch.setitem(sys.modules, module, None)
-    assert 'pip install ".[plot]"' in cli(*arguments)[2]
+    assert f'pip install ".[{extra}]"' in cli(*arguments)[2]
 
 
 @pytest.mark.parametrize(

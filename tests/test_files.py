@@ -127,6 +127,13 @@ def test_every_way_of_saying_maximise(read, text):
         (MPS.replace("flow", "fl w").replace("need", "n ed"), {}),
         (MPS.replace("    RHS   ", " " * 10).replace("BND", "   "), {}),
         (MPS.replace("-4.5", "-.45D1"), {}),
+        (
+            MPS.replace("COLUMNS", " N other\nCOLUMNS").replace(
+                "    open ", " open other 1\n open "
+            ),
+            {},
+        ),
+        (MPS.replace("ENDATA", "OBJSENSE\nMIN\nENDATA"), {}),
         (MPS.replace("flow", "RHS"), {}),
         (
             MPS.replace(" L  cap", " N  other\n L  cap").replace(

@@ -69,6 +69,12 @@ def test_the_simple_hull_has_the_papers_five_facets_shapes_and_multipliers():
         assert (cut.beta, hull.shape_name(cut), hull.integer_hull_facet(cut)) == (1, shape, verdict)
 
 
+def test_a_separated_cut_in_floats_is_recognised_as_a_facet_of_the_integer_hull():
+    cut = hull.separate(F, RAYS, [0.2, 0.1, 0.01, 0.01, 0.01])
+    assert cut.alpha == pytest.approx(np.array(numbers(SIMPLE[0][0]), float))
+    assert hull.integer_hull_facet(cut) == "yes"
+
+
 def test_the_split_cut_comes_from_the_row_of_x1():
     (first,), (second,) = (hull.facets(F[i : i + 1], RAYS[i : i + 1]) for i in (0, 1))
     assert list(first.alpha) == numbers(SIMPLE[3][0]) != list(second.alpha)

@@ -71,14 +71,14 @@ def find_instances(
 
 def run(
     experiment: Experiment,
-    out: Path,
+    store: Store,
     cores: int = 1,
     scheduler: str | None = None,
     retry_failed: bool = False,
     on_progress: Callable[[str], None] = lambda _: None,
 ) -> list[Record]:
     """A record for every job, in order."""
-    store, jobs = Store(out), experiment.jobs()
+    jobs = experiment.jobs()
     saved = {job: store.load(job) for job in jobs}
     records = {j: r for j, r in saved.items() if r and not (retry_failed and "error" in r)}
     on_progress(f"{len(records)} of {len(jobs)} jobs are already saved")

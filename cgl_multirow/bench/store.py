@@ -10,19 +10,26 @@ from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import write_text
 
 
-class Store:
-    """A file's name is a digest of its job and versions, so unlike results never mix."""
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder / "jobs"
+
+class Store:
+    """A file's name holds digests of its job and of the versions, so unlike results never mix."""
+
+    def __init__(self, folder: Path, any_version: bool = False) -> None:
+        self._folder, self._any_version = folder / "jobs", any_version
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def _path(self, job: Job) -> Path:
-        identity = json.dumps([asdict(job), versions()], sort_keys=True)
-        return self._folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:20]}.json"
+        return self._folder / f"{_digest(asdict(job))}-{_digest(versions())}.json"
 
     def load(self, job: Job) -> Record | None:
-        return read_record(self._path(job))
+        path = self._path(job)
+        if self._any_version and not path.exists():
+            others = self._folder.glob(f"{_digest(asdict(job))}-*.json")
+            path = max(others, key=lambda other: other.stat().st_mtime, default=path)
+        return read_record(path)
 
     def save(self, job: Job, record: Record) -> None:
         write_text(self._path(job), json.dumps(record, indent=1) + "\n")

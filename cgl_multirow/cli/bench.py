@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, default=300, metavar="SECONDS", help="of a job (default: 300)")
     add("--memory-limit", type=int, default=4096, metavar="MB", help="of a job (default: 4096)")
     add("--retry-failed", action="store_true", help="run saved failures again")
+    add("--any-version", action="store_true", help="also take results saved by other versions")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", type=int, default=1, metavar="N", help="jobs at once on this machine")
     where("--scheduler", metavar="ADDRESS", help="run the jobs on a Dask cluster")
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     # Imported here to keep the other commands' start short.
     from cgl_multirow.bench import experiment, manifest, methods, peers, report, summary, tables
+    from cgl_multirow.bench.store import Store
 
     if not 0 < args.time_limit < math.inf:
         raise InputError(f"--time-limit must be a positive number, not {args.time_limit}")
@@ -63,7 +65,14 @@ def run(args: argparse.Namespace) -> int:
             peers.driver()
         load_kernels()
     with progress("Starting", log_interval=0) as update:
-        records = experiment.run(plan, args.out, cores, args.scheduler, args.retry_failed, update)
+        records = experiment.run(
+            plan,
+            Store(args.out, args.any_version),
+            cores,
+            args.scheduler,
+            args.retry_failed,
+            update,
+        )
     results = summary.Summary(plan, records)
     csv_path, html_path = report.write_reports(results, args.out)
     if args.json:

@@ -98,7 +98,7 @@ class _Mps:
     def _is_header(self, line: str, words: list[str]) -> bool:
         word = words[0].upper()
         if word not in _SECTIONS:
-            if len(words) == 1 and self._rank and not line[0].isspace():
+            if len(words) == 1 and self._section in _RANK and not line[0].isspace():
                 raise self._fault(f"unknown section {quoted(words[0])}, or the file is truncated")
             return False
         if len(words) == 1 or (self._rank == 0 and word in HEADERS):

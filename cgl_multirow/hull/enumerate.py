@@ -1,6 +1,7 @@
 """All facets of a disjunctive hull, from the vertices and rays of its terms, exactly."""
 
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,12 @@ def check_size(rays: Numbers) -> None:
 
 def recession_rays(rays: Numbers) -> list[Numbers]:
     """The extreme directions of ``s >= 0`` that leave x where it is."""
-    stacked = np.vstack([rays, np.full(rays.shape[1], Fraction(1), object)])
+    return list(_recession_rays(tuple(map(tuple, rays))))
+
+
+@lru_cache(maxsize=1)  # every facet of one system asks for them
+def _recession_rays(rays: tuple[tuple[Fraction, ...], ...]) -> list[Numbers]:
+    stacked = np.array([*rays, [Fraction(1)] * len(rays[0])], object)
     return list(basic_solutions(stacked, np.eye(len(stacked), dtype=int)[-1].astype(object)))
 
 

@@ -1,12 +1,13 @@
 """A sufficient test that a cut of the disjunctive hull is a facet of the integer hull."""
 
+from functools import lru_cache
 from itertools import product
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from cgl_multirow.hull.cut import HullCut, corner_heights, integer_point_inside, lift
-from cgl_multirow.hull.enumerate import check_size, recession_rays
+from cgl_multirow.hull.enumerate import check_size, facets, recession_rays
 from cgl_multirow.hull.exact import basic_solutions, echelon
 from cgl_multirow.hull.rows import Numbers, corners, exact
 
@@ -18,8 +19,9 @@ def integer_hull_facet(cut: HullCut) -> Literal["yes", "not shown"]:
     That is tried first. Then come the lattice points around each such meeting point, which also
     settles split cuts. For a 0-1 cut, the integer hull is that of 0-1 values of x.
     """
+    check_size(cut.rays)
+    cut = cut if cut.alpha.dtype == object else _exact_twin(cut)
     f, rays, alpha = exact(cut.f), exact(cut.rays), exact(cut.alpha)
-    check_size(rays)
     if not _is_valid(cut):
         return "not shown"
     width = len(alpha)
@@ -30,14 +32,49 @@ def integer_hull_facet(cut: HullCut) -> Literal["yes", "not shown"]:
         # Rational rays return to the lattice, so each is a direction of the integer hull.
         directions = list(np.eye(width, dtype=int).astype(object)[alpha == 0])
         points += _near_meeting_points(f, rays, alpha)
-    tight, has_point = echelon([*direction, 0] for direction in directions), False
+    tight = echelon([*direction, 0] for direction in directions)
     for point in dict.fromkeys(points):
-        target = np.array([*(np.array(point, object) - f), cut.beta], object)
-        solutions = [[*s, 1] for s in basic_solutions(np.vstack([rays, alpha]), target)]
-        tight, has_point = echelon([*tight.values(), *solutions]), has_point or bool(solutions)
-        if has_point and len(tight) == width:
+        solutions = _tight_solutions(cut, rays, alpha, np.array(point, object) - f)
+        if solutions and len(tight := echelon([*tight.values(), *solutions])) == width:
             return "not shown" if cut.binary and _is_equation(f, rays, alpha, cut.beta) else "yes"
     return "not shown"
+
+
+def _exact_twin(cut: HullCut) -> HullCut:
+    """The facet that a cut in floats is a rounding of, if any: rounded, it is tight nowhere."""
+    f, rays = exact(cut.f), exact(cut.rays)
+    if (f % 1 == 0).all() or ((f < 0) | (f > 1)).any():
+        return cut
+    for facet in _exact_facets(tuple(f), tuple(map(tuple, rays)), cut.binary):
+        is_close = np.allclose(facet.alpha.astype(float), cut.alpha, rtol=1e-10, atol=1e-12)
+        if is_close and facet.beta == cut.beta:
+            return facet
+    return cut
+
+
+_exact_facets = lru_cache(maxsize=1)(facets)  # the cuts of one system tend to come together
+
+
+def _tight_solutions(cut: HullCut, rays: Numbers, alpha: Numbers, move: Numbers) -> list[list[Any]]:
+    """The vertices ``(s, 1)`` of ``R s = move, alpha . s = beta``.
+
+    There are none unless the point is on a face, and only rays that meet that face take part.
+    """
+    theta = cut.theta.astype(float)
+    heights = theta @ move.astype(float)
+    if not np.isclose(heights.max(), cut.beta):
+        return []
+    on_face = np.flatnonzero(
+        np.isclose(theta[heights.argmax()] @ rays.astype(float), alpha.astype(float))
+    )
+    solutions = []
+    for values in basic_solutions(
+        np.vstack([rays, alpha])[:, on_face], np.array([*move, cut.beta], object)
+    ):
+        s = np.zeros(len(alpha), object)
+        s[on_face] = values
+        solutions.append([*s, 1])
+    return solutions
 
 
 def _is_valid(cut: HullCut) -> bool:

@@ -1,7 +1,7 @@
 """Look for a cut that removes a known feasible solution, at the root and along random dives."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -64,27 +64,16 @@ def check(
     *,
     dives: int = 0,
     seed: int = 0,
-    rounds: int | None = None,
-    families: Iterable[str] | None = None,
-    strengthen: bool | None = None,
-    general_integers: bool | None = None,
-    effort: float | None = None,
     time_limit: float | None = None,
     on_cuts: Callable[[Cuts], object] | None = None,
+    **overrides: Any,
 ) -> CheckReport:
     """Run the procedure and test every cut on a solution: a file, an array or values by name.
 
     Each of Margot's ``dives`` then fixes random fractional variables to their values in the
-    solution, one after another, and cuts again after each.
+    solution, one after another, and cuts again after each. ``overrides`` are as for ``tighten``.
     """
-    options = options_for(
-        preset,
-        rounds=rounds,
-        families=families,
-        strengthen=strengthen,
-        general_integers=general_integers,
-        effort=effort,
-    )
+    options = options_for(preset, **overrides)
     check_count("dives", dives)
     check_callback("on_cuts", on_cuts)
     random = np.random.default_rng(check_count("seed", seed))

@@ -160,7 +160,8 @@ def search(cbc: Any, model: Model, time_limit: float) -> Search:
     if status == "relaxation abandoned":
         raise SolverError("CBC gave up on the model: it may be badly scaled")
     # Stopped in preprocessing, CBC claims infeasibility.
-    timed_out = status == "stopped on time" or time.perf_counter() - started >= time_limit
+    timed_out = time.perf_counter() - started >= time_limit
+    timed_out |= status == "stopped on time" and math.isfinite(time_limit)  # else it was Ctrl-C
     if not timed_out and "infeasible" in status:
         return Search("infeasible", None, None, None, nodes)
     if not timed_out and "unbounded" in status:

@@ -101,6 +101,12 @@ def test_models_with_nothing_to_cut_say_so():
     assert "integral" in result.message
 
 
+def test_general_integers_are_cut_only_on_request_and_the_result_says_so():
+    model = Model([-1, -1], [[2, 2]], [0], [7], [0, 0], [9, 9], [1, 1])
+    assert "general integers" in tighten(model).message
+    assert tighten(model, general_integers=True).bound == pytest.approx(-3)
+
+
 def test_an_infeasible_or_unbounded_lp_is_named():
     with pytest.raises(InfeasibleError, match="infeasible"):
         tighten(Model([1, 1], [[1, 1]], [3], [4], [0, 0], [1, 1], [1, 1]))

@@ -4,18 +4,20 @@ import math
 from collections.abc import Callable, Iterable
 from html import escape
 
-from cgl_multirow.bench.manifest import published
-from cgl_multirow.bench.methods import PAPER_METHODS, is_solve
+from cgl_multirow.bench.manifest import manifest, paper_name, published
+from cgl_multirow.bench.methods import PAPER_METHODS, ROOTS, STRONG, is_solve
 from cgl_multirow.bench.peers import PEERS
 from cgl_multirow.bench.summary import Summary, mean_gap
 
 Series = dict[str, list[tuple[float, float]]]
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 420, 12, 290
-_COLOURS = (
+_PUBLISHED = " (paper)"
+_PALETTE = (
     *("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b5c3d"),
     *("#6a3d9a", "#8a9a00", "#222222", "#b2003c", "#00757a", "#8c8c8c"),
 )
+_COLOURS = dict(zip((*PAPER_METHODS, STRONG, *PEERS, *ROOTS), _PALETTE, strict=True))
 
 
 def charts(summary: Summary) -> dict[str, str]:
@@ -29,35 +31,29 @@ def charts(summary: Summary) -> dict[str, str]:
         for method in methods
         if method in (*PAPER_METHODS, *PEERS)
     }
-    for method in ("CglGomory", "both"):
-        figures = [(after, published().get(("mean", method, after))) for after in rounds]
-        by_round[f"{method} (paper)"] = [(after, gap) for after, gap in figures if gap is not None]
-    by_time: Series = {
-        method: [
-            (
-                math.log10(max(summary.total_seconds(method), 1e-3)),
-                mean_gap(summary.of(method)) or 0.0,
-            )
-        ]
-        for method in methods
-    }
+    on_paper_models = {paper_name(instance.name) for instance in summary.experiment.instances}
+    if on_paper_models == {entry.name for entry in manifest() if entry.in_paper}:
+        for method in ("CglGomory", "both"):
+            figures = [(after, published().get(("mean", method, after))) for after in rounds]
+            by_round[method + _PUBLISHED] = [(x, gap) for x, gap in figures if gap is not None]
+    by_time: Series = {}
+    for method in methods:  # both axes are over the models with a known optimum
+        rows = [row for row in summary.of(method) if row.optimum is not None]
+        seconds = sum(map(summary.seconds, rows)) / len(summary.experiment.seeds)
+        by_time[method] = [(math.log10(max(seconds, 1e-3)), mean_gap(rows) or 0.0)]
     logs = [points[0][0] for points in by_time.values()] or [0.0]
     decades = range(math.floor(min(logs)), math.floor(max(logs)) + 2)
-    colours = dict(zip(dict.fromkeys([*methods, *by_round]), _COLOURS * 2, strict=False))
     return {
-        "Gap closed by round": _chart(by_round, colours, rounds, str, "Round"),
+        "Gap closed by round": _chart(by_round, rounds, str, "Round"),
         "Gap closed against time": _chart(
-            by_time, colours, decades, lambda power: f"{10.0**power:g}", "Total seconds"
+            by_time, decades, lambda power: f"{10.0**power:g}", "Total seconds"
         ),
     }
 
 
-def _chart(
-    series: Series, colours: dict[str, str], ticks: range, label: Callable[[int], str], axis: str
-) -> str:
-    top = 10 * (
-        1 + int(min(max((y for points in series.values() for _, y in points), default=0), 100) / 10)
-    )
+def _chart(series: Series, ticks: range, label: Callable[[int], str], axis: str) -> str:
+    highest = max((gap for points in series.values() for _, gap in points), default=0)
+    top = 10 * min(10, max(1, math.ceil(highest / 10)))
 
     def across(x: float) -> float:
         return _LEFT + 10 + (_RIGHT - _LEFT - 20) * (x - ticks[0]) / max(1, len(ticks) - 1)
@@ -80,14 +76,15 @@ def _chart(
     )
     for place, name in enumerate(ranked):
         points = [(across(x), up(y)) for x, y in series[name]]
-        dashes = "4 3" if name.endswith("(paper)") else "none"
+        colour = _COLOURS[name.removesuffix(_PUBLISHED)]
+        dashes = "4 3" if name.endswith(_PUBLISHED) else "none"
         parts.append(
-            f'<polyline points="{_coordinates(points)}" fill="none" stroke="{colours[name]}" '
+            f'<polyline points="{_coordinates(points)}" fill="none" stroke="{colour}" '
             f'stroke-width="1.8" stroke-dasharray="{dashes}"/>'
         )
         legend = _RIGHT + 18, _TOP + 10 + 20 * place
         parts += [
-            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4" fill="{colours[name]}">'
+            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4" fill="{colour}">'
             f"<title>{escape(name)}</title></circle>"
             for x, y in (*points, legend)
         ]

@@ -22,6 +22,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .15rem .6rem; text-align: right; }
 th:first-child, td:first-child { text-align: left; }
 th { border-bottom: 2px solid #1c1c1c; vertical-align: bottom; }
+td { white-space: nowrap; }
 tbody tr:nth-child(even) { background: #f4f6f8; }
 .failed { color: #b2003c; font-weight: 600; }
 .charts { display: flex; flex-wrap: wrap; gap: 0 1rem; }

@@ -29,7 +29,7 @@ class Result:
     rounds: tuple[Round, ...] = field(repr=False)
     cuts: Cuts
     notes: tuple[str, ...]
-    """What went wrong on the way, and what was done about it."""
+    """What went wrong on the way, or held the run back."""
     seconds: float
     lp_seconds: float
     """The part of ``seconds`` spent on the first LP."""

@@ -1,6 +1,7 @@
 """Run a procedure round by round, and keep its accounts."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 
 from cgl_multirow.arrays import Ints
 from cgl_multirow.errors import InfeasibleError, SolverError, UnboundedError
@@ -11,7 +12,7 @@ from cgl_multirow.procedures.relaxation import Relaxation
 from cgl_multirow.procedures.result import Result
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solvers import highs
-from cgl_multirow.tableau.rows import fractionality
+from cgl_multirow.tableau.rows import eligible_columns, fractionality
 from cgl_multirow.tableau.system import system_of
 from cgl_multirow.values.clock import Clock, Stopped
 from cgl_multirow.values.cuts import Cuts, take
@@ -61,15 +62,20 @@ class Run:
             bound=own_sense(self.model, relaxation.value),
             rounds=tuple(self._rounds),
             cuts=take(relaxation.cuts, ~relaxation.slack),
-            notes=tuple(
-                f"CLP {'found the LP infeasible' if outcome == 'infeasible' else 'failed'} after "
-                f"a batch of cuts ({relaxation.failures.count(outcome)}x): "
-                "went back to the last good LP."
-                for outcome in sorted(set(relaxation.failures))
-            ),
+            notes=tuple(self._notes(ending)),
             seconds=clock.seconds,
             lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
         )
+
+    def _notes(self, ending: str) -> Iterator[str]:
+        relaxation = self.relaxation
+        for outcome, count in sorted(Counter(relaxation.failures).items()):
+            what = "found the LP infeasible" if outcome == "infeasible" else "failed"
+            yield f"CLP {what} after a batch of cuts ({count}x): went back to the last good LP."
+        if ending == "stalled" and not self._options.general_integers:
+            binaries = eligible_columns(relaxation.system, self._options)
+            if (fractionality(relaxation.x[binaries]) <= _INTEGER_TOLERANCE).all():
+                yield "No binary is fractional: turn on general integers to cut from the others."
 
     def _solve_first_lp(self, status: Ints | None) -> None:
         if self.relaxation.solve_first(status, _FIRST_LP_WORK) == "optimal":

@@ -17,15 +17,11 @@ VARIANTS = {
     "tree": {"tree": True},
     "paper": {"preset": "paper"},
 }
-GENERATED = {
-    f"{make.__name__}_{seed}": (make, seed)
-    for make in (lot_sizing, fixed_charge)
-    for seed in (1, 2)
-}
+GENERATED = {make.__name__: make for make in (lot_sizing, fixed_charge)}
 
 
 def solved(name, source, optimum, variant, seed, solver, time_limit):
-    model = source[0](source[1]) if name in GENERATED else model_at(source)
+    model = source(seed=1) if name in GENERATED else model_at(source)
     found = solve(permuted(model, seed), solver, time_limit=time_limit, **VARIANTS[variant])
     result = {key: value for key, value in vars(found).items() if key != "x"}
     return Row(name, variant, seed, optimum, result, found.statistics.error)
@@ -86,18 +82,14 @@ def main():
         n for n in library if median(r.result["seconds"] for r in of([n], "plain")) < EASY_SECONDS
     ]
     groups = {"Others": [name for name in library if name not in easy]}
-    groups |= {
-        kind: [n for n in sources if n.startswith(kind)] for kind in ("lot_sizing", "fixed_charge")
-    }
+    groups |= {name: [name] for name in GENERATED if name in sources}
     for title, names in groups.items():
         if names:
             plain, ours = report(title, names, ["plain", "default"])
             verdict(
                 "open gap less the plain solver's", ours["open gap"] - plain["open gap"], at_most=0
             )
-    for variant in args.variants:
-        run(easy, [variant])
-        report("So far", easy, [variant])
+    run(easy, args.variants)
     plain, ours = report(f"Solved in {EASY_SECONDS} s", easy, ["plain", "default", *args.variants])
     verdict("nodes over the plain solver's", ours["nodes"] / plain["nodes"], at_most=0.7)
     verdict("seconds over the plain solver's", ours["seconds"] / plain["seconds"], at_most=1)

@@ -19,10 +19,10 @@ from cgl_multirow.values.options import Options
 
 PLACES = ("callback", "before", "both")
 
-# The automatic preset: the effort of each run at the root, and the calls from one to the next.
-_ROOT_EFFORTS, _CALLS_BETWEEN = (0.1, 0.2, 0.4), 6
-_EFFORT_BEFORE, _EFFORT_IN_TREE = 0.1, 0.005
-_PAYING_SHARE = 0.2
+# The automatic preset. A run's effort grows with the number of fractional variables, which tells
+# a root that is wide open from one that the solver has nearly closed.
+_EFFORT_PER_FRACTIONAL, _MOST_EFFORT, _EFFORT_IN_TREE = 0.003, 0.6, 0.005
+_ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
 _LENGTH, _LENGTH_PER_COLUMN = 100, 0.15
 _MOVED = 1e-6
 
@@ -71,7 +71,7 @@ class CutCallback:
         self.statistics = Statistics()
         self._first_value = math.nan
         self._next_call = 1.0
-        self._efforts = list(_ROOT_EFFORTS)
+        self._root_runs_left = _ROOT_RUNS
         self._pause = 1
 
     def begin(self, read_model: Callable[[], Model]) -> Cuts | None:
@@ -79,7 +79,7 @@ class CutCallback:
         self._restart()
         if self._where == "callback":
             return None
-        return self._cuts_of(self._guarded(lambda: (read_model(), None), _EFFORT_BEFORE))
+        return self._cuts_of(self._guarded(lambda: (read_model(), None)))
 
     def separate(
         self, read_value: Callable[[], float], read_lp: Callable[[], tuple[Model, Ints]]
@@ -90,7 +90,7 @@ class CutCallback:
             self._first_value = read_value()
         if self.statistics.calls < self._next_call:
             return None
-        result = self._guarded(read_lp, self._efforts.pop(0) if self._efforts else _EFFORT_IN_TREE)
+        result = self._guarded(read_lp)
         if self._is_auto and self._next_call < math.inf:
             gain = abs(result.bound - result.lp_bound) if result else 0.0
             self._plan(paid=gain > _PAYING_SHARE * (gain + abs(read_value() - self._first_value)))
@@ -99,24 +99,23 @@ class CutCallback:
         return self._cuts_of(result)
 
     def _plan(self, paid: bool) -> None:
-        """While calls pay, each gets more effort. In the tree, calls that do not pay grow rare."""
-        if self._efforts and paid:
+        """Come back while runs pay. In the tree, calls that do not pay grow rare."""
+        self._root_runs_left -= 1
+        if self._root_runs_left > 0 and paid:
             self._next_call = self.statistics.calls + _CALLS_BETWEEN
         elif self.in_tree:
-            self._efforts.clear()
+            self._root_runs_left = 0
             self._pause = max(1, self._pause // 2) if paid else 2 * self._pause
             self._next_call = self.statistics.calls + self._pause
         else:
             self._next_call = math.inf
 
-    def _guarded(
-        self, read: Callable[[], tuple[Model, Ints | None]], effort: float
-    ) -> Result | None:
+    def _guarded(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
         """A failure here must not lose the solve."""
         started, statistics = now(), self.statistics
         statistics.separations += 1
         try:
-            return self._run(read, effort)
+            return self._run(read)
         except Exception as error:
             statistics.error, self._next_call = f"{type(error).__name__}: {error}", math.inf
             message = (
@@ -130,21 +129,23 @@ class CutCallback:
             if statistics.seconds >= self._time_limit:
                 self._next_call = math.inf
 
-    def _run(self, read: Callable[[], tuple[Model, Ints | None]], effort: float) -> Result | None:
+    def _run(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
         clock = Clock(self._time_limit - self.statistics.seconds)
         try:
             model, basis = read()
-            options = self._budgeted(model, effort) if self._is_auto else self._options
+            options = self._budgeted(model) if self._is_auto else self._options
             return Run(model, options, clock, self._on_cuts, confirm=False).result(basis)
         except (InfeasibleError, UnboundedError):  # for the solver to find out and report
             return None
 
-    def _budgeted(self, model: Model, effort: float) -> Options:
+    def _budgeted(self, model: Model) -> Options:
         # Cuts from general integers raise the bound, but tend to lengthen CBC's search.
         has_binaries = (model.integer & (model.col_lower == 0) & (model.col_upper == 1)).any()
         return replace(
             self._options,
-            effort=effort * self._options.effort,
+            effort=self._options.effort
+            * (_MOST_EFFORT if self._root_runs_left > 0 else _EFFORT_IN_TREE),
+            effort_per_fractional=self._options.effort * _EFFORT_PER_FRACTIONAL,
             impatient=True,
             max_length=int(_LENGTH + _LENGTH_PER_COLUMN * len(model.objective)),
             general_integers=self._options.general_integers

@@ -41,7 +41,9 @@ class HarvestRounds:
         self._relaxation, self._options = relaxation, options
         self._clock = clock = relaxation.builder.clock
         self._start = clock.work
-        self._budget = options.effort * max(_BUDGET, _BUDGET_IN_FIRST_LPS * clock.work)
+        fractional = len(self._fractional_columns())
+        effort = min(options.effort, options.effort_per_fractional * max(1, fractional))
+        self._budget = effort * max(_BUDGET, _BUDGET_IN_FIRST_LPS * clock.work)
         self._search_work = max(_LEAST_SEARCH, _SHARE_OF_ONE_SEARCH * self._budget)
         if options.impatient:
             clock.work_limit = clock.work + _OVERRUN * self._budget
@@ -49,7 +51,7 @@ class HarvestRounds:
         self._tableaux: deque[ImplicitPool] = deque(maxlen=_KEPT_TABLEAUX)
         self._walk = LagrangianWalk(relaxation.basis, relaxation.cost, clock)
         # A batch can take a cut for every fractional variable, so that large models are served.
-        batch = max(_BATCH_CUTS, len(self._fractional_columns()))
+        batch = max(_BATCH_CUTS, fractional)
         self._limits = Limits(batch, _BATCH_ENTRIES) if options.select else None
         self._in_second_harvest = False
         self._values: list[float] = []

@@ -31,6 +31,8 @@ class Options:
     """Read cuts from many bases. The options below apply only then."""
     effort: float = 1.0
     """Multiplies the budget of work."""
+    effort_per_fractional: float = math.inf
+    """Caps the effort, by the number of fractional variables in the first LP."""
     impatient: bool = False
     """End each harvest at its first weak round, and a round that is far over budget at once."""
     lagrangian: bool = True

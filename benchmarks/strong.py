@@ -37,7 +37,6 @@ VARIANTS = {
     "with the paper's margin": replace(STRONG, margin=PRESETS["paper"].margin),
     "with both hulls": adding("hull", "binary_hull"),
     "with three rows": adding("three_row"),
-    "with effort 4": replace(STRONG, effort=4),
 }
 OTHER_VARIANTS = {"the preset": STRONG, "binaries only": replace(STRONG, general_integers=False)}
 

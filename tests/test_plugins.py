@@ -11,7 +11,7 @@ from cylp.py.modeling.CyLPModel import CyLPArray, CyLPModel
 from scipy import sparse
 from support import KINDS, optimum, random_model, same_model
 
-from benchmarks.generators import fixed_charge, lot_sizing
+from benchmarks.generators import lot_sizing
 from cgl_multirow import InputError, Model, MultiRowCutGenerator, read_model
 from cgl_multirow.bench.manifest import manifest
 from cgl_multirow.files.write import write_model
@@ -119,7 +119,7 @@ def test_cylps_own_habit_for_a_file(mps):
 
 def test_cbc_really_receives_the_cuts():
     def root_bound(cuts):
-        return solve(fixed_charge(0, 25), cuts=cuts, root_only=True).bound
+        return solve(lot_sizing(1, 8, 20), cuts=cuts, root_only=True).bound
 
     assert root_bound(True) > root_bound(False) * 1.001
 

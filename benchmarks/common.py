@@ -1,6 +1,7 @@
 """What the scripts that check the project's targets share."""
 
 import argparse
+import json
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -17,7 +18,7 @@ model_at = cache(read_model)
 
 def parser(description):
     arguments = argparse.ArgumentParser(description=description)
-    arguments.add_argument("folder", type=Path, help="the MIPLIB 3 models, as from make data")
+    arguments.add_argument("folder", type=Path, help="of models, such as that of make data")
     arguments.add_argument("--only", type=lambda text: text.split(","), metavar="A,B")
     arguments.add_argument("--jobs", type=int, default=1)
     return arguments
@@ -36,6 +37,19 @@ def in_parallel(function, tasks, jobs):
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(jobs, context, initializer=load_kernels) as pool:
         yield from pool.map(function, *zip(*tasks, strict=True))
+
+
+def resumed(function, tasks, path, jobs):
+    """Results in order. Each is appended to a file as it comes, and is not computed again."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lines = path.read_text().split("\n") if path.exists() else []
+    saved = dict(json.loads(line) for line in lines if line.endswith("}]"))  # not cut short
+    missing = [task for task in tasks if repr(task) not in saved]
+    with path.open("a") as out:
+        for task, result in zip(missing, in_parallel(function, missing, jobs), strict=False):
+            saved[repr(task)] = result
+            print("\n" + json.dumps([repr(task), result]), end="", file=out, flush=True)
+    return [saved[repr(task)] for task in tasks]
 
 
 def verdict(text, value, at_least=None, at_most=None):

@@ -6,7 +6,8 @@ from benchmarks.common import in_parallel, model_at, parser, split_instances, ve
 from benchmarks.generators import fixed_charge, lot_sizing
 from cgl_multirow.bench.methods import permuted
 from cgl_multirow.bench.summary import NODE_SHIFT, SECONDS_SHIFT, Row, shifted_geometric_mean
-from cgl_multirow.plugins.solve import SOLVERS, solve
+from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.solving.solve import solve
 
 EASY_SECONDS = 20
 VARIANTS = {

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cgl_multirow import hull
+    from cgl_multirow.adaptors.cylp import MultiRowCutGenerator
     from cgl_multirow.errors import (
         InfeasibleError,
         InputError,
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
         UnboundedError,
     )
     from cgl_multirow.files.read import read_model
-    from cgl_multirow.plugins.cbc import MultiRowCutGenerator
     from cgl_multirow.plugins.scip import MultiRowSeparator
     from cgl_multirow.procedures.check import check
     from cgl_multirow.procedures.result import Result
@@ -43,7 +43,7 @@ _HOMES = {
     "Cut": "values.cuts",
     "Cuts": "values.cuts",
     "Model": "values.model",
-    "MultiRowCutGenerator": "plugins.cbc",
+    "MultiRowCutGenerator": "adaptors.cylp",
     "MultiRowSeparator": "plugins.scip",
     "Result": "procedures.result",
     "check": "procedures.check",

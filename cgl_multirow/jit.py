@@ -1,8 +1,10 @@
 """Compile kernels with numba, cached on disk wherever a folder can be written."""
 
+import re
 import time
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,20 +14,34 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# numba renews a cache only when the kernel's own file changes. These files hold code, constants
-# or record layouts that are compiled into kernels elsewhere, so they go into every cache key.
-_SHARED_SOURCES = ("jit.py", "geometry/*.py", "tableau/records.py", "separation/clean.py")
-_SHARED_DIGEST = zlib.crc32(
-    b"".join(
-        path.read_bytes()
-        for pattern in _SHARED_SOURCES
-        for path in sorted(Path(__file__).parent.glob(pattern))
-    )
-)
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(rb"^from cgl_multirow((?:\.\w+)*) import (\w+)", re.MULTILINE)
+
+
+@cache
+def _source_and_imports(path: Path) -> tuple[int, list[Path]]:
+    source, imported = path.read_bytes(), []
+    for module, name in _IMPORT.findall(source):
+        place = _PACKAGE.joinpath(*module.decode().split("."))
+        imported.append((place / name.decode() if place.is_dir() else place).with_suffix(".py"))
+    return zlib.crc32(source), [path for path in imported if path.is_file()]
+
+
+@cache
+def digest_of(path: Path) -> int:
+    """Of a file and of all that it imports from this package, directly or not.
+
+    numba renews a kernel only when its own file changes, but compiles other files' code and
+    constants into it. So this goes into the kernel's name in the cache.
+    """
+    files = [path]
+    for file in files:
+        files += [other for other in set(_source_and_imports(file)[1]) if other not in files]
+    return zlib.crc32(repr(sorted(_source_and_imports(file)[0] for file in files)).encode())
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    function.__qualname__ += f"_{_SHARED_DIGEST:08x}"
+    function.__qualname__ += f"_{digest_of(Path(function.__code__.co_filename)):08x}"
     try:
         compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

@@ -141,24 +141,24 @@ def test_the_published_figures_have_the_papers_means():
         )
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "=opt= a 1.5\n=inf= c\n=best=  b  -2\n",
-        "a,1.5\nb.mps.gz,-2\n",
-        '\ufeffName;Rows;Optimum\r\n"a";9;1.5\r\nb;9;-2\r\nc;9;\r\n',
-    ],
-)
-def test_optima_are_read_from_solu_and_csv_files(tmp_path, text):
-    (tmp_path / "optima").write_text(text)
-    assert manifest.read_optima(tmp_path / "optima") == {"a": 1.5, "b": -2}
+def test_optima_that_cannot_be_right_are_not_used_and_fail_the_run(example_file, cli):
+    folder, table = example_file.parent, example_file.with_name("optima.csv")
+    for value, cause in ((-1110, "LP bound"), (950, "bound with cuts"), (1110, None)):
+        table.write_text(f"example,{value}\nexampel,3\n")
+        command = "bench", folder, "--out", folder / "out", "--optima", table, "--jobs", 2
+        status, out, err = cli(*command)
+        assert "exampel" in err
+        assert "(paper)" not in out
+        assert (status, results(folder / "out")[-1]["gap_closed"] == "") == (bool(cause),) * 2
+        assert not cause or f"wrong side of the {cause}" in err
+    table.write_text("Example,1110\n")
+    assert "Example (is it example?)" in cli(*command)[2]
 
 
-@pytest.mark.parametrize("text", ["a;1,5", "a,1,5", "a,1\na,2", "=opt= a", "a"])
-def test_doubtful_optima_are_refused(tmp_path, text):
-    (tmp_path / "optima").write_text(text)
-    with pytest.raises(InputError, match="line"):
-        manifest.read_optima(tmp_path / "optima")
+def test_a_failed_job_fails_the_run(tmp_path, cli):
+    (tmp_path / "broken.lp").write_text("Minimize\n")
+    status, out, _ = cli("bench", tmp_path, "--out", tmp_path / "out", "--jobs", 2, "--json")
+    assert (status, json.loads(out)["error"]) == (1, "4 of 4 jobs failed")
 
 
 def test_a_permuted_model_is_the_same_problem():

@@ -10,9 +10,9 @@ from support import EVERYTHING
 from benchmarks.generators import lot_sizing
 from cgl_multirow import InputError, check, read_model
 from cgl_multirow.files.solutions import read_solution, write_solution
-from cgl_multirow.plugins.solve import solve
 from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.separation.build import Builder
+from cgl_multirow.solving.solve import solve
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +98,13 @@ def test_a_rounded_solution_raises_no_false_alarm(best):
 def test_miplib_solutions_are_kept(shared, miplib, name, preset):
     solution = shared / "miplib3" / "solutions" / f"{name}.sol"
     report = check(
-        miplib(name), solution, preset, rounds=5, dives=2, general_integers=True, effort=0.2
+        miplib(name),
+        solution,
+        preset,
+        rounds=5,
+        dives=2,
+        general_integers=True,
+        **({"effort": 0.2} if preset == "strong" else {}),
     )
     assert report.cuts_checked > 0
     assert report.violations == []
@@ -122,3 +128,27 @@ def test_a_wrong_cut_is_named_with_its_family_and_sources(
     assert status == 1
     assert first.sources[0] in out
     assert first.sources[0] in example().col_names
+
+
+def test_gurobis_column_for_the_objectives_constant_is_passed_over(best, tmp_path):
+    lines = [f"{name} {value}" for name, value in zip(example().col_names, best, strict=True)]
+    text = ["# Solution for model obj", "# Objective value = 1115", *lines, "Constant 1"]
+    (tmp_path / "gurobi.sol").write_text("\n".join(text))
+    assert list(read_solution(tmp_path / "gurobi.sol", example())) == list(best)
+
+
+def test_a_check_of_no_cut_shows_nothing(best, cli, example_file, tmp_path):
+    write_solution(tmp_path / "best.sol", example(), best)
+    status, out, _ = cli("check", example_file, tmp_path / "best.sol", "--rounds", 0)
+    assert status == 3
+    assert "Checked 0 cuts: nothing was shown" in out
+    assert not check(example(), best, time_limit=0).ok
+
+
+def test_an_interrupted_check_is_not_ok(best):
+    def press_ctrl_c(_):
+        raise KeyboardInterrupt
+
+    report = check(example(), best, on_cuts=press_ctrl_c)
+    assert report.cuts_checked > 0
+    assert (report.interrupted, report.complete, report.ok) == (True, False, False)

@@ -1,11 +1,17 @@
+import gzip
+import importlib.util
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
+from support import optimum
 
+from benchmarks.generators import lot_sizing
 from cgl_multirow import read_model, tighten
 from cgl_multirow.files.solutions import read_solution
+from cgl_multirow.files.write import write_model
 from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
 
 
@@ -60,6 +66,9 @@ def test_solve_prints_one_json_object_and_writes_the_solution(example_file, tmp_
         (["cuts", "example.mps", "--write", "example.mps"], "input file itself"),
         (["cuts", "example.mps", "--max-bytes", "10"], "too large"),
         (["solve", "example.mps", "--solution", "example.mps"], "input file itself"),
+        (["solve", "example.mps", "--max", "--min"], "not allowed with"),
+        (["solve", "example.mps", "--solution", "-"], "name a file"),
+        (["check", "-", "-"], "only one"),
         (["solve", "example.mps", "--solver", "other"], "invalid choice"),
         (["check", "example.mps", "example.mps"], "no variable"),
         (["hull", "example.mps"], "line 1: 'NAME' is not a number"),
@@ -74,8 +83,10 @@ def test_bad_input_gives_a_message_and_a_failing_status(
 ):
     monkeypatch.chdir(example_file.parent)
     status, out, err = cli(*arguments, "--json")
-    assert (status, out) == (2, "")
+    assert status == 2
     assert message in err
+    assert message in json.loads(out)["error"]
+    assert cli(*arguments)[:2] == (2, "")
 
 
 @pytest.mark.parametrize(
@@ -123,3 +134,65 @@ def test_hull_lists_and_draws_the_papers_example(cli, tmp_path):
     _, out, _ = cli("hull", "--plot", tmp_path / "facets.png")
     assert "2 s1 + 2 s2 + 4 s3 + 1 s4 + 12/7 s5 >= 1" in out
     assert (tmp_path / "facets.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("command", ["cuts", "solve"])
+def test_the_sense_can_be_overridden_and_is_always_named(cli, cli_json, example_file, command):
+    plain, turned = (cli_json(command, example_file, *flag) for flag in ([], ["--max"]))
+    assert (plain["sense"], turned["sense"]) == ("minimize", "maximize")
+    assert turned["bound"] == pytest.approx(optimum(replace(example(), maximize=True)))
+    assert "example: maximise" in cli(command, example_file, "--maximize")[1]
+
+
+def test_a_packed_model_can_come_from_the_standard_input(example_file):
+    command = [sys.executable, "-m", "cgl_multirow", "solve", "-", "--json"]
+    packed = gzip.compress(example_file.read_bytes())
+    whole, half = (
+        json.loads(subprocess.run(command, input=data, capture_output=True).stdout)
+        for data in (packed, packed[:200])
+    )
+    assert whole["objective"] == pytest.approx(EXAMPLE_OPTIMUM)
+    assert "standard input: the gzip data is truncated" in half["error"]
+
+
+def test_a_solution_never_replaces_a_model_and_other_files_not_silently(cli, example_file):
+    other = example_file.with_name("other.lp")
+    write_model(example(), other)
+    status, _, err = cli("solve", example_file, "--solution", other)
+    assert (status, read_model(other).col_names) == (2, example().col_names)
+    assert "holds a model" in err
+    assert "will be replaced" in cli("cuts", example_file, "--write", other)[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warning"),
+    [
+        (["cuts", "--effort", 3], "effort has no effect"),
+        (["solve", "--preset", "paper", "--effort", 3], "effort has no effect"),
+        (["solve", "--no-cuts", "--rounds", 3], "have no effect"),
+        (["cuts", "--optimum", -1110], "wrong side of the LP bound"),
+    ],
+)
+def test_an_option_that_is_not_used_is_named_once(cli, example_file, arguments, warning):
+    status, out, err = cli(*arguments, example_file)
+    assert (status, err.count(warning)) == (0, 1)
+    assert "of the gap" not in out
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["--no-cuts"], ["--where", "before", "--preset", "strong"], ["--solver", "highs"]]
+    + [["--solver", "scip"]] * bool(importlib.util.find_spec("pyscipopt")),
+    ids=" ".join,
+)
+def test_ctrl_c_ends_a_solve_with_one_json_object(tmp_path, options):
+    write_model(lot_sizing(0, 30, 30), tmp_path / "hard.mps")
+    code = (
+        "import os, signal, sys, threading; from cgl_multirow.cli.main import main;"
+        "from cgl_multirow.procedures.example import load_kernels; load_kernels();"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "threading.Timer(1.5, os.killpg, (0, signal.SIGINT)).start(); sys.exit(main())"
+    )
+    command = [sys.executable, "-c", code, "solve", tmp_path / "hard.mps", "--json", *options]
+    done = subprocess.run(command, capture_output=True, start_new_session=True, timeout=120)
+    assert (done.returncode, json.loads(done.stdout)["status"]) == (130, "interrupted")

@@ -164,6 +164,14 @@ def test_every_way_of_saying_maximise(read, text):
         (LP.replace("flow <= 9", "flow free"), {"col_lower": [0, -INF], "col_upper": [1, INF]}),
         (LP.replace("flow <= 9", "9 >= flow >= -Inf"), {"col_lower": [0, -INF]}),
         (LP.replace("flow", "inflow[1,2]").replace("open", "bin"), {}),
+        (MPS.replace("ENDATA", " FX BND open 1\n BV BND open\nENDATA"), {"col_lower": [1, 0]}),
+        (MPS.replace("ENDATA", " BV BND open\n UP BND open 0\nENDATA"), {"col_upper": [0, 9]}),
+        (MPS.replace("ENDATA", " FR BND flow\n PL BND flow\nENDATA"), {"col_lower": [0, -INF]}),
+        (LP.replace("flow <= 9", "flow <= 9\n flow Free"), {"col_lower": [0, -INF]}),
+        (LP.replace("flow <= 9", "1 <= flow <= 9\n flow free"), {"col_lower": [0, 1]}),
+        ("/* a\n [b] */" + LP.replace("+ flow\n", "/* x * y */ + flow \\ /*\n"), {}),
+        (LP.replace("flow", "end").replace(" need: end", "end + 0 open"), {}),
+        (LP.replace("flow", "gen").replace("Binaries", "bin").replace("End", "gen\nsemi\nend"), {}),
         (LP.replace("cap:", "").replace("need", "c1").replace("End", "SOS\nEnd"), {}),
     ],
 )
@@ -183,7 +191,7 @@ def test_dialects_give_the_right_model(read, text, changes):
         (MPS.replace(" UP", " SC"), "semi-continuous"),
         (MPS.replace("ENDATA\n", ""), "truncated"),
         (MPS.replace("RHS       need", "RHS       nead"), "line 13: unknown row 'nead'"),
-        (MPS.replace("BND       flow", "BND       flaw"), "line 15: unknown column 'flaw'"),
+        (LP.replace("Bounds", "/* Bounds"), "line 6: this comment is never closed"),
         (MPS.replace("-4.5", "-4,5"), "line 8: '-4,5' is not a number"),
         (MPS.replace("-4.5", " nan"), "'nan' is not a number"),
         (MPS.replace("-4.5", "1e99"), "too large"),
@@ -217,6 +225,29 @@ def test_what_cannot_be_read_rightly_is_refused_by_name(read, text, message):
         read(text)
 
 
+@pytest.mark.parametrize("name", ["end", "End", "gen", "bin", "st", "semi", "bounds", "integer"])
+def test_unindented_columns_named_like_headings_keep_their_integrality(read, name):
+    text = LP.replace("flow", name).replace("Binaries\n open", f"Generals\n{name}\nBinaries\nopen")
+    assert same_model(read(text), replace(read(LP), integer=[1, 1]))
+
+
+def test_a_column_that_appears_only_under_bounds_is_read_with_a_warning(read):
+    with pytest.warns(UserWarning, match="line 16: column 'spare' has a bound but is not under"):
+        model = read(MPS.replace("ENDATA", " LO BND spare 2\n BV BND unused\nENDATA"))
+    assert model.col_names == ("open", "flow", "spare", "unused")
+    assert (list(model.col_lower[2:]), list(model.integer[2:])) == ([2, 0], [False, True])
+
+
+def test_a_bound_that_loosens_an_earlier_one_is_named(read):
+    with pytest.warns(UserWarning, match="line 8 loosens"):
+        assert read(LP.replace("flow <= 9", "flow <= 5\n flow <= 9")).col_upper[1] == 9
+
+
+def test_the_files_sense_can_be_overridden(read):
+    assert same_model(read(MPS, maximize=True), replace(read(MPS), maximize=True))
+    assert not read(LP.replace("Minimize", "Maximize"), maximize=False).maximize
+
+
 def test_paths_that_are_not_files_are_refused(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for name, message in [("absent", "No such file"), ("pipe", "pipe or"), (".", "a directory")]:
@@ -244,6 +275,7 @@ def test_a_file_cut_short_anywhere_is_refused(read, text):
             read(text[:length])
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("text", [MPS, LP], ids=["mps", "lp"])
 def test_fuzzed_files_give_a_result_or_a_refusal(read, text):
     rng, accepted = random.Random(0), 0

@@ -1,24 +1,28 @@
 """The cuts inside the real solvers."""
 
 import gc
+import subprocess
+import sys
 import weakref
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cylp.cy import CyClpSimplex
+from cylp.cy import CyCbcModel, CyClpSimplex
 from cylp.py.modeling.CyLPModel import CyLPArray, CyLPModel
 from scipy import sparse
 from support import KINDS, optimum, random_model, same_model
 
 from benchmarks.generators import lot_sizing
-from cgl_multirow import InputError, Model, MultiRowCutGenerator, read_model
+from cgl_multirow import InputError, Model, MultiRowCutGenerator, MultiRowSeparator, read_model
 from cgl_multirow.bench.manifest import manifest
 from cgl_multirow.files.write import write_model
-from cgl_multirow.plugins import solve as solving
-from cgl_multirow.plugins.solve import SOLVERS, solve
-from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.solvers import cbc, clp
+from cgl_multirow.solvers import clp
+from cgl_multirow.solvers.cbc import process
+from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.solving.solve import solve
 from cgl_multirow.values.model import infeasibility
 
 MODEL = lot_sizing(3, 4, 8)
@@ -130,21 +134,21 @@ def test_a_failure_warns_stops_the_generator_and_keeps_the_solve():
 
     generator = MultiRowCutGenerator(on_cuts=broken)
     with pytest.warns(RuntimeWarning, match="broken on purpose") as caught:
-        built = solved(generator.attach(cbc.simplex_of(MODEL)))
+        built = solved(generator.attach(MODEL))
     assert built.objectiveValue == pytest.approx(OPTIMUM)
     assert (len(caught), generator.statistics.cuts_added) == (1, 0)
     assert "broken on purpose" in generator.statistics.error
 
 
 def test_a_finished_solve_holds_on_to_no_model(monkeypatch):
-    honest, models = clp.model_of, []
+    honest, models = process._lp_of, []
 
-    def watched(simplex):
-        model = honest(simplex)
+    def watched(message):
+        model, basis = honest(message)
         models.append(weakref.ref(model))
-        return model
+        return model, basis
 
-    monkeypatch.setattr(clp, "model_of", watched)
+    monkeypatch.setattr(process, "_lp_of", watched)
     solve(MODEL, where="both")
     gc.collect()
     assert models
@@ -177,9 +181,7 @@ def test_cuts_in_the_tree_keep_the_optimum(solver, preset):
 
 
 def test_random_models_keep_their_optimum_in_their_own_sense(solver):
-    for model in (
-        random_model(seed, kind) for kind in KINDS if kind != "big_m" for seed in range(4)
-    ):
+    for model in (random_model(seed, kind) for kind in KINDS for seed in range(4)):
         found = solve(model, solver)
         assert (found.status, found.statistics.error) == ("optimal", None)
         assert (found.objective, found.bound) == pytest.approx((optimum(model),) * 2, abs=1e-4)
@@ -219,19 +221,105 @@ def test_a_time_limit_gives_an_incumbent_and_a_bound_in_the_models_sense(solver)
     assert found.bound is None or (found.objective or 0) < found.bound < 1e7
 
 
-def test_stale_continuous_values_from_cbc_are_mended(monkeypatch):
-    def stale(*arguments):
-        found = honest(*arguments)
-        return found._replace(x=found.x * example().integer)
-
-    honest = cbc.search
-    monkeypatch.setattr(solving.cbc, "search", stale)
-    assert example().objective @ solve(example()).x == pytest.approx(EXAMPLE_OPTIMUM)
-
-
 @pytest.mark.parametrize(
     "options", [{"preset": "x"}, {"where": "x"}, {"rounds": -1}, {"colour": 1}]
 )
 def test_bad_options_are_refused_at_once(options):
     with pytest.raises(InputError):
         MultiRowCutGenerator(**options)
+
+
+@pytest.mark.parametrize("source", ["path", "model"])
+def test_attach_keeps_the_sense_and_the_constant(tmp_path, source):
+    model = replace(MODEL, objective=-MODEL.objective, maximize=True, offset=50.0)
+    write_model(model, tmp_path / "most.mps")
+    built = MultiRowCutGenerator().attach(model if source == "model" else tmp_path / "most.mps")
+    assert isinstance(built, CyCbcModel)
+    assert solved(built).status == "solution"
+    assert (built.objectiveValue, built.bestPossibleObjValue) == pytest.approx((50 - OPTIMUM,) * 2)
+    assert len(built.dualConstraintSolution) == len(model.row_lower)
+    assert model.objective @ built.primalVariableSolution == pytest.approx(-OPTIMUM)
+    assert built.primalConstraintSolution == pytest.approx(
+        model.matrix @ built.primalColumnSolution
+    )
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "status"),
+    [
+        ("maximumNodes", 3, "stopped on nodes"),
+        ("maximumSeconds", 0.3, "stopped on time"),
+        ("allowableFractionGap", 0.5, "solution"),
+    ],
+)
+def test_attach_keeps_cbcs_limits(setting, value, status):
+    built = MultiRowCutGenerator(effort=0.01).attach(lot_sizing(0, 10, 24))
+    setattr(built, setting, value)
+    assert solved(built).status == status
+    assert built.bestPossibleObjValue < built.objectiveValue
+
+
+def test_attach_refuses_sets_and_semi_continuous_columns(mps, tmp_path):
+    text = Path(mps).read_text()
+    Path(mps).write_text(text.replace("ENDATA", " SC BND x0 500\nENDATA"))
+    (tmp_path / "sets.mps").write_text(text.replace("ENDATA", "SOS\n S1 SOS s 1\nENDATA"))
+    simplex = quiet_simplex()
+    simplex.readMps(mps)
+    for source, name in ((mps, "semi-c"), (simplex, "semi-c"), (tmp_path / "sets.mps", "SOS")):
+        with pytest.raises(InputError, match=name):
+            MultiRowCutGenerator().attach(source)
+
+
+@pytest.mark.parametrize("where", ["callback", "before"])
+def test_the_users_own_generator_runs_beside_ours_with_a_warning_on_a_model_at_risk(where):
+    calls, generator = [], MultiRowCutGenerator(where=where)
+    built = generator.attach(replace(MODEL, matrix=MODEL.matrix * 1.01))
+    own = SimpleNamespace(generateCuts=lambda *_: calls.append(1) or [])
+    built.addPythonCutGenerator(own)
+    with pytest.warns(UserWarning, match="wrong answer on a model with fixed charges"):
+        assert solved(built).status == "solution"
+    assert built.objectiveValue == pytest.approx(
+        optimum(replace(MODEL, matrix=MODEL.matrix * 1.01))
+    )
+    assert min(len(calls), generator.statistics.cuts_added) > 0
+
+
+def test_a_generator_serves_one_solve_after_another():
+    generator = MultiRowCutGenerator(blocks(), where="callback")
+    for _ in range(2):
+        before, built = generator.statistics.cuts_added, quiet_simplex(blocks()).getCbcModel()
+        built.addPythonCutGenerator(generator, name="multirow")
+        assert solved(built).objectiveValue == pytest.approx(OPTIMUM)
+        assert generator.statistics.cuts_added > before
+    built = generator.attach(MODEL)
+    for _ in range(2):
+        assert solved(built).objectiveValue == pytest.approx(OPTIMUM)
+        assert generator.statistics.cuts_added > 0
+
+
+def test_a_separator_serves_one_solve_after_another_at_every_depth():
+    pytest.importorskip("pyscipopt")
+    from cgl_multirow.solvers.scip import loaded
+
+    batches = []
+    separator = MultiRowSeparator(preset="strong", rounds=1, on_cuts=batches.append)
+    first, second = (separator.attach(loaded(lot_sizing(0, 5, 10))[0]) for _ in range(2))
+    assert first.getParam("separating/multirow/expbackoff") == 1
+    for scip in (first, second, first):
+        batches.clear()
+        scip.freeTransform()
+        scip.setParam("limits/nodes", 1)
+        scip.setHeuristics(3)
+        scip.optimize()
+        assert batches
+
+
+def test_our_use_of_highs_leaves_the_callers_threads_alone(mps):
+    code = (
+        "import highspy, sys; from cgl_multirow import read_model;"
+        "from cgl_multirow.solvers import verdicts; from cgl_multirow.values.clock import Clock;"
+        "verdicts.settle_lp(read_model(sys.argv[1]), Clock()); h = highspy.Highs();"
+        "h.setOptionValue('threads', 4); h.readModel(sys.argv[1]);"
+        "assert h.run() == highspy.HighsStatus.kOk"
+    )
+    subprocess.run([sys.executable, "-c", code, mps], check=True, capture_output=True)

@@ -13,19 +13,33 @@ from pathlib import Path
 
 import pytest
 
-from cgl_multirow import tighten
+from cgl_multirow import jit, tighten
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.files.write import write_model
-from cgl_multirow.plugins.solve import solve
+from cgl_multirow.geometry.shapes import FAMILIES
 from cgl_multirow.procedures.example import example
+from cgl_multirow.solving.solve import solve
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "cgl_multirow"
 LAYERS = (
-    *("errors", "arrays", "jit", "geometry", "values", "tableau", "separation", "hull", "solvers"),
-    *("files", "procedures", "plugins", "bench", "plots", "__init__", "cli", "__main__"),
+    *("errors", "arrays", "jit", "geometry", "values", "reformulation", "tableau", "separation"),
+    *("hull", "solvers", "files", "procedures", "plugins", "solving", "adaptors", "bench"),
+    *("plots", "__init__", "cli", "__main__"),
 )
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "miplib3cv2" / "README.md"]
+LOOSE_AND_IN_ODD_UNITS = """Minimize
+ cost: x + 9 y + 2 n
+Subject To
+ a: 1e-5 x + 3e-5 n >= 7e-5
+ b: x - 1e8 y <= 0
+ c: 1e4 x <= 9e4
+Binary
+ y
+General
+ n
+End
+"""
 
 
 def imports_by_layer():
@@ -66,6 +80,28 @@ def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch, cl
             assert status == 0, err
 
 
+@pytest.mark.parametrize(
+    ("kernels", "changed"),
+    [
+        ("tableau/rows.py", "tableau/factor.py"),
+        ("tableau/rows.py", "values/clock.py"),
+        ("separation/scan.py", "separation/estimates.py"),
+        ("separation/build.py", "geometry/strengthening.py"),
+    ],
+)
+def test_a_change_to_an_imported_file_renews_the_kernel_cache(monkeypatch, kernels, changed):
+    def digest():
+        jit.digest_of.cache_clear()
+        jit._source_and_imports.cache_clear()
+        return jit.digest_of(PACKAGE / kernels)
+
+    before, honest = digest(), Path.read_bytes
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_bytes", lambda p: honest(p) + b"#" * (p == PACKAGE / changed))
+        assert digest() != before
+    assert digest() == before
+
+
 def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
@@ -103,6 +139,12 @@ def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_fold
         for _ in range(2)
     )
     assert ("Compiling" in cold.stderr, warm.stderr) == (True, "")
+    (tmp_path / "loose.lp").write_text(LOOSE_AND_IN_ODD_UNITS)
+    for command in (["solve"], ["cuts", "--preset", "strong", "--families", ",".join(FAMILIES)]):
+        later = run(
+            site / "bin" / "cgl-multirow", *command, "loose.lp", env=environment, cwd=tmp_path
+        )
+        assert "Compiling" not in later.stderr
     assert json.loads(warm.stdout)["bound"] == tighten(example()).bound
     code = "from cgl_multirow.bench import manifest as m; print(m.__file__, len(m.manifest()))"
     found = run(sys.executable, "-c", code, env=environment, cwd=tmp_path).stdout

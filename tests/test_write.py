@@ -78,6 +78,12 @@ def test_cuts_keep_every_digit_and_names_cannot_clash(tmp_path, name):
     assert np.array_equal(found.row_lower[len(rows) :], result.cuts.lower)
 
 
+def test_lp_files_have_no_name_that_reads_as_an_exponent(tmp_path):
+    names = ("e1", "E5x", "e", "ee2", "e.5", "east", "x")
+    write.write_model(replace(random_model(0), col_names=names), tmp_path / "m.lp")
+    assert read_model(tmp_path / "m.lp").col_names == (*("_" + n for n in names[:5]), "east", "x")
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(_):
         yield "NAME"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from html import escape
 
-from cgl_multirow.bench.manifest import manifest, paper_name, published
+from cgl_multirow.bench.manifest import published
 from cgl_multirow.bench.methods import PAPER_METHODS, ROOTS, STRONG, is_solve
 from cgl_multirow.bench.peers import PEERS
 from cgl_multirow.bench.summary import Summary, mean_gap
@@ -31,8 +31,7 @@ def charts(summary: Summary) -> dict[str, str]:
         for method in methods
         if method in (*PAPER_METHODS, *PEERS)
     }
-    on_paper_models = {paper_name(instance.name) for instance in summary.experiment.instances}
-    if on_paper_models == {entry.name for entry in manifest() if entry.in_paper}:
+    if summary.is_on_the_papers_models:
         for method in ("CglGomory", "both"):
             figures = [(after, published().get(("mean", method, after))) for after in rounds]
             by_round[method + _PUBLISHED] = [(x, gap) for x, gap in figures if gap is not None]

@@ -1,8 +1,10 @@
 """Which jobs a benchmark has, and running those that are not saved yet."""
 
+import warnings
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 from cgl_multirow.bench.executors import run_locally, run_on_dask
@@ -10,6 +12,8 @@ from cgl_multirow.bench.jobs import Job, Record
 from cgl_multirow.bench.manifest import checksum, manifest, model_name, paper_name
 from cgl_multirow.bench.store import Store
 from cgl_multirow.errors import InputError
+
+_NAMES_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ def find_instances(
     if missing := set(only or ()) - {word for name, path in named for word in (name, path.name)}:
         raise InputError(f"{folder} has no model named {', '.join(sorted(missing))}")
     names, known = [name for name, _ in named], {e.sha256: e.best_known for e in manifest()}
+    if optima:
+        _check_names(optima, names)
     instances = []
     for name, path in named:
         if (only is None or name in only or path.name in only) and (
@@ -67,6 +73,21 @@ def find_instances(
     if not instances:
         raise InputError(f"{folder} holds no model to run (.mps or .lp, plain or packed)")
     return instances
+
+
+def _check_names(optima: Collection[str], models: Collection[str]) -> None:
+    strangers = [name for name in optima if name not in models]
+    alike = {model.lower(): model for model in models if model not in optima}
+    listed = [
+        name + "".join(f" (is it {alike[m]}?)" for m in get_close_matches(name.lower(), alike, 1))
+        for name in strangers[:_NAMES_SHOWN]
+    ]
+    more = f" and {len(strangers) - len(listed)} more" * (len(strangers) > len(listed))
+    problem = f"no model in the folder has these names of the optima: {', '.join(listed)}{more}"
+    if len(strangers) == len(optima):
+        raise InputError(problem)
+    if strangers:
+        warnings.warn(problem, stacklevel=3)
 
 
 def run(

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.bench.peers import PEERS, run_peer
-from cgl_multirow.plugins.solve import SOLVERS, solve
 from cgl_multirow.procedures.example import load_kernels
 from cgl_multirow.procedures.result import Result
 from cgl_multirow.procedures.tighten import tighten
+from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.solving.solve import solve
 from cgl_multirow.values.model import Model, with_columns
 
 PAPER_METHODS = {
@@ -49,6 +50,10 @@ def permuted(model: Model, seed: int) -> Model:
 
 def measure(model: Model, method: str, rounds: int, time_limit: float | None) -> dict[str, Any]:
     """``status``, ``lp_bound``, ``bound``, ``bounds`` by round, ``seconds``, and more by method."""
+    return _measured(model, method, rounds, time_limit) | {"maximize": model.maximize}
+
+
+def _measured(model: Model, method: str, rounds: int, time_limit: float | None) -> dict[str, Any]:
     if method in PEERS:
         return run_peer(model, method, rounds)
     load_kernels()

@@ -60,7 +60,7 @@ def _csv(summary: Summary) -> str:
             ),
             *(f"bound_{after}" for after in rounds),
             *(f"gap_closed_{after}" for after in rounds),
-            *("error", "format"),
+            *("error", "format", "sense"),
         ]
     )
     for row in summary.rows:
@@ -76,6 +76,7 @@ def _csv(summary: Summary) -> str:
                 *(row.bound(after) if has_rounds else None for after in rounds),
                 *(row.gap(after) if has_rounds else None for after in rounds),
                 *(_as_text(row.error or ""), FORMAT_VERSION),
+                {True: "maximize", False: "minimize"}.get(row.result.get("maximize", "")),
             ]
         )
     return out.getvalue()

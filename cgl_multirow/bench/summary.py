@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
 from cgl_multirow.bench.experiment import Experiment
 from cgl_multirow.bench.jobs import Record
-from cgl_multirow.values.reports import gap_closed
+from cgl_multirow.bench.manifest import manifest, paper_name
+from cgl_multirow.values.reports import doubt_about, gap_closed
 
 NODE_SHIFT, SECONDS_SHIFT = 10, 1
 _SAME_OPTIMUM = 1e-5
@@ -40,6 +41,18 @@ class Row:
         )
 
     @property
+    def doubt(self) -> str | None:
+        """What speaks against the optimum. A solver's wrong bound does not: that is its fault."""
+        lp_bound, bound = self.result.get("lp_bound"), self.result.get("bound")
+        if self.optimum is None or lp_bound is None or bound is None:
+            return None
+        # A record that does not state the sense shows it by the way that the bound has moved.
+        moved = bound - lp_bound if abs(bound - lp_bound) > 1e-7 * (1 + abs(bound)) else 0.0
+        maximize = self.result.get("maximize", (moved or self.optimum - lp_bound) < 0)
+        bound = lp_bound if "nodes" in self.result else bound
+        return doubt_about(self.optimum, lp_bound, bound, maximize)
+
+    @property
     def is_solved(self) -> bool:
         return self.result.get("status") in ("optimal", "infeasible")
 
@@ -66,7 +79,7 @@ class Summary:
     def __init__(self, experiment: Experiment, records: Sequence[Record]) -> None:
         self.experiment, self.records = experiment, records
         optima = {instance.name: instance.optimum for instance in experiment.instances}
-        self.rows = [
+        rows = [
             Row(
                 job.model,
                 job.method,
@@ -77,9 +90,20 @@ class Summary:
             )
             for job, r in zip(experiment.jobs(), records, strict=True)
         ]
+        self.doubts = {row.model: doubt for row in reversed(rows) if (doubt := row.doubt)}
+        """Why a model's optimum is not used."""
+        self.rows = [
+            replace(row, optimum=None) if row.model in self.doubts else row for row in rows
+        ]
 
     def of(self, method: str, model: str | None = None) -> list[Row]:
         return [row for row in self.rows if row.method == method and model in (None, row.model)]
+
+    @property
+    def is_on_the_papers_models(self) -> bool:
+        """Only then do the paper's means compare."""
+        names = sorted(paper_name(instance.name) or "" for instance in self.experiment.instances)
+        return names == sorted(entry.name for entry in manifest() if entry.in_paper)
 
     def seconds(self, row: Row) -> float:
         """A failed job is charged the whole time limit."""

@@ -52,7 +52,7 @@ def _count(rows: Sequence[Row], what: str) -> str:
 
 
 def overview(summary: Summary) -> Table:
-    known = sum(instance.optimum is not None for instance in summary.experiment.instances)
+    known = len({row.model for row in summary.rows if row.optimum is not None})
     return Table(
         "All methods",
         f"Mean percent of the gap closed, over the {known} of {len(summary.experiment.instances)} "
@@ -113,25 +113,20 @@ def one_round(summary: Summary, method: str) -> Table:
 
 
 def by_round(summary: Summary) -> Table:
-    lines = []
-    for after in range(1, summary.experiment.rounds + 1):
-        paper = (_text(published().get(("mean", m, after))) for m in ("CglGomory", "both"))
-        lines.append(
-            [str(after), *paper, *(_mean_cell(summary.of(m), after) for m in PAPER_METHODS)]
-        )
+    papers = {"CglGomory": "CglGomory (paper)", "both": "Both (paper)"}
+    papers = papers if summary.is_on_the_papers_models else {}
     return Table(
         "Round by round",
-        "Mean percent of the gap closed. The paper's means are over its own 41 models.",
+        "Mean percent of the gap closed.",
+        ["Round", *papers.values(), "Our GMI", "+ triangles", "+ cones", "+ both"],
         [
-            "Round",
-            "CglGomory (paper)",
-            "Both (paper)",
-            "Our GMI",
-            "+ triangles",
-            "+ cones",
-            "+ both",
+            [
+                str(after),
+                *(_text(published().get(("mean", method, after))) for method in papers),
+                *(_mean_cell(summary.of(method), after) for method in PAPER_METHODS),
+            ]
+            for after in range(1, summary.experiment.rounds + 1)
         ],
-        lines,
     )
 
 
@@ -173,8 +168,13 @@ def failures(summary: Summary) -> Table:
     return Table("Failed jobs", "", ["Model", "Method", "Permutation", "Cause"], lines)
 
 
+def doubts(summary: Summary) -> Table:
+    lines = [[model, doubt] for model, doubt in sorted(summary.doubts.items())]
+    return Table("Optima that were not used", "", ["Model", "Cause"], lines)
+
+
 def headline_tables(summary: Summary) -> list[Table]:
-    tables = [overview(summary), failures(summary), solves(summary)]
+    tables = [overview(summary), failures(summary), doubts(summary), solves(summary)]
     if set(PAPER_METHODS) <= set(summary.experiment.methods):
         tables.append(by_round(summary))
     return [table for table in tables if table.lines]

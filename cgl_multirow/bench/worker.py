@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import sys
+import threading
 from pathlib import Path
 
 from cgl_multirow.bench.jobs import Job
@@ -14,20 +15,24 @@ from cgl_multirow.files.read import read_model
 
 
 def _die_with_parent() -> None:
-    """A forked watcher waits for the input to close: a solver may hold the interpreter lock."""
-    if os.fork() == 0:
-        os.read(0, 1)
-        os.killpg(0, signal.SIGKILL)
+    os.read(0, 1)  # returns when the parent's end of the pipe closes
+    os.killpg(0, signal.SIGKILL)
+
+
+def _peak_megabytes() -> int:
+    """Of this process and, since CBC runs in another, of its largest child."""
+    who = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+    return max(resource.getrusage(each).ru_maxrss for each in who) // 1024
 
 
 def main(folder: Path) -> None:
-    _die_with_parent()
+    threading.Thread(target=_die_with_parent, daemon=True).start()
     job, path = Job(**json.loads((folder / "job.json").read_text())), folder / "model"
     resource.setrlimit(resource.RLIMIT_DATA, (job.memory_mb * 2**20,) * 2)
     try:
         model = permuted(read_model(path), job.seed)
         outcome = {"result": measure(model, job.method, job.rounds, job.time_limit)}
-        outcome["result"]["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+        outcome["result"]["peak_mb"] = _peak_megabytes()
         # A run stopped within its first LP has infinite bounds, which JSON lacks.
         text = json.dumps(json.loads(json.dumps(outcome), parse_constant=lambda _: None))
     except MultiRowError as error:

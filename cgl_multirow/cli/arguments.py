@@ -4,12 +4,14 @@ import argparse
 import os
 from typing import Any
 
+from cgl_multirow.cli.output import tell
 from cgl_multirow.errors import InputError
-from cgl_multirow.files.read import read_model
-from cgl_multirow.files.text import MAX_BYTES
+from cgl_multirow.files.read import format_of, read_model
+from cgl_multirow.files.text import MAX_BYTES, STDIN, TextFile
 from cgl_multirow.geometry.shapes import FAMILIES
 from cgl_multirow.values.model import Model
 
+MODEL_HELP = "an MPS or LP file, or - for the standard input"
 _OVERRIDES = ("rounds", "families", "strengthen", "general_integers", "effort")
 
 
@@ -32,6 +34,15 @@ def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -
     )
     add("--effort", type=float, metavar="X", help="multiply the strong preset's budget of work")
     add("--time-limit", type=float, metavar="SECONDS", help="stop, and report what there is")
+    sense = parser.add_mutually_exclusive_group().add_argument
+    for flag, value in (("--maximize", True), ("--minimize", False)):
+        sense(
+            *(flag, flag[:5]),
+            dest="maximize",
+            action="store_const",
+            const=value,
+            help=f"{flag[2:]} the objective, whatever the file says",
+        )
     add(
         "--max-bytes",
         type=int,
@@ -46,10 +57,34 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def model_from(args: argparse.Namespace) -> Model:
-    return read_model(args.model, max_bytes=args.max_bytes)
+    return read_model(args.model, maximize=args.maximize, max_bytes=args.max_bytes)
 
 
-def refuse_overwriting(source: str | None, target: str) -> None:
-    both_exist = source and os.path.exists(source) and os.path.exists(target)
-    if both_exist and os.path.samefile(str(source), target):
+def sense_of(model: Model) -> str:
+    return "maximize" if model.maximize else "minimize"
+
+
+def summary_of(model: Model) -> str:
+    height, width = model.matrix.shape
+    sense = "maximise" if model.maximize else "minimise"
+    return f"{model.name}: {sense}, {height} rows, {width} columns, {model.integer.sum()} integer"
+
+
+def check_overwriting(source: str | None, target: str, may_be_a_model: bool) -> None:
+    if target == STDIN:
+        raise InputError("results cannot be written to the standard output: name a file")
+    if not os.path.isfile(target):
+        return
+    if source and os.path.exists(source) and os.path.samefile(source, target):
         raise InputError(f"{target} is the input file itself: choose another name")
+    if not may_be_a_model and _holds_a_model(target):
+        raise InputError(f"{target} holds a model, which would be lost: choose another name")
+    tell(f"{target} exists, and will be replaced.")
+
+
+def _holds_a_model(path: str) -> bool:
+    try:
+        format_of(TextFile(path))
+    except InputError:
+        return False
+    return True

@@ -5,10 +5,10 @@ import math
 import textwrap
 from pathlib import Path
 
-from cgl_multirow.cli.output import print_json, print_table, progress, say
+from cgl_multirow.cli.output import WRONG, print_json, print_table, progress, say, tell
 from cgl_multirow.errors import InputError, import_extra
-from cgl_multirow.plugins.solve import SOLVERS
 from cgl_multirow.procedures.example import load_kernels
+from cgl_multirow.solving.engines import SOLVERS
 from cgl_multirow.values.options import check_choice, check_count
 
 
@@ -36,13 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # Imported here to keep the other commands' start short.
-    from cgl_multirow.bench import experiment, manifest, methods, peers, report, summary, tables
+    from cgl_multirow.bench import experiment, methods, peers, report, summary, tables
+    from cgl_multirow.bench.optima import read_optima
     from cgl_multirow.bench.store import Store
 
     if not 0 < args.time_limit < math.inf:
         raise InputError(f"--time-limit must be a positive number, not {args.time_limit}")
     solvers = [check_choice("solver", name, SOLVERS) for name in _names(args.solves) or ()]
-    optima = manifest.read_optima(args.optima) if args.optima else None
+    optima = read_optima(args.optima) if args.optima else None
     plan = experiment.Experiment(
         experiment.find_instances(args.folder, _names(args.only), args.paper, optima),
         [
@@ -75,6 +76,13 @@ def run(args: argparse.Namespace) -> int:
         )
     results = summary.Summary(plan, records)
     csv_path, html_path = report.write_reports(results, args.out)
+    failed = sum(row.error is not None for row in results.rows)
+    problems = [f"{model}: {doubt}" for model, doubt in sorted(results.doubts.items())]
+    problems += [f"{failed} of {len(results.rows)} jobs failed"] * bool(failed)
+    problems += [f"{r.model}: {r.method} found another optimum" for r in results.rows if r.is_wrong]
+    for problem in problems:
+        tell(f"cgl-multirow: {problem}")
+    status = WRONG if problems else 0
     if args.json:
         means = {
             method: {
@@ -84,14 +92,15 @@ def run(args: argparse.Namespace) -> int:
             }
             for method in plan.methods
         }
-        print_json({"csv": str(csv_path), "html": str(html_path), "methods": means})
-        return 0
+        facts = {"csv": str(csv_path), "html": str(html_path), "methods": means}
+        print_json(facts | ({"error": "; ".join(problems)} if problems else {}))
+        return status
     for table in tables.headline_tables(results):
         say(f"{table.title}\n{textwrap.fill(table.note, 80)}".strip())
         print_table(table.headings, table.lines, words=(0,))
         say("")
     say(f"Wrote {csv_path} and {html_path}.")
-    return 0
+    return status
 
 
 def _names(text: str | None) -> list[str] | None:

@@ -4,21 +4,33 @@ import argparse
 from dataclasses import asdict
 
 from cgl_multirow.cli import arguments
-from cgl_multirow.cli.output import print_json, print_table, progress, say
-from cgl_multirow.procedures.check import check
+from cgl_multirow.cli.output import (
+    INTERRUPTED,
+    NOTHING_SHOWN,
+    WRONG,
+    print_json,
+    print_table,
+    progress,
+    say,
+)
+from cgl_multirow.errors import InputError
+from cgl_multirow.files.text import STDIN
+from cgl_multirow.procedures.check import CheckReport, check
 from cgl_multirow.values.cuts import Cuts
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", help="an MPS or LP file")
-    add("solution", help="a solution file of MIPLIB, CBC, HiGHS or SCIP")
+    add("model", help=arguments.MODEL_HELP)
+    add("solution", help="a solution file of MIPLIB, CBC, Gurobi, HiGHS or SCIP")
     add("--dives", type=int, default=0, metavar="N", help="also run Margot's diving test N times")
     add("--seed", type=int, default=0, help="of the dives' random choices")
     arguments.add_procedure(parser, "paper or strong", "paper")
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.model == args.solution == STDIN:
+        raise InputError("only one of the model and the solution can be the standard input")
     with progress("Checking") as update:
         seen = 0
 
@@ -27,8 +39,9 @@ def run(args: argparse.Namespace) -> int:
             seen += len(cuts)
             update(f"Checked {seen} cuts")
 
+        model = arguments.model_from(args)
         report = check(
-            arguments.model_from(args),
+            model,
             args.solution,
             args.preset,
             dives=args.dives,
@@ -37,13 +50,14 @@ def run(args: argparse.Namespace) -> int:
             on_cuts=watch,
             **arguments.overrides(args),
         )
+    status = INTERRUPTED if report.interrupted else 0 if report.ok else NOTHING_SHOWN
+    status = WRONG if report.violations else status
     if args.json:
-        print_json({"ok": report.ok, **asdict(report)})
-        return int(not report.ok)
-    dives = f" at the root and in {report.dives} dives" if report.dives else ""
-    verdict = "none removes" if report.ok else f"{len(report.violations)} remove"
-    say(f"Checked {report.cuts_checked} cuts{dives}: {verdict} the solution.")
-    if not report.ok:
+        facts = {"ok": report.ok, "message": _verdict(report), "sense": arguments.sense_of(model)}
+        print_json(facts | asdict(report))
+        return status
+    say(f"{arguments.summary_of(model)}\n{_verdict(report)}")
+    if report.violations:
         print_table(
             ["Family", "Shape", "Source variables", "Violation", "Dive"],
             (
@@ -58,6 +72,15 @@ def run(args: argparse.Namespace) -> int:
             ),
             words=(0, 1, 2),
         )
-    if not report.complete:
-        say(f"The check was cut short. Dives run to the end: {report.dives_finished}.")
-    return int(not report.ok)
+    return status
+
+
+def _verdict(report: CheckReport) -> str:
+    dives = f" at the root and in {report.dives} dives" if report.dives else ""
+    outcome = f"{len(report.violations)} remove" if report.violations else "none removes"
+    outcome = f"{outcome} the solution" if report.cuts_checked else "nothing was shown"
+    verdict = f"Checked {report.cuts_checked} cuts{dives}: {outcome}."
+    if report.interrupted or not report.complete:
+        ending = "interrupted" if report.interrupted else "cut short"
+        verdict += f" The check was {ending}. Dives run to the end: {report.dives_finished}."
+    return verdict

@@ -7,20 +7,26 @@ from dataclasses import asdict
 from itertools import count
 
 from cgl_multirow.cli import arguments
-from cgl_multirow.cli.output import figure, print_json, print_table, progress, say
+from cgl_multirow.cli.output import (
+    INTERRUPTED,
+    figure,
+    print_json,
+    print_table,
+    progress,
+    say,
+    tell,
+)
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.write import format_for
 from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.procedures.result import Result
 from cgl_multirow.procedures.tighten import tighten
 from cgl_multirow.values.options import options_for
-from cgl_multirow.values.reports import gap_closed
-
-_INTERRUPTED = 130
+from cgl_multirow.values.reports import doubt_about, gap_closed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", nargs="?", help="an MPS or LP file (default: a built-in example)")
+    parser.add_argument("model", nargs="?", help=f"{arguments.MODEL_HELP} (default: an example)")
     arguments.add_procedure(parser, "paper or strong", "paper")
     parser.add_argument("--optimum", type=float, help="only to report the share of the gap closed")
     parser.add_argument("--write", metavar="FILE", help="save the model with its cuts (.mps, .lp)")
@@ -33,7 +39,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--optimum must be a finite number, not {args.optimum}")
     if args.write is not None:
         format_for(args.write)
-        arguments.refuse_overwriting(args.model, args.write)
+        arguments.check_overwriting(args.model, args.write, may_be_a_model=True)
+    if args.model is None and args.maximize:
+        raise InputError("--maximize needs a model: the built-in example minimises")
     is_example, rounds = args.model is None, count(1)
     optimum = EXAMPLE_OPTIMUM if is_example and args.optimum is None else args.optimum
     with progress("Reading the model") as update:
@@ -46,25 +54,31 @@ def run(args: argparse.Namespace) -> int:
             on_round=lambda done: update(f"Round {next(rounds)}: bound {figure(done.bound)}"),
             **overrides,
         )
+    if optimum is not None and (
+        doubt := doubt_about(optimum, result.lp_bound, result.bound, model.maximize)
+    ):
+        tell(f"warning: {doubt}")
+        optimum = None
     if args.write is not None:
         result.write(args.write)
     if args.json:
         print_json(_as_json(result, optimum))
     else:
         _print(result, optimum)
-        if is_example and args.preset == "paper":
+        if is_example and args.preset == "paper" and result.status != "interrupted":
             overrides["families"] = ["gmi"]
             alone = tighten(model, **overrides)
             say(f"GMI cuts alone reach {_with_gap(alone.bound, alone, optimum)}.")
         if args.write is not None:
             say(f"Wrote {args.write}.")
-    return _INTERRUPTED if result.status == "interrupted" else 0
+    return INTERRUPTED if result.status == "interrupted" else 0
 
 
 def _as_json(result: Result, optimum: float | None) -> dict[str, object]:
     return {
         "status": result.status,
         "message": result.message,
+        "sense": arguments.sense_of(result.model),
         "lp_bound": result.lp_bound,
         "bound": result.bound,
         "gap_closed": None
@@ -84,9 +98,7 @@ def _with_gap(bound: float, result: Result, optimum: float | None) -> str:
 
 
 def _print(result: Result, optimum: float | None) -> None:
-    model, (height, width) = result.model, result.model.matrix.shape
-    sense = "maximise" if model.maximize else "minimise"
-    say(f"{model.name}: {sense}, {height} rows, {width} columns, {model.integer.sum()} integer")
+    say(arguments.summary_of(result.model))
     say(f"LP bound {figure(result.lp_bound)}\n")
     lines, dropped = [], Counter[str]()
     for number, done in enumerate(result.rounds, start=1):
@@ -117,8 +129,3 @@ def _print(result: Result, optimum: float | None) -> None:
     if dropped:
         say(f"Left out: {', '.join(f'{n} for {why}' for why, n in dropped.most_common())}.")
     say(result.message)
-    passed_by = (
-        None if optimum is None else (result.bound - optimum) * (-1 if model.maximize else 1)
-    )
-    if passed_by is not None and passed_by > 1e-6 * (1 + abs(result.bound)):
-        say("The bound is past the given optimum: check its value and sign.")

@@ -5,17 +5,25 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import cache
+from typing import NoReturn
 
 from cgl_multirow import __version__, jit
 from cgl_multirow.cli import bench, check, cuts, hull, solve
-from cgl_multirow.cli.output import tell
+from cgl_multirow.cli.output import ERROR, INTERRUPTED, only_json, print_json, tell
 from cgl_multirow.errors import MultiRowError
+from cgl_multirow.procedures.example import load_kernels
 
-_ERROR, _INTERRUPTED = 2, 130
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        print_json({"error": message})
+        super().error(message)
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="cgl-multirow",
         description="Cuts from one and two rows of the simplex tableau, for MIP solvers.",
     )
@@ -31,26 +39,44 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(arguments)
+    words = sys.argv[1:] if arguments is None else arguments
+    wants_json = any(len(word) > 2 and "--json".startswith(word) for word in words)
+    try:
+        with only_json() if wants_json else nullcontext():
+            status = _run(build_parser().parse_args(words))
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status
+
+
+def _run(args: argparse.Namespace) -> int:
     jit.compilation.announce = lambda: tell(
         "Compiling the kernels. This happens once: please wait."
     )
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            once = cache(tell)
+            warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")
             status: int = args.run(args)
-        sys.stdout.flush()
-        return status
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    except (MultiRowError, OSError) as error:
-        tell(f"cgl-multirow: error: {error}")
-    except MemoryError:
-        tell("cgl-multirow: error: out of memory")
+            if jit.compilation.announce is None and status != INTERRUPTED:
+                sys.stdout.flush()
+                load_kernels()  # the other commands' too, or it would not happen only once
+            return status
+    except BrokenPipeError:
+        raise
+    except (MultiRowError, OSError, MemoryError) as error:
+        message = "out of memory" if isinstance(error, MemoryError) else str(error)
+        tell(f"cgl-multirow: error: {message}")
+        print_json({"error": message})
+        return ERROR
     except KeyboardInterrupt:
         tell("cgl-multirow: interrupted")
-        return _INTERRUPTED
+        print_json({"error": "interrupted"})
+        return INTERRUPTED
+    except Exception as error:  # our own fault, so its traceback is wanted
+        print_json({"error": f"{type(error).__name__}: {error}"})
+        raise
     finally:
         jit.compilation.announce = None
-    return _ERROR

@@ -5,8 +5,13 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
+
+from cgl_multirow.solvers.silence import diverted
+
+WRONG, ERROR, NOTHING_SHOWN, INTERRUPTED = 1, 2, 3, 130
+"""Exit statuses."""
 
 
 def tell(message: str) -> None:
@@ -19,8 +24,24 @@ def say(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
+_held_back: list[str] = []
+
+
 def print_json(value: Any) -> None:
-    print(json.dumps(_finite(value), indent=2))
+    """It is printed when ``only_json`` ends, and so only if JSON was asked for."""
+    _held_back[:] = [json.dumps(_finite(value), indent=2)]
+
+
+@contextmanager
+def only_json() -> Iterator[None]:
+    """Send all else that is printed, by solvers too, to the standard error. Then print the JSON."""
+    _held_back.clear()
+    try:
+        with diverted(2), redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if _held_back:
+            print(_held_back.pop(), flush=True)
 
 
 def _finite(value: Any) -> Any:

@@ -4,18 +4,17 @@ import argparse
 from dataclasses import asdict
 
 from cgl_multirow.cli import arguments
-from cgl_multirow.cli.output import figure, print_json, progress, say, tell
+from cgl_multirow.cli.output import INTERRUPTED, figure, print_json, progress, say, tell
 from cgl_multirow.files.atomic import check_target
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.plugins.callback import PLACES
-from cgl_multirow.plugins.solve import SOLVERS, solve
-
-_INTERRUPTED = 130
+from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.solving.solve import solve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", help="an MPS or LP file")
+    add("model", help=arguments.MODEL_HELP)
     add("--solver", choices=SOLVERS, default="cbc", help="(default: cbc)")
     add("--no-cuts", action="store_true", help="the plain solver, with the same settings")
     add("--where", choices=PLACES, help="where CBC gets the cuts (default: callback)")
@@ -27,10 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.solution is not None:
         check_target(args.solution)
-        arguments.refuse_overwriting(args.model, args.solution)
+        arguments.check_overwriting(args.model, args.solution, may_be_a_model=False)
     plugin = arguments.overrides(args) | {"preset": args.preset, "tree": args.tree}
     if args.where:
         plugin["where"] = args.where
+    if args.no_cuts and plugin != {"preset": "auto", "tree": False}:
+        tell("warning: with --no-cuts, the options of the cuts have no effect")
     with progress("Reading the model") as update:
         model = arguments.model_from(args)
         update(f"Solving with {args.solver}")
@@ -40,9 +41,11 @@ def run(args: argparse.Namespace) -> int:
     elif args.solution is not None:
         tell(f"No solution was found, so {args.solution} was not written.")
     if args.json:
-        print_json({key: value for key, value in asdict(found).items() if key != "x"})
+        facts = {key: value for key, value in asdict(found).items() if key != "x"}
+        print_json(facts | {"sense": arguments.sense_of(model)})
     else:
         cuts = found.statistics
+        say(arguments.summary_of(model))
         say(f"Status     {found.status}")
         say(f"Objective  {figure(found.objective)}")
         say(f"Bound      {figure(found.bound)}")
@@ -51,4 +54,6 @@ def run(args: argparse.Namespace) -> int:
         if not args.no_cuts:
             gain = f"which moved the bound by {cuts.bound_gained:.6g}"
             say(f"Cuts       {cuts.cuts_added} in {cuts.seconds:.2f} s, {gain}")
-    return _INTERRUPTED if found.status == "interrupted" else 0
+        for note in found.notes:
+            say(note)
+    return INTERRUPTED if found.status == "interrupted" else 0

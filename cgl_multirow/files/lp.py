@@ -28,7 +28,6 @@ class _Lp:
         self._last_line = 0
         self._rows: list[str] = []
         self._row_names: list[str | None] = []
-        self._binary: set[int] = set()
 
     def read(self, plain: Path) -> Vetted:
         model = self._model
@@ -44,7 +43,8 @@ class _Lp:
                 elif section == "bounds":
                     self._bound()
                 else:
-                    (self._binary if section == "binary" else model.integer).add(self._column())
+                    listed = model.bounds.binary if section == "binary" else model.integer
+                    listed.add(self._column())
         self._settle()
         with plain.open("w") as out:
             # Listing every column first fixes their order.
@@ -56,10 +56,7 @@ class _Lp:
 
     def _settle(self) -> None:
         model = self._model
-        model.integer |= self._binary
-        for column in self._binary:
-            model.col_lower[column] = max(0.0, model.col_lower.get(column, 0.0))
-            model.col_upper[column] = min(1.0, model.col_upper.get(column, 1.0))
+        model.integer |= model.bounds.binary
         taken = {name for name in self._row_names if name}
         for row, name in enumerate(self._row_names):
             if name is None or name in model.rows:
@@ -149,11 +146,9 @@ class _Lp:
         column = self._column()
         if self._next.kind == "name" and self._next.text.lower() == "free":
             self._accept("name")
-            sides += [(">", -math.inf), ("<", math.inf)]
+            self._model.bounds.free_below.add(column)
         elif self._next.kind == "comparison" or not sides:
             sides.append((self._comparison(), self._value()))
         for kind, value in sides:
-            if kind != "<":
-                self._model.col_lower[column] = value
-            if kind != ">":
-                self._model.col_upper[column] = value
+            lower, upper = (None if kind == other else value for other in "<>")
+            self._model.bounds.state(column, self._last_line, lower, upper)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from cgl_multirow.files.text import UNSIGNED, LineError, number, quoted
@@ -44,6 +45,9 @@ _TOKEN = re.compile(
     |(?P<other>\S)""",
     re.VERBOSE,
 )
+_COMMENT = re.compile(r"\\|/\*")
+
+Lines = Iterator[tuple[int, str]]
 
 
 class Token(NamedTuple):
@@ -52,25 +56,49 @@ class Token(NamedTuple):
     line: int
 
 
-def tokens(lines: Iterator[tuple[int, str]], columns: dict[str, int]) -> Iterator[Token]:
-    """``columns`` grows as the caller reads, and tells a variable from a heading of its name."""
-    count, last, section = 0, "", ""
+def without_comments(lines: Lines, marks: str = "") -> Lines:
+    """Drop ``\\`` to the end of a line, ``/* */``, and lines that open with one of ``marks``."""
+    opened = 0
     for count, line in lines:
-        text = line.partition("\\")[0]
+        if not opened and line.lstrip().startswith(tuple(marks)):
+            continue
+        kept = ""
+        while opened or (found := _COMMENT.search(line)):
+            if opened:
+                _, closed, line = line.partition("*/")
+                if not closed:
+                    break
+                opened = 0
+            elif found:
+                kept += line[: found.start()] + " " * bool(found.start() or found[0] == "/*")
+                line, opened = (line[found.end() :], count) if found[0] == "/*" else ("", 0)
+        if (text := kept + line).strip():
+            yield count, text
+    if opened:
+        raise LineError(opened, "this comment is never closed, or the file is truncated")
+
+
+def tokens(lines: Lines, columns: dict[str, int]) -> Iterator[Token]:
+    """``columns`` grows as the caller reads, and tells a variable from a heading of its name."""
+    count, last, section, heading = 0, "", "", ""
+    for (count, text), following in pairwise(chain(without_comments(lines), [(0, "")])):
         found = _SECTION.match(text)
-        if (
-            found
-            and last not in ("sign", "times")
-            and not (text[0].isspace() and found[1] in columns)
-        ):
-            word = " ".join(found[1].lower().split())
-            heading = SECTION_WORDS[word]
-            if (heading in ("maximize", "minimize")) == (not section) and (
-                not found[2] or not section or " " in word
+        if found and last not in ("sign", "times"):
+            word, rest = " ".join(found[1].lower().split()), text[found.end() :]
+            kind = SECTION_WORDS[word]
+            if kind == "end":
+                is_name = (bool(following[1]) and found[1] in columns) or _goes_on(rest)
+            else:
+                is_listed = section in ("integer", "binary") and _style(found[1]) != _style(heading)
+                is_name = found[1] in columns and (text[0].isspace() or is_listed)
+            if (
+                not is_name
+                and (kind in ("maximize", "minimize")) == (not section)
+                and (not found[2] or not section or " " in word)
             ):
-                section, last, text = heading, "section", text[found.end() :]
-                yield Token("section", heading, count)
-                if heading == "end":
+                section, heading, last, text = kind, found[1], "section", rest
+                yield Token("section", kind, count)
+                if kind == "end":
                     return
         if text.strip() and section in _REFUSED.values():
             raise unsupported(count, section)
@@ -82,6 +110,15 @@ def tokens(lines: Iterator[tuple[int, str]], columns: dict[str, int]) -> Iterato
                 token = token._replace(kind="number")
             yield token
     raise LineError(count, "the file is truncated: it ends before the word End")
+
+
+def _goes_on(rest: str) -> bool:
+    return rest.lstrip().startswith(("+", "-")) or rest.strip().lower() == "free"
+
+
+def _style(word: str) -> tuple[bool, bool, bool]:
+    """PuLP does not indent the names under ``Generals``. A writer's headings look alike, though."""
+    return word.islower(), word.isupper(), len(word) > len("semis")
 
 
 def _refuse(token: Token) -> None:

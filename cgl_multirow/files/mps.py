@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TextIO
@@ -57,6 +58,7 @@ class _Mps:
         self._sides: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self._set_names: dict[str, str] = {}
         self._bounded: set[int] = set()
+        self._unlisted: list[str] = []
 
     def read(self, lines: Iterator[tuple[int, str]]) -> Vetted:
         self._out.write("NAME plain\nROWS\n N cost\n")
@@ -219,16 +221,19 @@ class _Mps:
             and (fields[2] in model.columns or fields[1] not in model.columns)
         ):
             self._in_one_set(fields.pop(1))
-        if fields[1] not in model.columns:
-            raise self._fault(f"unknown column {quoted(fields[1])}")
+        if fields[1] not in model.columns:  # OR-Tools lists a column without entries only here
+            self._unlisted.append(f"line {self._line}: column {quoted(fields[1])}")
+            model.columns[fields[1]] = len(model.columns)
+            self._out.write(f" c{len(model.columns) - 1} cost 0\n")
         column = model.columns[fields[1]]
         value = number(fields[2], self._line) if len(fields) > 2 else math.nan
-        lowers = {"LO": value, "LI": value, "FX": value, "BV": 0, "FR": -math.inf, "MI": -math.inf}
-        uppers = {"UP": value, "UI": value, "FX": value, "BV": 1, "FR": math.inf, "PL": math.inf}
-        if kind in lowers:
-            model.col_lower[column] = lowers[kind]
-        if kind in uppers:
-            model.col_upper[column] = uppers[kind]
+        lower = value if kind in ("LO", "LI", "FX") else None
+        upper = value if kind in ("UP", "UI", "FX") else None
+        model.bounds.state(column, self._line, lower, upper)
+        if kind in ("FR", "MI"):
+            model.bounds.free_below.add(column)
+        if kind == "BV":
+            model.bounds.binary.add(column)
         if kind in ("BV", "UI", "LI"):
             model.integer.add(column)
         self._bounded.add(column)
@@ -249,10 +254,13 @@ class _Mps:
         self._sides["RANGES"].pop("cost", None)
         # Two old conventions: a marked integer with no bound is binary, and a negative upper
         # bound with no lower bound frees the lower one.
-        model.col_upper |= dict.fromkeys(model.integer - self._bounded, 1.0)
-        for column, upper in model.col_upper.items():
-            if upper < 0:
-                model.col_lower.setdefault(column, -math.inf)
+        bounds = model.bounds
+        bounds.binary |= model.integer - self._bounded
+        bounds.free_below |= {column for column, upper in bounds.upper.items() if upper < 0}
+        if self._unlisted:
+            more = f", nor are {len(self._unlisted) - 1} more" * (len(self._unlisted) > 1)
+            problem = f"{self._unlisted[0]} has a bound but is not under COLUMNS{more}"
+            warnings.warn(f"{problem}: it is read as a column that no row uses", stacklevel=2)
         for section, values in self._sides.items():
             self._out.write(f"{section}\n")
             self._out.writelines(f" set {label} {value!r}\n" for label, value in values.items())

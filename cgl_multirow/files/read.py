@@ -10,20 +10,29 @@ import numpy as np
 from cgl_multirow.arrays import Floats
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.lp import vet_lp
+from cgl_multirow.files.lp_tokens import without_comments
 from cgl_multirow.files.mps import HEADERS, vet_mps
 from cgl_multirow.files.text import MAX_BYTES, LineError, TextFile, naming, quoted
 from cgl_multirow.files.vetted import CONSTANT_COLUMN, MAXIMIZE_WORDS, MINIMIZE_WORDS
 from cgl_multirow.solvers.highs import read_rows
 from cgl_multirow.values.model import Model, with_columns
+from cgl_multirow.values.options import check_flag
 
 
-def read_model(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Model:
-    """Read an MPS or LP file, plain or packed, of at most ``max_bytes`` once unpacked."""
+def read_model(
+    path: str | os.PathLike[str], *, maximize: bool | None = None, max_bytes: int = MAX_BYTES
+) -> Model:
+    """Read an MPS or LP file, plain or packed, of at most ``max_bytes`` once unpacked.
+
+    ``-`` is the standard input. ``maximize`` overrides the sense that the file states.
+    """
+    if maximize is not None:
+        check_flag("maximize", maximize)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a model file, not {type(path).__name__}")
     with naming(path), tempfile.TemporaryDirectory() as folder:
         file = TextFile(path, max_bytes)
-        kind = _format_of(file)
+        kind = format_of(file)
         plain = Path(folder, f"plain.{kind}")
         vetted = (vet_mps if kind == "mps" else vet_lp)(file, plain)
         width = len(vetted.columns)
@@ -35,10 +44,9 @@ def read_model(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> M
             matrix,
             row_lower,
             _updated(row_upper, vetted.row_upper),
-            _updated(np.zeros(width), vetted.col_lower),
-            _updated(np.full(width, np.inf), vetted.col_upper),
+            *vetted.bounds.settled(width),
             _updated(np.zeros(width), dict.fromkeys(vetted.integer, 1.0)),
-            vetted.maximize,
+            vetted.maximize if maximize is None else maximize,
             vetted.offset,
             name=vetted.name,
             col_names=list(vetted.columns),
@@ -68,10 +76,10 @@ def _updated(values: Floats, changes: dict[int, float]) -> Floats:
     return values
 
 
-def _format_of(file: TextFile) -> str:
-    for count, line in file.lines():
-        words = line.replace(":", " ").replace("\\", " \\").split()
-        if not words or words[0].startswith(("*", "\\")):
+def format_of(file: TextFile) -> str:
+    for count, line in without_comments(file.lines(), "*"):
+        words = line.replace(":", " ").split()
+        if not words:
             continue
         if words[0].upper() in HEADERS:
             return "mps"

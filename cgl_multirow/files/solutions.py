@@ -1,4 +1,4 @@
-"""Solution files: those of MIPLIB, CBC, HiGHS and SCIP are read, MIPLIB's is written."""
+"""Solution files: those of MIPLIB, CBC, Gurobi, HiGHS and SCIP are read, MIPLIB's is written."""
 
 import os
 import re
@@ -10,11 +10,14 @@ from cgl_multirow.arrays import Floats
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import write_text
 from cgl_multirow.files.text import LineError, TextFile, naming, number, quoted
+from cgl_multirow.files.vetted import CONSTANT_COLUMN
 from cgl_multirow.values.model import Model
 
 Lines = list[tuple[int, str]]
 Entries = Iterator[tuple[int, str, str]]  # line, name, value
 
+_CONSTANTS = ("Constant", "ONE_VAR_CONSTANT", CONSTANT_COLUMN)
+"""The columns that carry an objective's constant for Gurobi, for Pyomo and for us."""
 _CBC_HEAD = re.compile(r".* - objective value\s+\S+")
 _CBC_ENTRY = re.compile(r"(?:\*\*)?\s*([0-9]+)\s+(\S.*?)\s+(\S+)\s+\S+")
 _NOTE = re.compile(r"#|=obj=|objective value|solution status|primal solution|=====", re.IGNORECASE)
@@ -36,6 +39,8 @@ def read_solution(path: str | os.PathLike[str], model: Model) -> Floats:
         ):
             raise InputError("the file says that it holds no feasible solution")
         for count, name, value in _entries(lines):
+            if name in _CONSTANTS and name not in columns:
+                continue
             if name not in columns:
                 raise LineError(count, f"the model has no variable {quoted(name)}")
             if name in listed:

@@ -9,14 +9,16 @@ import math
 import os
 import re
 import stat
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from cgl_multirow.errors import InputError
+from cgl_multirow.errors import InfeasibleError, InputError
 from cgl_multirow.values.options import check_count
 
+STDIN = "-"
 MAX_BYTES = 4 * 2**30
 """The default limit on a file's unpacked size."""
 
@@ -65,12 +67,14 @@ def number(text: str, line: int, finite: bool = False) -> float:
 @contextmanager
 def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Put the file's name before any complaint about it."""
+    name = "standard input" if path == STDIN else os.fspath(path)
     try:
         yield
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        kind = InfeasibleError if isinstance(error, InfeasibleError) else InputError
+        raise kind(f"{name}: {error}") from None
     except OSError as error:
-        raise InputError(f"{os.fspath(path)}: {error.strerror or error}") from None
+        raise InputError(f"{name}: {error.strerror or error}") from None
 
 
 class TextFile:
@@ -78,28 +82,26 @@ class TextFile:
 
     def __init__(self, path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> None:
         check_count("max_bytes", max_bytes, least=1)
-        if "\0" in os.fspath(path):
-            raise InputError("not a possible file name")
-        status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode):
-            kind = "a directory" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
-            raise InputError(f"this is {kind}, not a file")
-        self._path = path
-        with open(path, "rb") as raw:
+        self._path, self._input = path, _standard_input(max_bytes) if path == STDIN else None
+        size = _size_of(path) if self._input is None else len(self._input)
+        with self._open() as raw:
             head = raw.read(8)
             packing, self._unpack = next(p for m, p in _PACKINGS.items() if head.startswith(m))
             raw.seek(0)
             try:
-                self._encoding = self._survey(raw, status.st_size, max_bytes)
+                self._encoding = self._survey(raw, size, max_bytes)
             except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
                 if not packing:
                     raise
                 raise InputError(f"the {packing} data is truncated or damaged ({error})") from None
 
+    def _open(self) -> IO[bytes]:
+        return open(self._path, "rb") if self._input is None else io.BytesIO(self._input)
+
     def lines(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, with their numbers."""
         with (
-            open(self._path, "rb") as raw,
+            self._open() as raw,
             io.TextIOWrapper(self._unpack(raw), self._encoding, errors="replace") as text,
         ):
             for count, line in enumerate(text, start=1):
@@ -128,6 +130,26 @@ class TextFile:
                     encoding = "latin-1"
             chunk = stream.read(_CHUNK)
         return encoding
+
+
+def _size_of(path: str | os.PathLike[str]) -> int:
+    if "\0" in os.fspath(path):
+        raise InputError("not a possible file name")
+    status = os.stat(path)
+    if not stat.S_ISREG(status.st_mode):
+        kind = "a directory" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+        raise InputError(f"this is {kind}, not a file")
+    return status.st_size
+
+
+def _standard_input(max_bytes: int) -> bytes:
+    """A little more than the limit at most."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("nothing is piped in")
+    data = bytearray()
+    while len(data) <= max_bytes and (chunk := sys.stdin.buffer.read(_CHUNK)):
+        data += chunk
+    return bytes(data)
 
 
 def _encoding_of(head: bytes) -> str:

@@ -7,6 +7,7 @@ numbered names. Bounds and the sense, on which readers disagree, are settled dur
 
 from dataclasses import dataclass, field
 
+from cgl_multirow.files.bounds import StatedBounds
 from cgl_multirow.files.text import LineError
 
 MAXIMIZE_WORDS = ("max", "maximize", "maximise", "maximum", "maximization", "maximisation")
@@ -24,8 +25,7 @@ class Vetted:
     rows: dict[str, int] = field(default_factory=dict)
     columns: dict[str, int] = field(default_factory=dict)
     integer: set[int] = field(default_factory=set)
-    col_lower: dict[int, float] = field(default_factory=dict)
-    col_upper: dict[int, float] = field(default_factory=dict)
+    bounds: StatedBounds = field(default_factory=StatedBounds)
     row_upper: dict[int, float] = field(default_factory=dict)
     """The second side of ranged rows, which HiGHS's LP dialect cannot state."""
 

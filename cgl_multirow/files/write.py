@@ -62,7 +62,11 @@ def _mps_name(name: str) -> str:
 
 def _lp_name(name: str) -> str:
     name = re.sub(r"[^A-Za-z0-9_!#$%&(),.;?@{}~]", "_", name.translate(_LP_BRACKETS))
-    misread = re.match(r"[0-9.,;]|inf|nan|$", name, re.IGNORECASE) or name.lower() in _LP_WORDS
+    # After a coefficient, some readers take a name such as e1 for its exponent.
+    misread = (
+        re.match(r"[0-9.,;]|e([0-9.e]|$)|inf|nan|$", name, re.IGNORECASE)
+        or name.lower() in _LP_WORDS
+    )
     return ("_" + name if misread else name)[:_LONGEST_NAME]
 
 

@@ -11,6 +11,7 @@ from cgl_multirow.arrays import Ints
 from cgl_multirow.errors import InfeasibleError, InputError, UnboundedError
 from cgl_multirow.procedures.result import Result
 from cgl_multirow.procedures.run import Run
+from cgl_multirow.reformulation.scaling import Scaling, unscaled_cuts
 from cgl_multirow.values import options as checks
 from cgl_multirow.values.clock import Clock, now
 from cgl_multirow.values.cuts import Cuts
@@ -58,57 +59,76 @@ class CutCallback:
         self._is_auto = checks.check_choice("preset", preset, ["auto", *checks.PRESETS]) == "auto"
         self._options = checks.options_for("strong" if self._is_auto else preset, **overrides)
         self._prefers_binaries = overrides.get("general_integers") is None
-        self._where = checks.check_choice("place", where, PLACES)
+        self.where = checks.check_choice("place", where, PLACES)
         self.in_loop, self.in_tree = where != "before", checks.check_flag("tree", tree)
         if self.in_tree and not self.in_loop:
             raise InputError("cuts added before the solve cannot also be made in the tree")
         self._time_limit = checks.check_time_limit(time_limit)
         checks.check_callback("on_cuts", on_cuts)
         self._on_cuts = on_cuts
-        self._restart()
+        self.clock = Clock()
+        """The solve's. Its end, or Ctrl-C, also ends a separation."""
+        self.scaling: Scaling | None = None
+        """From the user's model to the solver's."""
+        self.restart()
 
-    def _restart(self) -> None:
+    def restart(self) -> None:
         self.statistics = Statistics()
+        self.renew()
+
+    def renew(self) -> None:
+        """Begin the plan and the budget of time again, but keep the statistics."""
+        self._calls_before, self._seconds_before = self.statistics.calls, self.statistics.seconds
         self._first_value = math.nan
-        self._next_call = 1.0
+        self.next_call = 1.0
         self._root_runs_left = _ROOT_RUNS
         self._pause = 1
 
-    def begin(self, read_model: Callable[[], Model]) -> Cuts | None:
-        """Start a solve. Returns the cuts to add before it, if any are wanted."""
-        self._restart()
-        if self._where == "callback":
+    @property
+    def _calls(self) -> int:
+        return self.statistics.calls - self._calls_before
+
+    @property
+    def _seconds_left(self) -> float:
+        return self._time_limit - (self.statistics.seconds - self._seconds_before)
+
+    def skip_to(self, calls: int) -> None:
+        self.statistics.calls = self._calls_before + calls
+
+    def begin(self, model: Model) -> Cuts | None:
+        """The cuts to add before the solve, if any are wanted."""
+        if self.where == "callback":
             return None
-        return self._cuts_of(self._guarded(lambda: (read_model(), None)))
+        return self._cuts_of(self._guarded(lambda: (model, None)))
 
     def separate(
         self, read_value: Callable[[], float], read_lp: Callable[[], tuple[Model, Ints]]
     ) -> Cuts | None:
         """Answer a call. Reading the LP costs time, so it is done only if cuts are looked for."""
         self.statistics.calls += 1
-        if self.statistics.calls == 1:
+        if self._calls == 1:
             self._first_value = read_value()
-        if self.statistics.calls < self._next_call:
+        if self._calls < self.next_call:
             return None
         result = self._guarded(read_lp)
-        if self._is_auto and self._next_call < math.inf:
+        if self._is_auto and self.next_call < math.inf:
             gain = abs(result.bound - result.lp_bound) if result else 0.0
             self._plan(paid=gain > _PAYING_SHARE * (gain + abs(read_value() - self._first_value)))
         elif self._options.harvest:
-            self._next_call = math.inf
+            self.next_call = math.inf
         return self._cuts_of(result)
 
     def _plan(self, paid: bool) -> None:
         """Come back while runs pay. In the tree, calls that do not pay grow rare."""
         self._root_runs_left -= 1
         if self._root_runs_left > 0 and paid:
-            self._next_call = self.statistics.calls + _CALLS_BETWEEN
+            self.next_call = self._calls + _CALLS_BETWEEN
         elif self.in_tree:
             self._root_runs_left = 0
             self._pause = max(1, self._pause // 2) if paid else 2 * self._pause
-            self._next_call = self.statistics.calls + self._pause
+            self.next_call = self._calls + self._pause
         else:
-            self._next_call = math.inf
+            self.next_call = math.inf
 
     def _guarded(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
         """A failure here must not lose the solve."""
@@ -117,7 +137,7 @@ class CutCallback:
         try:
             return self._run(read)
         except Exception as error:
-            statistics.error, self._next_call = f"{type(error).__name__}: {error}", math.inf
+            statistics.error, self.next_call = f"{type(error).__name__}: {error}", math.inf
             message = (
                 f"cgl-multirow stops generating cuts, and the solve goes on ({statistics.error})"
             )
@@ -126,17 +146,22 @@ class CutCallback:
             return None
         finally:
             statistics.seconds += now() - started
-            if statistics.seconds >= self._time_limit:
-                self._next_call = math.inf
+            if self._seconds_left <= 0 or self.clock.stop:
+                self.next_call = math.inf
 
     def _run(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
-        clock = Clock(self._time_limit - self.statistics.seconds)
+        clock = self.clock.within(self._seconds_left)
         try:
             model, basis = read()
             options = self._budgeted(model) if self._is_auto else self._options
-            return Run(model, options, clock, self._on_cuts, confirm=False).result(basis)
+            watch = self._on_cuts if basis is not None or not self._on_cuts else self._show_unscaled
+            return Run(model, options, clock, watch, confirm=False).result(basis)
         except (InfeasibleError, UnboundedError):  # for the solver to find out and report
             return None
+
+    def _show_unscaled(self, cuts: Cuts) -> None:
+        if self._on_cuts:
+            self._on_cuts(unscaled_cuts(cuts, self.scaling) if self.scaling else cuts)
 
     def _budgeted(self, model: Model) -> Options:
         # Cuts from general integers raise the bound, but tend to lengthen CBC's search.
@@ -159,5 +184,5 @@ class CutCallback:
         if self._is_auto and gain <= _MOVED * (1 + abs(result.bound)):
             return None
         self.statistics.cuts_added += len(result.cuts)
-        self.statistics.bound_gained += gain
+        self.statistics.bound_gained += gain / (self.scaling.objective if self.scaling else 1)
         return result.cuts

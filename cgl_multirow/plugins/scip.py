@@ -32,5 +32,5 @@ class MultiRowSeparator:
 
         if not hasattr(scip_model, "includeSepa"):
             raise InputError(f"attach needs a pyscipopt.Model, not {type(scip_model).__name__}")
-        scip.include_separator(scip_model, self._callback.separate, self._callback.in_tree)
+        scip.include_separator(scip_model, self._callback)
         return scip_model

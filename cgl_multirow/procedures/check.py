@@ -51,10 +51,12 @@ class CheckReport:
     """Those that reached an integral LP optimum."""
     complete: bool = True
     """False if the time limit, Ctrl-C or a failure of CLP cut some of the work short."""
+    interrupted: bool = False
 
     @property
     def ok(self) -> bool:
-        return not self.violations
+        """Some cuts were checked, none was wrong, and Ctrl-C did not end the check."""
+        return self.cuts_checked > 0 and not self.violations and not self.interrupted
 
 
 def check(
@@ -83,6 +85,7 @@ def check(
     checker = _Checker(model, _feasible(model, _values(model, solution)), clock, on_cuts)
     with clock.catching_interrupts():
         checker.check(options, dives, random)
+    checker.report.interrupted |= clock.interrupted
     return checker.report
 
 
@@ -131,7 +134,9 @@ class _Checker:
 
     def _run(self, model: Model, options: Options, status: Ints | None = None) -> Run:
         run = Run(model, options, self._clock, self._inspect, confirm=False)
-        self.report.complete &= run.result(status).status not in ("time_limit", "interrupted")
+        ending = run.result(status).status
+        self.report.complete &= ending not in ("time_limit", "interrupted")
+        self.report.interrupted |= ending == "interrupted"
         return run
 
     def _inspect(self, cuts: Cuts) -> None:
@@ -169,7 +174,7 @@ def _feasible(model: Model, given: Floats) -> Floats:
         play = np.where(model.integer, 0.0, reach * (1 + np.abs(x)))
         lower, upper = (np.clip(x + p, model.col_lower, model.col_upper) for p in (-play, play))
         if (
-            point := lp_optimum(replace(model, col_lower=lower, col_upper=upper), 1e-10)
+            point := lp_optimum(replace(model, col_lower=lower, col_upper=upper), Clock(), 1e-10)
         ) is not None:
             return point
     return x

@@ -1,10 +1,14 @@
 """A small fixed-charge transport model, on which two-row cuts clearly beat GMI cuts."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from cgl_multirow.geometry.shapes import FAMILIES
 from cgl_multirow.procedures.tighten import tighten
+from cgl_multirow.reformulation.coefficients import with_tight_coefficients
+from cgl_multirow.reformulation.scaling import scaling_for
 from cgl_multirow.values.model import Model
 
 EXAMPLE_OPTIMUM = 1110.0
@@ -55,4 +59,8 @@ def example() -> Model:
 @cache
 def load_kernels() -> None:
     """Compile the kernels, or load them from disk, so that a timed run does not have to."""
-    tighten(example(), "strong", rounds=2)
+    model = example()
+    with_tight_coefficients(model, least_factor=1.0)
+    scaling_for(replace(model, matrix=model.matrix * 1e-6))
+    if tighten(model, "strong", rounds=2, families=FAMILIES, effort=0.01).status == "interrupted":
+        raise KeyboardInterrupt

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from cgl_multirow.arrays import Ints
 from cgl_multirow.errors import InfeasibleError, SolverError, UnboundedError
@@ -10,8 +11,12 @@ from cgl_multirow.procedures.harvest import HarvestRounds
 from cgl_multirow.procedures.paper import PaperRounds
 from cgl_multirow.procedures.relaxation import Relaxation
 from cgl_multirow.procedures.result import Result
+from cgl_multirow.reformulation.coefficients import with_tight_coefficients
+from cgl_multirow.reformulation.scaling import scaled, scaling_for
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solvers import highs
+from cgl_multirow.solvers.request import Request
+from cgl_multirow.solvers.verdicts import settle_lp
 from cgl_multirow.tableau.rows import eligible_columns, fractionality
 from cgl_multirow.tableau.system import system_of
 from cgl_multirow.values.clock import Clock, Stopped
@@ -19,9 +24,11 @@ from cgl_multirow.values.cuts import Cuts, take
 from cgl_multirow.values.ledger import Ledger
 from cgl_multirow.values.model import Model, cost_of, own_sense
 from cgl_multirow.values.options import Options
+from cgl_multirow.values.points import holds_once_rounded, rounded
 from cgl_multirow.values.reports import Round
 
 _INTEGER_TOLERANCE = 1e-6
+_CONFIRMATION_NODES = 1000
 _FIRST_LP_WORK = 1.5e9
 """If CLP needs more, HiGHS finds the basis and CLP goes on from there."""
 
@@ -72,7 +79,16 @@ class Run:
         for outcome, count in sorted(Counter(relaxation.failures).items()):
             what = "found the LP infeasible" if outcome == "infeasible" else "failed"
             yield f"CLP {what} after a batch of cuts ({count}x): went back to the last good LP."
-        if ending == "stalled" and not self._options.general_integers:
+        if (
+            ending in ("stalled", "finished")
+            and relaxation.status.size
+            and self._is_nearly_integral()
+        ):
+            yield (
+                "The LP optimum is within 1e-6 of an integer point, but that point is infeasible "
+                "or costs more: a big-M is too loose."
+            )
+        elif ending == "stalled" and not self._options.general_integers:
             binaries = eligible_columns(relaxation.system, self._options)
             if (fractionality(relaxation.x[binaries]) <= _INTEGER_TOLERANCE).all():
                 yield "No binary is fractional: turn on general integers to cut from the others."
@@ -80,14 +96,14 @@ class Run:
     def _solve_first_lp(self, status: Ints | None) -> None:
         if self.relaxation.solve_first(status, _FIRST_LP_WORK) == "optimal":
             return
-        outcome, basis = highs.second_opinion(self.model, self._clock)
+        outcome, basis = settle_lp(self.model, self._clock)
         if outcome == "infeasible":
             raise InfeasibleError("the LP relaxation is infeasible, so the model has no solution")
         if outcome == "unbounded":
             raise UnboundedError("the LP relaxation is unbounded")
         self._clock.spend()
         if basis is None or self.relaxation.solve_first(basis) != "optimal":
-            raise SolverError("CLP could not solve the LP relaxation; it may be badly scaled")
+            raise SolverError("the LP relaxation could not be solved to within CLP's tolerances")
 
     def _run_rounds(self) -> str:
         if not self.model.integer.any():
@@ -96,11 +112,7 @@ class Run:
         play, progress = procedure(self.relaxation, self._options).play, True
         while progress and len(self._rounds) < self._options.rounds and not self._is_integral():
             progress = self._recorded(play)
-        if (
-            self._confirm
-            and self._seems_infeasible()
-            and highs.proves_infeasible(self.model, self._clock)
-        ):
+        if self._confirm and self._seems_infeasible() and self._is_confirmed_infeasible():
             return "infeasible"
         if self._is_integral():
             return "integral"
@@ -131,9 +143,32 @@ class Run:
             self._on_round(self._rounds[-1])
         return progress
 
-    def _is_integral(self) -> bool:
+    def _is_nearly_integral(self) -> bool:
         distance = fractionality(self.relaxation.x[self.model.integer])
         return bool(distance.max() <= _INTEGER_TOLERANCE)
+
+    def _is_integral(self) -> bool:
+        """Times a big-M or a large cost, a very small fraction still counts."""
+        if not self._is_nearly_integral():
+            return False
+        model, relaxation = self.model, self.relaxation
+        scaling, x = scaling_for(model), rounded(model, relaxation.x)
+        error = abs(float(relaxation.cost @ x) - relaxation.value)
+        return (
+            error <= _INTEGER_TOLERANCE * (1 / scaling.objective + abs(relaxation.value))
+            and holds_once_rounded(model, x)
+            and holds_once_rounded(scaled(model, scaling), x / scaling.columns)
+        )
+
+    def _is_confirmed_infeasible(self) -> bool:
+        """By a short search with none of our cuts."""
+        model = with_tight_coefficients(self.model, least_factor=1.0)
+        model = scaled(replace(model, objective=0 * model.objective), scaling_for(model))
+        try:
+            found = highs.search(model, Request(node_limit=_CONFIRMATION_NODES), self._clock)
+        except SolverError:
+            return False
+        return found.status == "infeasible"
 
     def _seems_infeasible(self) -> bool:
         """An empty cut reads 0 >= 1. Like an infeasible LP, it is a hint and not a proof."""

@@ -16,6 +16,8 @@ from cgl_multirow.values.model import Model
 Outcome = Literal["optimal", "infeasible", "unbounded", "failed"]
 _OUTCOMES: dict[int, Outcome] = {0: "optimal", 1: "infeasible", 2: "unbounded"}
 _OUT_OF_ITERATIONS, _ALWAYS_PERTURB, _EQUILIBRIUM_SCALING = 3, 50, 1
+_SEMI_CONTINUOUS = 3
+"""From this mark on, in place of the 1 of an integer."""
 _INFINITY = np.finfo(float).max
 
 # CLP's codes: free, basic, at upper, at lower, superbasic, fixed.
@@ -31,7 +33,7 @@ def is_simplex(candidate: object) -> bool:
     return isinstance(candidate, CyClpSimplex)
 
 
-def _finite(bounds: Floats) -> Floats:
+def finite(bounds: Floats) -> Floats:
     return np.clip(bounds, -_INFINITY, _INFINITY)
 
 
@@ -43,7 +45,7 @@ def new_simplex(
     simplex.logLevel = 0
     nothing = np.zeros(width + 1, np.int32)
     simplex.addVariables(
-        width, _finite(lower[:width]), _finite(upper[:width]), cost, nothing, nothing, np.zeros(1)
+        width, finite(lower[:width]), finite(upper[:width]), cost, nothing, nothing, np.zeros(1)
     )
     add_rows(simplex, rows, lower[width:], upper[width:])
     return simplex
@@ -55,13 +57,15 @@ def add_rows(
     starts, columns, values = rows
     if len(lower):
         starts, columns = starts.astype(np.int32), columns.astype(np.int32)
-        simplex.addConstraints(len(lower), _finite(lower), _finite(upper), starts, columns, values)
+        simplex.addConstraints(len(lower), finite(lower), finite(upper), starts, columns, values)
 
 
 def model_of(simplex: Any, with_names: bool = False) -> Model:
     """A copy of what a CyClpSimplex holds."""
     if simplex.Hessian is not None:
         raise InputError("the model has a quadratic objective, which is not supported")
+    if (np.asarray(simplex.integerInformation) >= _SEMI_CONTINUOUS).any():
+        raise InputError("the model has semi-continuous variables, which are not supported")
     height, width = simplex.nConstraints, simplex.nVariables
     direction = simplex.optimizationDirection
     names = simplex.variableNames if with_names else []
@@ -95,7 +99,11 @@ def _matrix_of(packed: CyCoinPackedMatrix | None, height: int, width: int) -> sp
 
 def status_of(simplex: Any) -> Ints:
     """The basis, over the columns and then the rows."""
-    status: Ints = _STATUS_OF_CODE[simplex.getStatusArray() & 7]
+    return status_of_codes(simplex.getStatusArray())
+
+
+def status_of_codes(codes: Ints) -> Ints:
+    status: Ints = _STATUS_OF_CODE[codes & 7]
     return status
 
 
@@ -137,7 +145,7 @@ class Lp:
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         simplex, width = self._simplex, self._width
-        lower, upper = _finite(lower), _finite(upper)
+        lower, upper = finite(lower), finite(upper)
         simplex.variablesLower[:], simplex.constraintsLower[:] = lower[:width], lower[width:]
         simplex.variablesUpper[:], simplex.constraintsUpper[:] = upper[:width], upper[width:]
 

@@ -1,5 +1,6 @@
 """HiGHS: a second opinion on CLP's verdicts, and a MIP solver."""
 
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +10,24 @@ from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.errors import InputError, SolverError
+from cgl_multirow.solvers.aside import run_aside
 from cgl_multirow.solvers.clp import Outcome
+from cgl_multirow.solvers.request import STRICT_TOLERANCE, Request, Search
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
 from cgl_multirow.values.clock import Clock
 from cgl_multirow.values.model import Model
-from cgl_multirow.values.reports import Search
 
 _Status = highspy.HighsModelStatus
-_CONFIRMATION_NODES = 1000
+_LP_OUTCOMES: dict[Any, Outcome] = {
+    _Status.kOptimal: "optimal",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+}
 _SEARCH_STATUSES = {
     _Status.kOptimal: "optimal",
     _Status.kInfeasible: "infeasible",
     _Status.kUnbounded: "unbounded",
-    _Status.kUnboundedOrInfeasible: "unbounded",  # for the caller to tell apart
+    _Status.kUnboundedOrInfeasible: "infeasible",
     _Status.kTimeLimit: "time_limit",
     _Status.kSolutionLimit: "node_limit",
     _Status.kInterrupt: "interrupted",
@@ -31,16 +37,16 @@ _SEARCH_STATUSES = {
 def new_highs(**options: Any) -> Any:
     """A silent HiGHS that keeps every coefficient it can."""
     highs = highspy.Highs()
-    defaults = {"output_flag": False, "small_matrix_value": 1e-12, "large_matrix_value": 1e20}
-    for name, value in (defaults | options).items():
+    limits = {"small_matrix_value": 1e-12, "large_matrix_value": 1e20}
+    for name, value in ({"output_flag": False, "threads": 1} | limits | options).items():
         highs.setOptionValue(name, value)
     return highs
 
 
-def loaded(model: Model, integer: bool = True, costless: bool = False, **options: Any) -> Any:
+def loaded(model: Model, integer: bool = True, **options: Any) -> Any:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = model.matrix.shape
-    lp.col_cost_ = np.zeros(lp.num_col_) if costless else model.objective
+    lp.col_cost_ = model.objective
     lp.offset_ = model.offset
     whole = model.integer & integer  # HiGHS can misjudge integers with fractional bounds
     lp.col_lower_ = np.where(whole, np.ceil(model.col_lower - 1e-9), model.col_lower)
@@ -71,47 +77,60 @@ def read_rows(path: Path) -> tuple[Floats, sparse.csc_matrix, Floats, Floats]:
 
 
 def _status_after_run(highs: Any, clock: Clock) -> Any:
-    """Run for as long as the clock allows, or until Ctrl-C."""
+    """Run for as long as the clock allows, or until Ctrl-C.
+
+    HiGHS keeps one pool of workers for each calling thread, and refuses to resize it. On a thread
+    of our own, we leave the caller's pool alone.
+    """
     highs.setOptionValue("time_limit", clock.remaining)
+    stop = threading.Event()
     for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
-        event.subscribe(lambda call: call.interrupt(clock.interrupted))
-    highs.run()
+        event.subscribe(lambda call: call.interrupt(stop.is_set()))
+    run_aside(highs.run, lambda: clock.interrupted, stop.set)
     highs.clearCallbacks()
     return highs.getModelStatus()
 
 
-def second_opinion(model: Model, clock: Clock) -> tuple[Outcome, Ints | None]:
-    """Solve the LP relaxation. An optimal basis comes with the verdict."""
-    # The interior point method is the quick one on hard LPs, and the simplex method the sure one.
-    for options in ({"solver": "ipm"}, {"solver": "simplex", "presolve": "off"}):
-        highs = loaded(model, False, False, **options)
-        status = _status_after_run(highs, clock)
-        if status == _Status.kOptimal:
-            break
-    if status == _Status.kOptimal:
-        basis = highs.getBasis()
-        codes = {highspy.HighsBasisStatus.kBasic: BASIC, highspy.HighsBasisStatus.kUpper: AT_UPPER}
-        statuses = [codes.get(code, AT_LOWER) for code in (*basis.col_status, *basis.row_status)]
-        return "optimal", np.array(statuses, np.int8)
-    verdicts: dict[Any, Outcome] = {
-        _Status.kInfeasible: "infeasible",
-        _Status.kUnbounded: "unbounded",
+def solve_lp(model: Model, clock: Clock, **options: Any) -> tuple[Outcome, Any]:
+    """Solve the LP relaxation. The solver comes with the verdict, for its point or its basis."""
+    highs = loaded(model, integer=False, **options)
+    return _LP_OUTCOMES.get(_status_after_run(highs, clock), "failed"), highs
+
+
+def lp_optimum(model: Model, clock: Clock, tolerance: float = 1e-7) -> Floats | None:
+    """Of the LP relaxation, feasible to within a tolerance."""
+    outcome, highs = solve_lp(model, clock, primal_feasibility_tolerance=tolerance)
+    return np.array(highs.getSolution().col_value) if outcome == "optimal" else None
+
+
+def basis_of(highs: Any) -> Ints:
+    basis = highs.getBasis()
+    codes = {highspy.HighsBasisStatus.kBasic: BASIC, highspy.HighsBasisStatus.kUpper: AT_UPPER}
+    statuses = [codes.get(code, AT_LOWER) for code in (*basis.col_status, *basis.row_status)]
+    return np.array(statuses, np.int8)
+
+
+def search(model: Model, request: Request, clock: Clock) -> Search:
+    options: dict[str, Any] = {
+        "mip_rel_gap": request.gap,
+        "mip_abs_gap": max(request.absolute_gap, 1e-7),
+        "presolve": "choose" if request.presolve else "off",
+        "threads": request.threads,
     }
-    return verdicts.get(status, "failed"), None
-
-
-def proves_infeasible(model: Model, clock: Clock) -> bool:
-    """Whether a short search, with none of our cuts, shows that no integer solution exists."""
-    highs = loaded(model, costless=True, mip_max_nodes=_CONFIRMATION_NODES)
-    return bool(_status_after_run(highs, clock) == _Status.kInfeasible)
-
-
-def search(model: Model, time_limit: float, **options: Any) -> Search:
-    """Solve to the same zero gap as CBC and SCIP."""
-    highs = loaded(model, time_limit=time_limit, mip_rel_gap=0.0, **options)
-    highs.HandleKeyboardInterrupt = True
-    highs.solve()
-    status, info = highs.getModelStatus(), highs.getInfo()
+    if request.strict:
+        options["mip_feasibility_tolerance"] = STRICT_TOLERANCE
+    if request.node_limit is not None:
+        options["mip_max_nodes"] = request.node_limit + 1
+    highs = loaded(model, **options)
+    if request.log:
+        highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("output_flag", True)
+        highs.cbLogging.subscribe(lambda call: print(call.message, end="", flush=True))
+    if request.start is not None:
+        start = highspy.HighsSolution()
+        start.col_value = request.start
+        highs.setSolution(start)
+    status, info = _status_after_run(highs, clock), highs.getInfo()
     if status not in _SEARCH_STATUSES:
         raise SolverError(f"HiGHS stopped with the status {highs.modelStatusToString(status)}")
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
@@ -122,11 +141,3 @@ def search(model: Model, time_limit: float, **options: Any) -> Search:
         bound = info.objective_function_value if status == _Status.kOptimal else None
     objective = info.objective_function_value if found else None
     return Search(_SEARCH_STATUSES[status], x, objective, bound, max(0, info.mip_node_count))
-
-
-def lp_optimum(model: Model, tolerance: float = 1e-7) -> Floats | None:
-    """Of the LP relaxation, feasible to within a tolerance."""
-    highs = loaded(model, integer=False, primal_feasibility_tolerance=tolerance)
-    highs.run()
-    solved = highs.getModelStatus() == _Status.kOptimal
-    return np.array(highs.getSolution().col_value) if solved else None

@@ -1,7 +1,6 @@
 """SCIP through PySCIPOpt: loading a model, reading its LP in a separator, and running it."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,24 +8,27 @@ from scipy import sparse
 
 from cgl_multirow.arrays import Ints
 from cgl_multirow.errors import SolverError, import_extra
+from cgl_multirow.solvers.aside import run_aside
+from cgl_multirow.solvers.request import Request, Search, Separator
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
-from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.values.clock import Clock
 from cgl_multirow.values.model import Model
-from cgl_multirow.values.reports import Search
 
 pyscipopt: Any = import_extra("pyscipopt", "scip")
 
-Separate = Callable[[Callable[[], float], Callable[[], tuple[Model, Ints]]], Cuts | None]
-"""Gives cuts, from ways to read the LP's value and the LP with its basis."""
 _STATUSES = {
     "optimal": "optimal",
     "infeasible": "infeasible",
     "unbounded": "unbounded",
-    "inforunbd": "unbounded",  # for the caller to tell apart
+    "inforunbd": "infeasible",
+    "gaplimit": "gap_limit",
     "timelimit": "time_limit",
     "nodelimit": "node_limit",
+    "totalnodelimit": "node_limit",
     "userinterrupt": "interrupted",
 }
+_STRICT_TOLERANCE = 1e-7
+"""In trouble SCIP asks its LP solver for a thousandth of it, and 1e-10 is the least there."""
 _AFTER_SCIPS_OWN = -100_000
 
 
@@ -57,10 +59,33 @@ def loaded(model: Model) -> tuple[Any, list[Any]]:
     return scip, variables
 
 
-def search(scip: Any, variables: list[Any], time_limit: float) -> Search:
-    if math.isfinite(time_limit):
-        scip.setParam("limits/time", min(time_limit, 1e19))
-    scip.optimize()
+def search(model: Model, request: Request, clock: Clock) -> Search:
+    scip, variables = loaded(model)
+    scip.setParam("misc/catchctrlc", False)  # its own handler prints, and hides the press from us
+    scip.setParam("limits/time", min(clock.remaining, 1e19))
+    scip.setParams({"limits/gap": request.gap, "limits/absgap": request.absolute_gap})
+    if request.log:
+        scip.redirectOutput()
+        scip.hideOutput(False)
+    if not request.presolve:
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    if request.strict:
+        scip.setParam("numerics/feastol", _STRICT_TOLERANCE)
+    if request.node_limit is not None:
+        scip.setParam("limits/totalnodes", request.node_limit + 1)
+    if request.node_limit == 0:
+        scip.setParam("presolving/maxrestarts", 0)
+    if request.start is not None:
+        start = scip.createSol()
+        for variable, value in zip(variables, request.start.tolist(), strict=True):
+            scip.setSolVal(start, variable, value)
+        scip.addSol(start)
+    if request.separator:
+        include_separator(scip, request.separator)
+    try:
+        run_aside(scip.optimizeNogil, lambda: clock.interrupted, scip.interruptSolve)
+    except Exception as error:  # PySCIPOpt raises nothing more specific
+        raise SolverError(f"SCIP failed ({error})") from None
     if scip.getStatus() not in _STATUSES:
         raise SolverError(f"SCIP stopped with the status {scip.getStatus()}")
     best, bound = scip.getBestSol() if scip.getNSols() else None, scip.getDualbound()
@@ -72,26 +97,30 @@ def search(scip: Any, variables: list[Any], time_limit: float) -> Search:
     )
 
 
-def include_separator(scip: Any, separate: Separate, in_tree: bool) -> None:
+def include_separator(scip: Any, separator: Separator) -> None:
     scip.includeSepa(
-        _Separator(separate),
+        _Separator(separator),
         "multirow",
         "cuts from one and two rows of the tableau",
         priority=_AFTER_SCIPS_OWN,
-        freq=1 if in_tree else 0,
+        freq=1 if separator.in_tree else 0,
     )
+    scip.setParam("separating/multirow/expbackoff", 1)  # else only depths 1, 4, 16 and so on
 
 
 class _Separator(pyscipopt.Sepa):  # type: ignore[misc]
-    def __init__(self, separate: Separate) -> None:
-        self._separate = separate
+    def __init__(self, separator: Separator) -> None:
+        self._separator = separator
+
+    def sepainit(self) -> None:
+        self._separator.restart()
 
     def sepaexeclp(self) -> dict[str, Any]:
         scip, results = self.model, pyscipopt.SCIP_RESULT
         # With columns missing from the LP, a cut from its tableau would not hold for the model.
         if not scip.isLPSolBasic() or not scip.allColsInLP():
             return {"result": results.DIDNOTRUN}
-        cuts = self._separate(scip.getLPObjVal, self._read_lp)
+        cuts = self._separator.separate(scip.getLPObjVal, self._read_lp)
         if not cuts:
             return {"result": results.DIDNOTFIND}
         variables = [column.getVar() for column in scip.getLPColsData()]

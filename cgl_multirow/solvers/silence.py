@@ -14,14 +14,19 @@ def _flush() -> None:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
+def diverted(descriptor: int) -> Iterator[None]:
     _flush()
     saved = os.dup(1)
     try:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
+        os.dup2(descriptor, 1)
         yield
     finally:
         _flush()
         os.dup2(saved, 1)
         os.close(saved)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    with open(os.devnull, "w") as nowhere, diverted(nowhere.fileno()):
+        yield

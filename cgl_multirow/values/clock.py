@@ -30,7 +30,15 @@ class Clock:
         """Steps of the kernels and of CLP, each very roughly a nanosecond. Unlike time, it is the
         same in every run, so it is what effort is decided on."""
         self.work_limit = math.inf
-        self.interrupted = False
+        self._interrupt = [False]  # shared with the clocks of its parts
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupt[0]
+
+    def start(self) -> None:
+        """Count the time from now on."""
+        self.started = now()
 
     @property
     def seconds(self) -> float:
@@ -40,13 +48,24 @@ class Clock:
     def remaining(self) -> float:
         return max(0.0, self.time_limit - self.seconds)
 
+    @property
+    def stop(self) -> str | None:
+        """Why the run has to end now, if it has to."""
+        if self.interrupted:
+            return "interrupted"
+        return "time_limit" if self.seconds >= self.time_limit else None
+
+    def within(self, seconds: float) -> "Clock":
+        """A clock for a part of the run, which also stops with this one."""
+        part = Clock(min(seconds, self.remaining))
+        part._interrupt = self._interrupt
+        return part
+
     def spend(self, work: float = 0.0) -> None:
         """Count work, and stop the run if its time is up."""
         self.work += work
-        if self.interrupted:
-            raise Stopped("interrupted")
-        if self.seconds >= self.time_limit:
-            raise Stopped("time_limit")
+        if reason := self.stop:
+            raise Stopped(reason)
         if self.work > self.work_limit:
             raise Stopped("stalled")
 
@@ -63,7 +82,7 @@ class Clock:
         def interrupt(*_: object) -> None:
             if self.interrupted:  # a second press does not wait
                 raise KeyboardInterrupt
-            self.interrupted = True
+            self._interrupt[0] = True
 
         signal.signal(signal.SIGINT, interrupt)
         try:

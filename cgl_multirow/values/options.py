@@ -1,6 +1,7 @@
 """What a run does: presets, and the checks on the arguments that override them."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -68,7 +69,10 @@ def options_for(preset: str, **overrides: Any) -> Options:
         for name, value in overrides.items()
         if value is not None
     }
-    return replace(PRESETS[check_choice("preset", preset, PRESETS)], **given)
+    options = replace(PRESETS[check_choice("preset", preset, PRESETS)], **given)
+    if "effort" in given and not options.harvest:
+        warnings.warn(f"effort has no effect on the {preset} preset: use rounds", stacklevel=3)
+    return options
 
 
 def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:

@@ -1,9 +1,7 @@
-"""What a round did, and how a search ended."""
+"""What a round did."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from cgl_multirow.arrays import Floats
 from cgl_multirow.values.ledger import FamilyReport
 
 
@@ -24,11 +22,14 @@ def gap_closed(lp_bound: float, bound: float, optimum: float) -> float:
     return 100 * (bound - lp_bound) / (optimum - lp_bound)
 
 
-class Search(NamedTuple):
-    """How a solver's branch and bound ended. Values are in the model's own sense."""
-
-    status: str
-    x: Floats | None
-    objective: float | None
-    bound: float | None
-    nodes: int
+def doubt_about(optimum: float, lp_bound: float, bound: float, maximize: bool) -> str | None:
+    """Why a value cannot be the optimum of a model with these bounds, if it cannot."""
+    sense = "maximises" if maximize else "minimises"
+    for name, value in (("LP bound", lp_bound), ("bound with cuts", bound)):
+        # Published optima are often rounded to six digits.
+        if (optimum - value if maximize else value - optimum) > 1e-5 * (1 + abs(optimum)):
+            return (
+                f"the given optimum {optimum:.10g} is on the wrong side of the {name}, "
+                f"{value:.10g}: check its value and sign, and that the model {sense}"
+            )
+    return None

@@ -1,0 +1,1 @@
+"""A model gives a tighter, better-scaled one, and the way back. No LP."""

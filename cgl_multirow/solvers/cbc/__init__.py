@@ -1,0 +1,1 @@
+"""CBC, by two ways in: its own library in a process of its own, and CyLP."""

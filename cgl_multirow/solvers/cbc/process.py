@@ -1,0 +1,217 @@
+"""Run CBC through its own library, in a process of its own.
+
+This reaches the switches that CyLP hides. It also lets a limit or Ctrl-C end any phase, keeps
+CBC's output and global state out of the caller's process, and turns a crash into an error.
+"""
+
+import contextlib
+import ctypes
+import os
+import re
+import selectors
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cylp
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.arrays import Ints
+from cgl_multirow.errors import SolverError
+from cgl_multirow.solvers.cbc import worker
+from cgl_multirow.solvers.clp import finite, status_of_codes
+from cgl_multirow.solvers.request import STRICT_TOLERANCE, Request, Search, Separator
+from cgl_multirow.values.clock import Clock
+from cgl_multirow.values.model import Model
+
+NO_VALUE = 1e49
+"""CBC's objective value is larger than this when it has no solution."""
+ROOT_ONLY, EVERY_NODE = -99, 1
+
+_POLL_SECONDS = 0.05
+_LIMIT_MESSAGES = {"Cbc0003I": "node_limit", "Cbc0011I": "gap_limit"}
+_ABANDONED, _UNBOUNDED = 2, 7
+_FOUND = re.compile(r"Integer solution of \S+ found|MIPStart provided solution")
+_BOUND = re.compile(
+    r"Continuous objective value is (\S+) -"
+    r"|Cbc0013I.* to (\S+) in"
+    r"|Cbc0010I.*best possible (\S+) "
+)
+
+
+@cache
+def library() -> str | None:
+    """CBC's library in CyLP's wheel, if it is there and is the one that the worker knows."""
+    package = Path(cylp.__file__).parent
+    folders = package.with_name("cylp.libs"), package / ".dylibs"
+    paths = [str(path) for folder in folders for path in folder.glob("libCbcSolver*")]
+    if not paths or sys.platform == "win32" or not sys.executable or getattr(sys, "frozen", False):
+        return None
+    try:
+        loaded = ctypes.CDLL(paths[0])
+        for name in (worker.DRIVER, worker.NEW_GENERATOR, worker.ADD_GENERATOR, worker.SIMPLEX_OF):
+            getattr(loaded, name)
+        loaded.Cbc_getVersion.restype = ctypes.c_char_p
+    except (OSError, AttributeError):
+        return None
+    return paths[0] if loaded.Cbc_getVersion().startswith(b"2.10.") else None
+
+
+def search(model: Model, request: Request, clock: Clock) -> Search:
+    command = [sys.executable, "-IS", worker.__file__, str(library())]
+    pipe = subprocess.PIPE
+    # In a session of its own, it does not get the terminal's Ctrl-C: CLP would take that.
+    with subprocess.Popen(
+        command, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+    ) as process:
+        try:
+            return _Conversation(process, model, request, clock).until_the_end()
+        finally:
+            process.kill()
+
+
+def switches_for(request: Request) -> dict[str, object]:
+    # The lifting of flow covers has a jump, and rounding can land on its wrong side.
+    switches: dict[str, object] = {"flowCoverCuts": "off"}
+    if not request.presolve:
+        switches["preprocess"] = "off"
+    if request.strict:
+        switches["integerTolerance"] = STRICT_TOLERANCE
+    if request.node_limit is not None:
+        switches["maxNodes"] = request.node_limit
+    if request.gap:
+        switches["ratioGap"] = relative_to_the_larger(request.gap)
+    if request.absolute_gap:
+        switches["allowableGap"] = request.absolute_gap
+    return switches
+
+
+def relative_to_the_larger(gap: float) -> float:
+    """CBC divides by the larger of the objective value and the bound."""
+    return gap / (1 + gap)
+
+
+class _Conversation:
+    def __init__(self, process: Any, model: Model, request: Request, clock: Clock) -> None:
+        self._process, self._model, self._request, self._clock = process, model, request, clock
+        self._input = open(process.stdin.fileno(), "wb", closefd=False)  # noqa: SIM115
+        self._unread, self._last_line = b"", ""
+        self._has_solution, self._bound = False, -np.inf
+        self._limit_met: str | None = None
+
+    def until_the_end(self) -> Search:
+        self._send(self._job())
+        process, told_to_stop = self._process, False
+        with selectors.DefaultSelector() as selector:
+            for stream in (process.stderr, process.stdout):
+                selector.register(stream, selectors.EVENT_READ)
+            while True:
+                ready = [key.fileobj for key, _ in selector.select(_POLL_SECONDS)]
+                if process.stderr in ready and self._read_log():
+                    pass  # the log first, since a message may be the last
+                elif process.stdout in ready:
+                    message = worker.receive(process.stdout)
+                    if message is None:
+                        raise SolverError(f"CBC crashed, after saying: {self._last_line[:200]}")
+                    if message["kind"] == "end":
+                        return self._ending(message)
+                    self._answer(message)
+                if (stop := self._clock.stop) and not self._has_solution:  # nothing to wait for
+                    return Search(stop, None, None, _known(self._bound), 0)
+                if stop and not told_to_stop:
+                    self._send({"kind": "stop"})
+                    told_to_stop = True
+
+    def _send(self, message: dict[str, Any]) -> None:
+        with contextlib.suppress(BrokenPipeError):  # the next read tells why
+            worker.send(self._input, message)
+
+    def _job(self) -> dict[str, Any]:
+        model, request = self._model, self._request
+        matrix, separator = model.matrix.tocsc(), request.separator
+        arrays = (
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            *(finite(model.col_lower), finite(model.col_upper), model.objective),
+            *(finite(model.row_lower), finite(model.row_upper)),
+        )
+        switches = switches_for(request).items()
+        return {
+            "offset": model.offset,
+            "height": matrix.shape[0],
+            "width": matrix.shape[1],
+            "arrays": [array.tobytes() for array in arrays],
+            "integers": np.flatnonzero(model.integer).tolist(),
+            "start": b"" if request.start is None else request.start[model.integer].tobytes(),
+            "switches": [word.encode() for name, to in switches for word in (f"-{name}", str(to))],
+            "how_often": separator and (EVERY_NODE if separator.in_tree else ROOT_ONLY),
+        }
+
+    def _read_log(self) -> bool:
+        """False at its end."""
+        data = os.read(self._process.stderr.fileno(), 2**16)
+        *lines, self._unread = (self._unread + data).split(b"\n")
+        for line in (line.decode(errors="replace") for line in lines):
+            if self._request.log:
+                print(line, flush=True)
+            self._last_line = line or self._last_line
+            self._limit_met = _LIMIT_MESSAGES.get(line[:8], self._limit_met)
+            self._has_solution |= bool(_FOUND.search(line))
+            if found := _BOUND.match(line):
+                bound = float(found[found.lastindex or 0])
+                if abs(bound) < NO_VALUE:  # rounded to six digits or more
+                    self._bound = max(self._bound, bound - 1e-5 * abs(bound))
+        return bool(data)
+
+    def _answer(self, lp: dict[str, Any]) -> None:
+        separator: Separator = self._request.separator  # type: ignore[assignment]
+        separator.skip_to(lp["calls"] - 1)
+        cuts = separator.separate(lambda: lp["value"], lambda: _lp_of(lp))
+        rows = [
+            (cut.columns.astype(np.int32).tobytes(), cut.coefficients.tobytes(), cut.lower)
+            for cut in cuts or ()
+        ]
+        self._send({"kind": "cuts", "cuts": rows, "next_call": float(separator.next_call)})
+
+    def _ending(self, end: dict[str, Any]) -> Search:
+        if self._request.separator:
+            self._request.separator.skip_to(end["calls"])
+        objective, nodes = _known(end["cost"]), end["nodes"]
+        x = None if objective is None else np.frombuffer(end["x"]).copy()
+        if end["stopped"]:
+            # A stop can leave CBC believing that it has finished, and then its bound is void.
+            bound = end["bound"] if end["status"] and end["bound"] < end["cost"] else self._bound
+            return Search(self._clock.stop or "", x, objective, _known(bound), nodes)
+        if end["status"] == _ABANDONED or (end["status"] and not self._limit_met):
+            raise SolverError("CBC gave up on the model")
+        if self._limit_met:  # also in a restarted search, after which CBC says "optimal"
+            bound = end["bound"] if end["bound"] < end["cost"] else self._bound
+            if self._limit_met == "gap_limit" and objective is not None:
+                allowed = max(self._request.gap * abs(objective), self._request.absolute_gap)
+                bound = max(bound, objective - allowed)
+            return Search(self._limit_met, x, objective, _known(bound), nodes)
+        if x is not None:
+            return Search("optimal", x, objective, objective, nodes)
+        status = "unbounded" if end["reason"] == _UNBOUNDED else "infeasible"
+        return Search(status, None, None, None, nodes)
+
+
+def _known(value: float) -> float | None:
+    return value if abs(value) < NO_VALUE else None
+
+
+def _lp_of(lp: dict[str, Any]) -> tuple[Model, Ints]:
+    """CLP's columns may have gaps between them."""
+    starts, lengths, rows = (
+        np.frombuffer(lp[name], np.int32) for name in ("starts", "getVectorLengths", "getIndices")
+    )
+    packed = np.concatenate([[0], np.cumsum(lengths)])
+    entries = np.arange(packed[-1]) + np.repeat(starts[:-1] - packed[:-1], lengths)
+    cost, values = np.frombuffer(lp["objective"]), np.frombuffer(lp["getElements"])
+    sides = np.frombuffer(lp["rowLower"]), np.frombuffer(lp["rowUpper"])
+    bounds = np.frombuffer(lp["columnLower"]), np.frombuffer(lp["columnUpper"])
+    matrix = sparse.csc_matrix((values[entries], rows[entries], packed), (len(sides[0]), len(cost)))
+    model = Model(cost, matrix, *sides, *bounds, np.frombuffer(lp["integer"], np.uint8) != 0)
+    return model, status_of_codes(np.frombuffer(lp["statusArray"], np.uint8))

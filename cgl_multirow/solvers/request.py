@@ -1,0 +1,61 @@
+"""What a solver is asked to do, and what it answers. The same for CBC, SCIP and HiGHS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.values.model import Model
+
+STRICT_TOLERANCE = 1e-9
+"""About the least that CBC and HiGHS still work reliably with."""
+
+
+class Separator(Protocol):
+    """Gives cuts in a solver's own loop."""
+
+    in_tree: bool
+    next_call: float
+    """Calls before this one, counted from 1, would get no cuts and may be skipped."""
+
+    def restart(self) -> None:
+        """A new solve begins."""
+
+    def skip_to(self, calls: int) -> None:
+        """The solver has made this many calls, the skipped ones included."""
+
+    def separate(
+        self, read_value: Callable[[], float], read_lp: Callable[[], tuple[Model, Ints]]
+    ) -> Cuts | None:
+        """From ways to read the LP's value, and the LP with its basis."""
+
+
+@dataclass(frozen=True)
+class Request:
+    separator: Separator | None = None
+    gap: float = 0.0
+    """Relative to the best solution's objective value."""
+    absolute_gap: float = 0.0
+    threads: int = 1
+    log: bool = False
+    """Print the solver's own log on the standard output."""
+    node_limit: int | None = None
+    """Of nodes below the root, so 0 solves the root alone."""
+    start: Floats | None = None
+    """A feasible point."""
+    presolve: bool = True
+    strict: bool = False
+    """Take as integral only what very nearly is, as a large big-M demands."""
+
+
+class Search(NamedTuple):
+    """How a solver says that its search of a minimising model ended."""
+
+    status: str
+    """``optimal`` may mean within the gap. A solver that cannot tell them apart says ``infeasible``
+    for ``unbounded`` too."""
+    x: Floats | None
+    objective: float | None
+    bound: float | None
+    nodes: int

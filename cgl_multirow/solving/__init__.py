@@ -1,0 +1,1 @@
+"""`solve`, and the checks on its answer."""

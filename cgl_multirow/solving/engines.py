@@ -1,0 +1,29 @@
+"""The solvers by name."""
+
+import importlib.util
+from collections.abc import Callable
+
+from cgl_multirow.solvers import highs
+from cgl_multirow.solvers.cbc import process, through_cylp
+from cgl_multirow.solvers.request import Request, Search
+from cgl_multirow.values.clock import Clock
+from cgl_multirow.values.model import Model
+
+SOLVERS = ("cbc", "scip", "highs")
+TITLES = {"cbc": "CBC", "scip": "SCIP", "highs": "HiGHS"}
+Engine = Callable[[Model, Request, Clock], Search]
+
+
+def engine(solver: str) -> Engine:
+    if solver == "scip":
+        from cgl_multirow.solvers import scip  # an extra
+
+        return scip.search
+    if solver == "cbc":
+        return process.search if process.library() else through_cylp.search
+    return highs.search
+
+
+def installed() -> list[str]:
+    """In the order in which they are asked for a second opinion."""
+    return ["highs", *(["scip"] if importlib.util.find_spec("pyscipopt") else []), "cbc"]

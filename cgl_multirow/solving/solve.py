@@ -1,0 +1,113 @@
+"""Solve a model with CBC, SCIP or HiGHS, with or without the cuts."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats
+from cgl_multirow.errors import InfeasibleError, InputError
+from cgl_multirow.plugins.callback import CutCallback, Statistics
+from cgl_multirow.procedures.example import load_kernels
+from cgl_multirow.solvers.request import Request, Search
+from cgl_multirow.solvers.verdicts import has_improving_ray
+from cgl_multirow.solving.engines import SOLVERS, engine
+from cgl_multirow.solving.inquiry import Answer, Inquiry
+from cgl_multirow.solving.prepare import Prepared
+from cgl_multirow.values.clock import Clock
+from cgl_multirow.values.cuts import tightened
+from cgl_multirow.values.model import Model, cost_of
+from cgl_multirow.values.options import check_choice, check_time_limit
+from cgl_multirow.values.points import value_at
+
+_CUTS_SHARE_OF_TIME = 0.5
+
+
+@dataclass(frozen=True)
+class Solution:
+    status: str
+    objective: float | None
+    bound: float | None
+    nodes: int
+    seconds: float
+    """Of the cuts and the solve, without start-up."""
+    x: Floats | None
+    statistics: Statistics
+    notes: tuple[str, ...]
+    """What went wrong on the way to the answer."""
+
+
+def solve(
+    model: Model,
+    solver: str = "cbc",
+    cuts: bool = True,
+    time_limit: float | None = None,
+    root_only: bool = False,
+    **plugin: Any,
+) -> Solution:
+    """``plugin`` holds arguments of ``MultiRowCutGenerator``."""
+    check_choice("solver", solver, SOLVERS)
+    limit = check_time_limit(time_limit)
+    if (solver != "cbc" and "where" in plugin) or (solver == "highs" and plugin.get("tree")):
+        raise InputError("SCIP takes the cuts in its loop, and HiGHS before the solve, only")
+    if solver == "highs":  # it has no cut callback
+        plugin["where"] = "before"
+    callback = CutCallback(time_limit=limit * _CUTS_SHARE_OF_TIME, **plugin)
+    request = Request(node_limit=0 if root_only else None)
+    return solve_with(model, solver, callback if cuts else None, request, limit)
+
+
+def solve_with(
+    model: Model, solver: str, callback: CutCallback | None, request: Request, time_limit: float
+) -> Solution:
+    engine(solver)  # an extra is imported off the clock
+    clock = Clock(time_limit)
+    with clock.catching_interrupts():
+        if callback:
+            load_kernels()
+            callback.restart()
+            callback.clock = clock
+        clock.start()
+        sign = -1.0 if model.maximize else 1.0
+        plain = replace(model, objective=cost_of(model), maximize=False, offset=sign * model.offset)
+        status, x, bound, nodes, notes = _answer(plain, solver, callback, request, clock)
+    objective = None if x is None else value_at(model, x)
+    best_possible = sign * bound if math.isfinite(bound) else None
+    return Solution(
+        status,
+        objective,
+        objective if status == "optimal" else best_possible,
+        nodes,
+        clock.seconds,
+        x,
+        callback.statistics if callback else Statistics(),
+        tuple(notes),
+    )
+
+
+def _answer(
+    model: Model, solver: str, callback: CutCallback | None, request: Request, clock: Clock
+) -> Answer:
+    def first_search(prepared: Prepared, request: Request, clock: Clock) -> Search:
+        given = prepared.model
+        if callback:
+            callback.scaling = prepared.scaling
+            cuts = callback.begin(given)
+            given = tightened(given, cuts) if cuts else given
+            request = replace(request, separator=callback if callback.in_loop else None)
+        return engine(solver)(given, request, clock)
+
+    try:
+        prepared = Prepared(model)
+    except InfeasibleError:  # no whole number lies between an integer's bounds
+        return Answer("infeasible", None, math.inf, 0, [])
+    if not has_improving_ray(prepared.model, clock):
+        answer = Inquiry(prepared, request, clock).answer(solver, first_search)
+        if answer.status != "unbounded":
+            return answer
+    # With rational data, a model whose LP is unbounded is unbounded or infeasible.
+    costless = replace(model, objective=np.zeros(len(model.objective)))
+    found = _answer(costless, solver, None, replace(request, start=None), clock)
+    status = found.status if found.x is None else "unbounded"
+    return Answer(status, None, -math.inf, found.nodes, found.notes)

@@ -1,0 +1,192 @@
+"""The answer is right, or there is none."""
+
+import csv
+import os
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import optimum
+
+from benchmarks.generators import lot_sizing
+from benchmarks.small_models import FAMILIES, case, in_other_units, network
+from cgl_multirow import (
+    InfeasibleError,
+    Model,
+    MultiRowCutGenerator,
+    SolverError,
+    UnboundedError,
+    read_model,
+    tighten,
+)
+from cgl_multirow.bench.methods import permuted
+from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.solvers import highs
+from cgl_multirow.solvers.cbc import process, through_cylp
+from cgl_multirow.solvers.request import Search
+from cgl_multirow.solving import inquiry
+from cgl_multirow.solving.solve import solve
+from cgl_multirow.values.clock import Clock
+from cgl_multirow.values.points import holds_once_rounded
+
+INF = np.inf
+BATCH = Model([0, 2], [[7, -1]], [10], [10], [0, 0], [9, INF], [1, 0])
+EITHER_OR = Model(
+    [2, 1, 0],
+    [[-1, 1, -1e8], [1, -1, 1e8]],
+    [5 - 1e8, 4],
+    [INF, INF],
+    [0, 1, 0],
+    [20, 20, 1],
+    [1, 1, 1],
+)
+
+
+def bare_cbc(model):
+    built = through_cylp.cbc_of(through_cylp.simplex_of(model))
+    built.logLevel = 0
+    built.solve()
+    return built.objectiveValue
+
+
+@pytest.mark.parametrize("family", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
+def test_every_solver_gives_the_true_answer_with_and_without_cuts(family):
+    pytest.importorskip("pyscipopt")
+    from benchmarks.differential import trial
+
+    records = [trial(seed) for seed in range(family, 240, len(FAMILIES))]
+    assert sum(record["expected"] is not None for record in records) >= 18
+    assert [record for record in records if record["wrong"] or record["unanswered"]] == []
+
+
+@pytest.mark.filterwarnings("ignore:line .* is not under COLUMNS")
+def test_the_shared_faults_get_their_answers_and_cuts_says_nothing_untrue(shared):
+    with (shared / "faults" / "expected.csv").open() as file:
+        faults = list(csv.DictReader(file))
+    assert faults
+    for fault in faults:
+        model = read_model(shared / "faults" / fault["file"])
+        best = pytest.approx(float(fault["optimum"])) if fault["optimum"] else None
+        for cuts in (False, True):
+            found = solve(model, cuts=cuts)
+            assert (found.status, found.objective) == (fault["status"], best), fault
+        for preset in ("paper", "strong"):
+            if best is None:
+                with pytest.raises(InfeasibleError):
+                    tighten(model, preset)
+                continue
+            result = tighten(model, preset, rounds=3)
+            assert result.status != "infeasible"
+            assert result.status != "integral" or result.bound == best, fault
+            assert (result.bound - best.expected) * (-1 if model.maximize else 1) < 1e-5
+
+
+def test_the_order_of_rows_and_columns_does_not_change_the_answer(shared):
+    model = read_model(shared / "faults" / "fcnf_layered_3stage.mps.gz")
+    for seed in (2, 6, 11, 24):
+        assert solve(permuted(model, seed), cuts=seed > 9).objective == pytest.approx(182.448)
+
+
+@pytest.mark.parametrize("has_library", [True, False])
+@pytest.mark.parametrize(
+    "model",
+    [BATCH, network(np.random.default_rng(4), None, (2, 6, 4, 2)).model()],
+    ids=["batch", "network"],
+)
+def test_solve_and_attach_are_right_where_bare_cbc_is_wrong(monkeypatch, model, has_library):
+    assert bare_cbc(model) > optimum(model) + 1e-3
+    if not has_library:
+        monkeypatch.setattr(process, "library", lambda: None)
+    found, built = solve(model, cuts=False), MultiRowCutGenerator().attach(model)
+    built.logLevel = 0
+    built.solve()
+    assert (found.objective, built.objectiveValue) == pytest.approx((optimum(model),) * 2)
+    assert bool(found.notes) != has_library  # with its switches, CBC itself is right
+
+
+def test_a_point_is_integral_only_if_it_stays_feasible_once_rounded():
+    result = tighten(EITHER_OR)
+    assert result.status != "integral"
+    assert "big-M" in result.message
+    assert solve(EITHER_OR).objective == 5
+
+
+@pytest.mark.parametrize("family", ["contradiction", "endless"])
+def test_an_lp_without_an_optimum_gets_the_right_verdict_in_any_units(family):
+    first, seen = [f.__name__ for f in FAMILIES].index(family), []
+    for seed in range(first, 600, len(FAMILIES)):
+        clean = case(seed).clean
+        costless = replace(clean, objective=0 * clean.objective)
+        is_feasible = highs.lp_optimum(costless, Clock()) is not None
+        if family == "endless" or not is_feasible:
+            seen.append(UnboundedError if is_feasible else InfeasibleError)
+            for model in (clean, in_other_units(clean, np.random.default_rng(seed))):
+                with pytest.raises(seen[-1]):
+                    tighten(model, rounds=0)
+    assert len(seen) > 20
+
+
+def lying(monkeypatch, change, everyone=False):
+    """Passes CBC's answers, or all solvers', through ``change``."""
+    honest = inquiry.engine
+
+    def engine(solver):
+        search = honest(solver)
+        return (lambda *given: change(search(*given))) if everyone or solver == "cbc" else search
+
+    for module in ("inquiry", "solve"):
+        monkeypatch.setattr(f"cgl_multirow.solving.{module}.engine", engine)
+
+
+def test_stale_continuous_values_are_mended(monkeypatch):
+    lying(monkeypatch, lambda found: found._replace(x=found.x * example().integer))
+    found = solve(example(), cuts=False)
+    assert (example().objective @ found.x, found.notes) == (pytest.approx(EXAMPLE_OPTIMUM), ())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda found: found._replace(x=0 * found.x, objective=0.0),
+        lambda found: found._replace(objective=found.objective + 7),
+        lambda found: found._replace(objective=found.objective - 7),
+        lambda _: Search("infeasible", None, None, None, 0),
+        lambda _: Search("unbounded", None, None, None, 0),
+    ],
+)
+def test_an_answer_that_fails_the_checks_is_replaced(monkeypatch, change):
+    lying(monkeypatch, change)
+    found = solve(example(), cuts=False)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(EXAMPLE_OPTIMUM))
+    assert holds_once_rounded(example(), found.x)
+    assert found.notes == ("CBC's answer failed the checks.", "The answer is from HiGHS.")
+
+
+def test_when_every_answer_fails_the_checks_there_is_none(monkeypatch):
+    lying(monkeypatch, lambda found: found._replace(x=0 * found.x), everyone=True)
+    with pytest.raises(SolverError, match="no answer that can be trusted"):
+        solve(example(), cuts=False)
+
+
+def test_a_crash_of_cbc_loses_no_solve(monkeypatch):
+    def crash(conversation, _):
+        os.kill(conversation._process.pid, signal.SIGSEGV)
+
+    monkeypatch.setattr(process._Conversation, "_answer", crash)
+    found = solve(lot_sizing(3, 4, 8), where="callback")
+    assert found.objective == pytest.approx(optimum(lot_sizing(3, 4, 8)))
+    assert "CBC crashed" in found.notes[0]
+
+
+@pytest.mark.parametrize("has_library", [True, False])
+def test_a_solve_that_its_limit_stopped_is_never_called_optimal(monkeypatch, has_library):
+    if not has_library:
+        monkeypatch.setattr(process, "library", lambda: None)
+    model = lot_sizing(0, 12, 24)
+    for limit in (0, 0.02, 0.05, 0.1, 0.3, 0.8):
+        found = solve(model, cuts=False, time_limit=limit)
+        assert found.status == "time_limit"
+        assert found.x is None or (
+            holds_once_rounded(model, found.x) and found.bound != found.objective
+        )

@@ -1,6 +1,7 @@
 """The strong preset: its bound beside SCIP's root node, and what each of its parts adds."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -9,10 +10,11 @@ from cgl_multirow.bench import experiment, tables
 from cgl_multirow.bench.store import Store
 from cgl_multirow.bench.summary import Summary, mean_gap
 from cgl_multirow.cli.output import print_table
-from cgl_multirow.procedures.run import Run
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.options import PRESETS
-from cgl_multirow.values.reports import gap_closed
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.options import PRESETS
+from cgl_multirow.control.reports import gap_closed
+from cgl_multirow.rounds.run import Run
+from cgl_multirow.rounds.strong import StrongRounds, Tuning
 
 STRONG = PRESETS["strong"]
 
@@ -26,23 +28,24 @@ def adding(*families):
 
 
 VARIANTS = {
-    "the preset": STRONG,
-    "without Lagrangian bases": replace(STRONG, lagrangian=False),
-    "without lift-and-project bases": replace(STRONG, membership=False),
-    "without the second harvest": replace(STRONG, second_harvest=False),
-    "without triangles and cones": without("triangle", "cone"),
-    "without splits": without("split"),
-    "without multiples": without("multiple"),
-    "without selection": replace(STRONG, select=False),
-    "with the paper's margin": replace(STRONG, margin=PRESETS["paper"].margin),
-    "with both hulls": adding("hull", "binary_hull"),
-    "with three rows": adding("three_row"),
+    "the preset": (STRONG, Tuning()),
+    "without Lagrangian bases": (STRONG, Tuning(lagrangian_steps=0)),
+    "without lift-and-project bases": (STRONG, Tuning(membership_lps=0)),
+    "without triangles and cones": (without("triangle", "cone"), Tuning()),
+    "without splits": (without("split"), Tuning()),
+    "without multiples": (without("multiple"), Tuning()),
+    "with both hulls": (adding("hull", "binary_hull"), Tuning()),
+    "with three rows": (adding("three_row"), Tuning()),
 }
-OTHER_VARIANTS = {"the preset": STRONG, "binaries only": replace(STRONG, general_integers=False)}
+OTHER_VARIANTS = {
+    "the preset": (STRONG, Tuning()),
+    "binaries only": (replace(STRONG, general_integers=False), Tuning()),
+}
 
 
-def gap_and_seconds(instance, options):
-    result = Run(model_at(instance.path), options, Clock()).result()
+def gap_and_seconds(instance, variant):
+    procedure = partial(StrongRounds, tuning=variant[1])
+    result = Run(model_at(instance.path), variant[0], Clock(), procedure=procedure).result()
     return gap_closed(result.lp_bound, result.bound, instance.optimum), result.seconds
 
 

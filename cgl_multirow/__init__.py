@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     )
     from cgl_multirow.files.read import read_model
     from cgl_multirow.plugins.scip import MultiRowSeparator
-    from cgl_multirow.procedures.check import check
-    from cgl_multirow.procedures.result import Result
-    from cgl_multirow.procedures.tighten import tighten
-    from cgl_multirow.values.cuts import Cut, Cuts
-    from cgl_multirow.values.model import Model
+    from cgl_multirow.problem.cuts import Cut, Cuts
+    from cgl_multirow.problem.model import Model
+    from cgl_multirow.proof.check import check
+    from cgl_multirow.rounds.result import Result
+    from cgl_multirow.rounds.tighten import tighten
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,15 +40,15 @@ __all__ = [
     "tighten",
 ]
 _HOMES = {
-    "Cut": "values.cuts",
-    "Cuts": "values.cuts",
-    "Model": "values.model",
+    "Cut": "problem.cuts",
+    "Cuts": "problem.cuts",
+    "Model": "problem.model",
     "MultiRowCutGenerator": "adaptors.cylp",
     "MultiRowSeparator": "plugins.scip",
-    "Result": "procedures.result",
-    "check": "procedures.check",
+    "Result": "rounds.result",
+    "check": "proof.check",
     "read_model": "files.read",
-    "tighten": "procedures.tighten",
+    "tighten": "rounds.tighten",
 }
 
 

@@ -12,7 +12,7 @@ from cgl_multirow import hull
 from cgl_multirow.arrays import Floats
 from cgl_multirow.errors import InputError, import_extra
 from cgl_multirow.files.atomic import replacing
-from cgl_multirow.values.cuts import Cut
+from cgl_multirow.problem.cuts import Cut
 
 __all__ = ["draw"]
 

@@ -5,7 +5,7 @@ import pytest
 
 from cgl_multirow.cli.main import main
 from cgl_multirow.files.write import write_model
-from cgl_multirow.procedures.example import example
+from cgl_multirow.rounds.example import example
 
 SHARED = Path(__file__).parents[2] / "shared"
 

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import optimize
 
 from cgl_multirow import Model
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.options import Options
 from cgl_multirow.geometry.shapes import FAMILIES
-from cgl_multirow.procedures.run import Run
+from cgl_multirow.rounds.paper import PaperRounds
+from cgl_multirow.rounds.run import Run
 from cgl_multirow.separation.implicit import open_pool
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.options import Options
 
 EVERYTHING = {"families": FAMILIES, "general_integers": True}
 KINDS = ("binary", "general", "bounds", "free", "rows", "scaled", "big_m", "degenerate")
@@ -104,6 +105,13 @@ def optimum(model, integer=True, cost=None, cuts=None):
     )
     assert found.status == 0, found.message
     return sign * found.fun + (model.offset if cost is None else 0)
+
+
+class BuildEverything(PaperRounds):
+    """Builds every two-row cut of a round, as the paper does: the yardstick for the scan."""
+
+    def _add_violated(self, pool):
+        self._relaxation.add(pool.all_pair_cuts(self._relaxation.x))
 
 
 def first_pool(model, **settings):

@@ -21,14 +21,14 @@ from cgl_multirow import (
     tighten,
 )
 from cgl_multirow.bench.methods import permuted
-from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.points import holds_once_rounded
+from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.solvers import highs
 from cgl_multirow.solvers.cbc import process, through_cylp
 from cgl_multirow.solvers.request import Search
 from cgl_multirow.solving import inquiry
 from cgl_multirow.solving.solve import solve
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.points import holds_once_rounded
 
 INF = np.inf
 BATCH = Model([0, 2], [[7, -1]], [10], [10], [0, 0], [9, INF], [1, 0])

@@ -10,7 +10,7 @@ from support import EVERYTHING
 from benchmarks.generators import lot_sizing
 from cgl_multirow import InputError, check, read_model
 from cgl_multirow.files.solutions import read_solution, write_solution
-from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solving.solve import solve
 

@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 
 from cgl_multirow import InputError, hull, tighten
 from cgl_multirow.plots import draw
-from cgl_multirow.procedures.example import example
+from cgl_multirow.rounds.example import example
 
 HALF = Fraction(1, 2)
 

@@ -7,23 +7,23 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import first_pool, random_model
+from support import BuildEverything, first_pool, random_model
 
 from benchmarks.generators import fixed_charge, lot_sizing
 from cgl_multirow import Model
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.options import Options
 from cgl_multirow.geometry import strengthening
-from cgl_multirow.geometry.shapes import FAMILY_OF, SHAPES, place, shapes_of
+from cgl_multirow.geometry.shapes import SHAPES, place, shapes_of
 from cgl_multirow.hull.exact import echelon
-from cgl_multirow.procedures.run import Run
+from cgl_multirow.problem.cuts import Cuts, join
+from cgl_multirow.rounds.run import Run
 from cgl_multirow.separation import clean, estimates
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.select import Limits
 from cgl_multirow.tableau.records import BASIC
 from cgl_multirow.tableau.rows import read_tableau
 from cgl_multirow.tableau.system import system_of
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cuts, join
-from cgl_multirow.values.options import Options
 
 
 def plain(theta, ray):
@@ -172,10 +172,8 @@ def test_the_scan_reaches_the_bound_of_building_everything(families, strengthen)
             random_model(seed),
         ):
             tuned, yardstick = (
-                Run(
-                    model, Options(1, families, strengthen, build_everything=flag), Clock()
-                ).result()
-                for flag in (False, True)
+                Run(model, Options(1, families, strengthen), Clock(), procedure=procedure).result()
+                for procedure in (None, BuildEverything)
             )
             gain = abs(yardstick.bound - yardstick.lp_bound)
             assert tuned.bound == pytest.approx(yardstick.bound, abs=1e-6 + 1e-4 * gain)
@@ -183,10 +181,8 @@ def test_the_scan_reaches_the_bound_of_building_everything(families, strengthen)
 
 def test_considered_counts_the_cuts_that_building_everything_builds():
     pool, lp = first_pool(fixed_charge(1, 8))
-    built = np.bincount(FAMILY_OF[pool.all_pair_cuts(lp.x).shape_ids])
-    tallies = lp.builder.ledger.tallies
-    assert built[1:].min() > 0
-    assert list(tallies["considered"][1:3]) == list(tallies["built"][1:3])
+    assert set(pool.all_pair_cuts(lp.x).families) == {"triangle", "cone"}
+    assert lp.builder.ledger.tallies["considered"] == lp.builder.ledger.tallies["built"]
 
 
 def test_a_tableau_stops_at_its_memory_budget():
@@ -224,7 +220,7 @@ def cuts_of(rows, lower):
         columns,
         rows.ravel(),
         np.array(lower, float),
-        np.zeros(count, int),
+        np.full(count, "gmi", object),
         np.empty(count, object),
     )
 

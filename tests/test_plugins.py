@@ -19,11 +19,11 @@ from benchmarks.generators import lot_sizing
 from cgl_multirow import InputError, Model, MultiRowCutGenerator, MultiRowSeparator, read_model
 from cgl_multirow.bench.manifest import manifest
 from cgl_multirow.files.write import write_model
+from cgl_multirow.problem.model import infeasibility
 from cgl_multirow.solvers import clp
 from cgl_multirow.solvers.cbc import process
 from cgl_multirow.solving.engines import SOLVERS
 from cgl_multirow.solving.solve import solve
-from cgl_multirow.values.model import infeasibility
 
 MODEL = lot_sizing(3, 4, 8)
 OPTIMUM = optimum(MODEL)
@@ -317,7 +317,7 @@ def test_a_separator_serves_one_solve_after_another_at_every_depth():
 def test_our_use_of_highs_leaves_the_callers_threads_alone(mps):
     code = (
         "import highspy, sys; from cgl_multirow import read_model;"
-        "from cgl_multirow.solvers import verdicts; from cgl_multirow.values.clock import Clock;"
+        "from cgl_multirow.solvers import verdicts; from cgl_multirow.control.clock import Clock;"
         "verdicts.settle_lp(read_model(sys.argv[1]), Clock()); h = highspy.Highs();"
         "h.setOptionValue('threads', 4); h.readModel(sys.argv[1]);"
         "assert h.run() == highspy.HighsStatus.kOk"

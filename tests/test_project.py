@@ -17,14 +17,24 @@ from cgl_multirow import jit, tighten
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.files.write import write_model
 from cgl_multirow.geometry.shapes import FAMILIES
-from cgl_multirow.procedures.example import example
+from cgl_multirow.rounds.example import example
 from cgl_multirow.solving.solve import solve
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "cgl_multirow"
 LAYERS = (
-    *("errors", "arrays", "jit", "geometry", "values", "reformulation", "tableau", "separation"),
-    *("hull", "solvers", "files", "procedures", "plugins", "solving", "adaptors", "bench"),
+    *(
+        "errors",
+        "arrays",
+        "jit",
+        "problem",
+        "geometry",
+        "control",
+        "reformulation",
+        "tableau",
+        "separation",
+    ),
+    *("hull", "solvers", "files", "rounds", "proof", "plugins", "solving", "adaptors", "bench"),
     *("plots", "__init__", "cli", "__main__"),
 )
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "miplib3cv2" / "README.md"]
@@ -84,7 +94,7 @@ def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch, cl
     ("kernels", "changed"),
     [
         ("tableau/rows.py", "tableau/factor.py"),
-        ("tableau/rows.py", "values/clock.py"),
+        ("tableau/rows.py", "control/clock.py"),
         ("separation/scan.py", "separation/estimates.py"),
         ("separation/build.py", "geometry/strengthening.py"),
     ],

@@ -14,10 +14,10 @@ from benchmarks.generators import lot_sizing
 from cgl_multirow import InfeasibleError, InputError, Model, UnboundedError, read_model, tighten
 from cgl_multirow.bench.manifest import manifest
 from cgl_multirow.bench.methods import PAPER_METHODS
-from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.control import clock
+from cgl_multirow.control.reports import gap_closed
+from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.solvers import clp
-from cgl_multirow.values import clock
-from cgl_multirow.values.reports import gap_closed
 
 PRESETS = ["paper", "strong"]
 

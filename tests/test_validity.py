@@ -5,20 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import EVERYTHING, KINDS, extreme_points, optimum, random_model, rejections
+from support import (
+    EVERYTHING,
+    KINDS,
+    BuildEverything,
+    extreme_points,
+    optimum,
+    random_model,
+    rejections,
+)
 
 from cgl_multirow import Model, UnboundedError, tighten
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.options import PRESETS, Options
 from cgl_multirow.geometry import shapes, strengthening
-from cgl_multirow.procedures import run
+from cgl_multirow.rounds import run
 from cgl_multirow.separation import build
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.options import PRESETS, Options
 
 YARDSTICK = Options(
     rounds=3,
     families=("gmi", "triangle", "cone", "split"),
     general_integers=True,
-    build_everything=True,
 )
 PROCEDURES = {
     "paper": PRESETS["paper"],
@@ -35,7 +42,8 @@ PROCEDURES = {
 def cuts_on(model, options):
     batches = []
     try:
-        run.Run(model, options, Clock(), batches.append).result()
+        procedure = BuildEverything if options.families == YARDSTICK.families else None
+        run.Run(model, options, Clock(), batches.append, procedure=procedure).result()
     except UnboundedError:
         return []
     return batches

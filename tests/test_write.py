@@ -12,7 +12,7 @@ from support import optimum, random_model
 
 from cgl_multirow import InputError, read_model, tighten
 from cgl_multirow.files import write
-from cgl_multirow.procedures.example import example
+from cgl_multirow.rounds.example import example
 
 AWKWARD = ("a b", "a_b", "x[1,2]", "1st", "inflow", "end", "Größe")
 

@@ -6,15 +6,15 @@ import warnings
 from typing import Any
 
 from cgl_multirow.arrays import Floats
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InfeasibleError, UnboundedError
 from cgl_multirow.plugins.callback import CutCallback
-from cgl_multirow.procedures.tighten import tighten
+from cgl_multirow.problem.model import Model
+from cgl_multirow.rounds.tighten import tighten
 from cgl_multirow.solvers.cbc import through_cylp
 from cgl_multirow.solvers.request import Request
 from cgl_multirow.solving import risks
 from cgl_multirow.solving.solve import Solution, solve_with
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.model import Model
 
 _STATUSES = {
     "optimal": "solution",

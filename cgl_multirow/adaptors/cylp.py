@@ -6,10 +6,10 @@ from typing import Any
 from cgl_multirow.adaptors.checked_cbc import CheckedCbcModel, warn_of_risks
 from cgl_multirow.errors import InfeasibleError, SolverError
 from cgl_multirow.plugins.callback import CutCallback, Statistics
-from cgl_multirow.procedures.tighten import as_model
+from cgl_multirow.problem.cuts import Cuts
+from cgl_multirow.rounds.tighten import as_model
 from cgl_multirow.solvers import clp
 from cgl_multirow.solvers.cbc import through_cylp
-from cgl_multirow.values.cuts import Cuts
 
 
 class MultiRowCutGenerator:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.bench.peers import PEERS, run_peer
-from cgl_multirow.procedures.example import load_kernels
-from cgl_multirow.procedures.result import Result
-from cgl_multirow.procedures.tighten import tighten
+from cgl_multirow.problem.model import Model, with_columns
+from cgl_multirow.rounds.example import load_kernels
+from cgl_multirow.rounds.result import Result
+from cgl_multirow.rounds.tighten import tighten
 from cgl_multirow.solving.engines import SOLVERS
 from cgl_multirow.solving.solve import solve
-from cgl_multirow.values.model import Model, with_columns
 
 PAPER_METHODS = {
     "gmi": ("gmi",),

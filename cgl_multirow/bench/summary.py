@@ -9,7 +9,7 @@ from typing import Any
 from cgl_multirow.bench.experiment import Experiment
 from cgl_multirow.bench.jobs import Record
 from cgl_multirow.bench.manifest import manifest, paper_name
-from cgl_multirow.values.reports import doubt_about, gap_closed
+from cgl_multirow.control.reports import doubt_about, gap_closed
 
 NODE_SHIFT, SECONDS_SHIFT = 10, 1
 _SAME_OPTIMUM = 1e-5

@@ -9,7 +9,7 @@ from cgl_multirow.errors import InputError
 from cgl_multirow.files.read import format_of, read_model
 from cgl_multirow.files.text import MAX_BYTES, STDIN, TextFile
 from cgl_multirow.geometry.shapes import FAMILIES
-from cgl_multirow.values.model import Model
+from cgl_multirow.problem.model import Model
 
 MODEL_HELP = "an MPS or LP file, or - for the standard input"
 _OVERRIDES = ("rounds", "families", "strengthen", "general_integers", "effort")

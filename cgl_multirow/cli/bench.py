@@ -6,10 +6,10 @@ import textwrap
 from pathlib import Path
 
 from cgl_multirow.cli.output import WRONG, print_json, print_table, progress, say, tell
+from cgl_multirow.control.arguments import check_choice, check_count
 from cgl_multirow.errors import InputError, import_extra
-from cgl_multirow.procedures.example import load_kernels
+from cgl_multirow.rounds.example import load_kernels
 from cgl_multirow.solving.engines import SOLVERS
-from cgl_multirow.values.options import check_choice, check_count
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

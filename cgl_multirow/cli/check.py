@@ -15,8 +15,8 @@ from cgl_multirow.cli.output import (
 )
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.text import STDIN
-from cgl_multirow.procedures.check import CheckReport, check
-from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.problem.cuts import Cuts
+from cgl_multirow.proof.check import CheckReport, check
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

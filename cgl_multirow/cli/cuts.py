@@ -16,13 +16,13 @@ from cgl_multirow.cli.output import (
     say,
     tell,
 )
+from cgl_multirow.control.options import options_for
+from cgl_multirow.control.reports import doubt_about, gap_closed
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.write import format_for
-from cgl_multirow.procedures.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.procedures.result import Result
-from cgl_multirow.procedures.tighten import tighten
-from cgl_multirow.values.options import options_for
-from cgl_multirow.values.reports import doubt_about, gap_closed
+from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.rounds.result import Result
+from cgl_multirow.rounds.tighten import tighten
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

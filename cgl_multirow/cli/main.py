@@ -13,7 +13,7 @@ from cgl_multirow import __version__, jit
 from cgl_multirow.cli import bench, check, cuts, hull, solve
 from cgl_multirow.cli.output import ERROR, INTERRUPTED, only_json, print_json, tell
 from cgl_multirow.errors import MultiRowError
-from cgl_multirow.procedures.example import load_kernels
+from cgl_multirow.rounds.example import load_kernels
 
 
 class _Parser(argparse.ArgumentParser):

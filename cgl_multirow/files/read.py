@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from cgl_multirow.arrays import Floats
+from cgl_multirow.control.arguments import check_flag
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.lp import vet_lp
 from cgl_multirow.files.lp_tokens import without_comments
 from cgl_multirow.files.mps import HEADERS, vet_mps
 from cgl_multirow.files.text import MAX_BYTES, LineError, TextFile, naming, quoted
 from cgl_multirow.files.vetted import CONSTANT_COLUMN, MAXIMIZE_WORDS, MINIMIZE_WORDS
+from cgl_multirow.problem.model import Model, with_columns
 from cgl_multirow.solvers.highs import read_rows
-from cgl_multirow.values.model import Model, with_columns
-from cgl_multirow.values.options import check_flag
 
 
 def read_model(

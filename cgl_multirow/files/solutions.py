@@ -11,7 +11,7 @@ from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import write_text
 from cgl_multirow.files.text import LineError, TextFile, naming, number, quoted
 from cgl_multirow.files.vetted import CONSTANT_COLUMN
-from cgl_multirow.values.model import Model
+from cgl_multirow.problem.model import Model
 
 Lines = list[tuple[int, str]]
 Entries = Iterator[tuple[int, str, str]]  # line, name, value

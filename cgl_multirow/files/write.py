@@ -16,7 +16,7 @@ from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import check_target, replacing
 from cgl_multirow.files.lp_tokens import SECTION_WORDS
 from cgl_multirow.files.vetted import CONSTANT_COLUMN, unused_name
-from cgl_multirow.values.model import Model
+from cgl_multirow.problem.model import Model
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open}
 _LONGEST_NAME = 90  # CBC's LP reader gives up on all names if one is over 100

@@ -60,7 +60,7 @@ SHAPES = (
 side of the square where xi is constant, and one on the diagonal."""
 
 FAMILIES = tuple(dict.fromkeys(shape.family for shape in SHAPES))
-FAMILY_OF = np.array([FAMILIES.index(shape.family) for shape in SHAPES])
+FAMILY_OF = np.array([shape.family for shape in SHAPES], object)
 
 
 def shapes_of(family: str) -> list[int]:

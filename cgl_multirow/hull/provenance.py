@@ -4,11 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InputError
 from cgl_multirow.hull.cut import HullCut, lift
+from cgl_multirow.problem.cuts import Cut, derivation_of
 from cgl_multirow.tableau.rows import read_tableau
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cut, derivation_of
 
 _BINARY_ONLY = ("cone", "binary_hull")
 

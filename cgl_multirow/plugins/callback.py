@@ -5,18 +5,20 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from cgl_multirow.arrays import Ints
+from cgl_multirow.control import arguments as checks
+from cgl_multirow.control.clock import Clock, now
+from cgl_multirow.control.options import PRESETS, Options, options_for
 from cgl_multirow.errors import InfeasibleError, InputError, UnboundedError
-from cgl_multirow.procedures.result import Result
-from cgl_multirow.procedures.run import Run
+from cgl_multirow.problem.cuts import Cuts
+from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.scaling import Scaling, unscaled_cuts
-from cgl_multirow.values import options as checks
-from cgl_multirow.values.clock import Clock, now
-from cgl_multirow.values.cuts import Cuts
-from cgl_multirow.values.model import Model
-from cgl_multirow.values.options import Options
+from cgl_multirow.rounds.result import Result
+from cgl_multirow.rounds.run import Run
+from cgl_multirow.rounds.strong import StrongRounds, Tuning
 
 PLACES = ("callback", "before", "both")
 
@@ -26,6 +28,9 @@ _EFFORT_PER_FRACTIONAL, _MOST_EFFORT, _EFFORT_IN_TREE = 0.003, 0.6, 0.005
 _ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
 _LENGTH, _LENGTH_PER_COLUMN = 100, 0.15
 _MOVED = 1e-6
+_BRIEF = Tuning(
+    stall_rounds=1, first_stall=0.04, last_stall=0.04, overrun=2.0, needs_first_gain=True
+)
 
 
 @dataclass
@@ -56,8 +61,8 @@ class CutCallback:
         on_cuts: Callable[[Cuts], object] | None = None,
         **overrides: Any,
     ) -> None:
-        self._is_auto = checks.check_choice("preset", preset, ["auto", *checks.PRESETS]) == "auto"
-        self._options = checks.options_for("strong" if self._is_auto else preset, **overrides)
+        self._is_auto = checks.check_choice("preset", preset, ["auto", *PRESETS]) == "auto"
+        self._options = options_for("strong" if self._is_auto else preset, **overrides)
         self._prefers_binaries = overrides.get("general_integers") is None
         self.where = checks.check_choice("place", where, PLACES)
         self.in_loop, self.in_tree = where != "before", checks.check_flag("tree", tree)
@@ -114,7 +119,7 @@ class CutCallback:
         if self._is_auto and self.next_call < math.inf:
             gain = abs(result.bound - result.lp_bound) if result else 0.0
             self._plan(paid=gain > _PAYING_SHARE * (gain + abs(read_value() - self._first_value)))
-        elif self._options.harvest:
+        elif self._options.preset == "strong":
             self.next_call = math.inf
         return self._cuts_of(result)
 
@@ -155,7 +160,13 @@ class CutCallback:
             model, basis = read()
             options = self._budgeted(model) if self._is_auto else self._options
             watch = self._on_cuts if basis is not None or not self._on_cuts else self._show_unscaled
-            return Run(model, options, clock, watch, confirm=False).result(basis)
+            tuning = replace(
+                _BRIEF, effort_per_fractional=self._options.effort * _EFFORT_PER_FRACTIONAL
+            )
+            procedure = partial(StrongRounds, tuning=tuning) if self._is_auto else None
+            return Run(model, options, clock, watch, confirm=False, procedure=procedure).result(
+                basis
+            )
         except (InfeasibleError, UnboundedError):  # for the solver to find out and report
             return None
 
@@ -170,8 +181,6 @@ class CutCallback:
             self._options,
             effort=self._options.effort
             * (_MOST_EFFORT if self._root_runs_left > 0 else _EFFORT_IN_TREE),
-            effort_per_fractional=self._options.effort * _EFFORT_PER_FRACTIONAL,
-            impatient=True,
             max_length=int(_LENGTH + _LENGTH_PER_COLUMN * len(model.objective)),
             general_integers=self._options.general_integers
             and not (self._prefers_binaries and has_binaries),

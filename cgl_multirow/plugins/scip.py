@@ -5,7 +5,7 @@ from typing import Any
 
 from cgl_multirow.errors import InputError
 from cgl_multirow.plugins.callback import CutCallback, Statistics
-from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.problem.cuts import Cuts
 
 
 class MultiRowSeparator:

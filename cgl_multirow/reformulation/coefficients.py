@@ -12,9 +12,9 @@ from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats
 from cgl_multirow.jit import kernel, span
+from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.propagation import propagate, whole_bounds
 from cgl_multirow.reformulation.sides import Sides, add_exactly, error_of, room_at, sides_of
-from cgl_multirow.values.model import Model
 
 _LEAST_EXCESS = 1e-4
 """Relative to the row's smallest coefficient, or to 1. Less may be rounding in the data."""

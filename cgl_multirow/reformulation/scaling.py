@@ -13,8 +13,8 @@ import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.jit import kernel
-from cgl_multirow.values.cuts import Cuts
-from cgl_multirow.values.model import INFINITE, Model
+from cgl_multirow.problem.cuts import Cuts
+from cgl_multirow.problem.model import INFINITE, Model
 
 _ORDINARY_SPREAD, _LEAST_GAIN = 14.0, 6.0
 """In powers of two. Scaling hides whole-numbered rows from the solvers, so it has to gain much."""

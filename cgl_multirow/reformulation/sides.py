@@ -7,7 +7,7 @@ from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.jit import inline_kernel, kernel, span
-from cgl_multirow.values.model import Model
+from cgl_multirow.problem.model import Model
 
 PAD = 1e-15
 """Covers the rounding of a product, and of its factors when they were read as decimals."""

@@ -1,21 +1,30 @@
 """Turn placed shapes into cuts over the model's columns. One kernel serves every family."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.geometry.shapes import FAMILY_OF, RULE_OF, Placed
+from cgl_multirow.control.clock import SLICE, Clock, now
+from cgl_multirow.control.ledger import Ledger
+from cgl_multirow.geometry.shapes import FAMILY_OF, RULE_OF, SHAPES, Placed
 from cgl_multirow.geometry.strengthening import PLAIN, coefficient
 from cgl_multirow.jit import kernel, span
+from cgl_multirow.problem.cuts import Cuts, Origin, join
 from cgl_multirow.separation.clean import REASONS, REPAIRED, clean
 from cgl_multirow.tableau.records import BLOCK_BITS, ROUNDOFF, Basis, System, Tableau, with_room
-from cgl_multirow.values.clock import SLICE, Clock, now
-from cgl_multirow.values.cuts import Cuts, join
-from cgl_multirow.values.ledger import Ledger
 
 MAX_BATCH_ENTRIES = 5_000_000
 _CALL_WORK = 100_000
+
+
+class Intersection(NamedTuple):
+    """The derivation of a cut from a shape on tableau rows."""
+
+    basis: Basis
+    sources: Ints
+    theta: Floats
 
 
 @dataclass
@@ -48,18 +57,18 @@ class Builder:
             done += len(verdicts)
             rows, faces = placed.rows[accepted], placed.face_count[accepted].tolist()
             sources = np.where(rows >= 0, tableau.source[rows], -1)
-            derivations = np.fromiter(
+            shapes = placed.shape[accepted]
+            origins = np.fromiter(
                 (
-                    (basis, source, theta[:count])
-                    for source, theta, count in zip(
-                        sources, placed.theta[accepted], faces, strict=True
+                    Origin(SHAPES[shape].name, source, Intersection(basis, source, theta[:count]))
+                    for shape, source, theta, count in zip(
+                        shapes.tolist(), sources, placed.theta[accepted], faces, strict=True
                     )
                 ),
                 object,
                 len(accepted),
             )
-            shapes = placed.shape[accepted]
-            parts.append(Cuts(len(x), starts, columns, values, lower, shapes, derivations))
+            parts.append(Cuts(len(x), starts, columns, values, lower, FAMILY_OF[shapes], origins))
             self.clock.spend(work + _CALL_WORK)
         self.ledger.share_time(now() - started, FAMILY_OF[placed.shape])
         return join(parts)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.cuts import Cuts, join, no_cuts, take, violations
 from cgl_multirow.separation.clean import MIN_SCALED_VIOLATION
 from cgl_multirow.separation.select import CANDIDATES_PER_PLACE, Limits, merits, unlike
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cuts, join, no_cuts, take, violations
 
 MAX_ENTRIES = 8_000_000
 

@@ -3,7 +3,10 @@
 import numpy as np
 
 from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.geometry.shapes import FAMILIES, GMI, Placed, place, shapes_of
+from cgl_multirow.control.clock import now
+from cgl_multirow.control.options import Options
+from cgl_multirow.geometry.shapes import GMI, Placed, place, shapes_of
+from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.separation.clean import MIN_VIOLATION
 from cgl_multirow.separation.projection import Projection, project, rows_by_column, twins
@@ -11,11 +14,8 @@ from cgl_multirow.separation.scan import Best, Search, decode, scan
 from cgl_multirow.tableau.records import Basis, Tableau
 from cgl_multirow.tableau.rows import MAX_ENTRIES, fractionality, read_tableau, source_columns
 from cgl_multirow.tableau.system import variable_values
-from cgl_multirow.values.clock import now
-from cgl_multirow.values.cuts import Cuts
-from cgl_multirow.values.options import Options
 
-PAIR_FAMILIES = ("triangle", "cone", "split", "multiple")
+SCANNED_FAMILIES = ("triangle", "cone", "split", "multiple")
 _NEAR_MISS = 0.5
 _CALL_WORK = 100_000
 
@@ -25,9 +25,8 @@ class ImplicitPool:
         self.basis, self.tableau, self.builder = basis, tableau, builder
         families, self._margin = options.families, options.margin
         self.fractional = fractionality(tableau.f) >= self._margin
-        self._families = [family for family in PAIR_FAMILIES if family in families]
-        self._family_ids = np.array([FAMILIES.index(family) for family in self._families], int)
-        triangles, cones, splits, multiples = (family in families for family in PAIR_FAMILIES)
+        self._families = [family for family in SCANNED_FAMILIES if family in families]
+        triangles, cones, splits, multiples = (family in families for family in SCANNED_FAMILIES)
         self._search = Search(
             triangles,
             cones,
@@ -41,7 +40,7 @@ class ImplicitPool:
             builder.ledger.consider(family, self._size(family))
 
     @property
-    def has_pairs(self) -> bool:
+    def can_scan(self) -> bool:
         return bool(self._families)
 
     @property
@@ -78,7 +77,7 @@ class ImplicitPool:
         keys, first = np.unique(best.key, return_index=True)
         order = np.argsort(-best.violation[first], kind="stable")
         order = order[keys[order] >= 0]
-        self.builder.ledger.share_time(now() - started, self._family_ids)
+        self.builder.ledger.share_time(now() - started, self._families)
         return keys[order]
 
     def promising_pairs(self, view: Projection) -> Ints:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.control.clock import SLICE
 from cgl_multirow.geometry.shapes import (
     FIRST_CONE,
     FIRST_MULTIPLE,
@@ -17,7 +18,6 @@ from cgl_multirow.geometry.shapes import (
 from cgl_multirow.jit import estimate_kernel, inline_estimate_kernel, span
 from cgl_multirow.separation.estimates import Pair, split_activity, triangle_activity
 from cgl_multirow.separation.projection import Projection
-from cgl_multirow.values.clock import SLICE
 
 _SHAPE_COUNT = len(SHAPES)
 _PAIR_WORK = 100

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.jit import estimate_kernel, span
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cuts
+from cgl_multirow.problem.cuts import Cuts
 
 MAX_PARALLELISM = 0.98
 _SPARSITY_EXPONENT = 0.5

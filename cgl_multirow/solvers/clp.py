@@ -7,11 +7,11 @@ from cylp.cy import CyClpSimplex, CyCoinPackedMatrix
 from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InputError
+from cgl_multirow.problem.cuts import Cuts
+from cgl_multirow.problem.model import Model
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC, System
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cuts
-from cgl_multirow.values.model import Model
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "failed"]
 _OUTCOMES: dict[int, Outcome] = {0: "optimal", 1: "infeasible", 2: "unbounded"}

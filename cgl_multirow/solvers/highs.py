@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InputError, SolverError
+from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.aside import run_aside
 from cgl_multirow.solvers.clp import Outcome
 from cgl_multirow.solvers.request import STRICT_TOLERANCE, Request, Search
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.model import Model
 
 _Status = highspy.HighsModelStatus
 _LP_OUTCOMES: dict[Any, Outcome] = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.values.cuts import Cuts
-from cgl_multirow.values.model import Model
+from cgl_multirow.problem.cuts import Cuts
+from cgl_multirow.problem.model import Model
 
 STRICT_TOLERANCE = 1e-9
 """About the least that CBC and HiGHS still work reliably with."""

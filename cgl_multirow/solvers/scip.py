@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Ints
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError, import_extra
+from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.aside import run_aside
 from cgl_multirow.solvers.request import Request, Search, Separator
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.model import Model
 
 pyscipopt: Any = import_extra("pyscipopt", "scip")
 

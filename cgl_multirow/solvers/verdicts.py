@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.model import Model, cost_of
 from cgl_multirow.reformulation.scaling import scaled, scaling_for
 from cgl_multirow.solvers import highs
 from cgl_multirow.solvers.clp import Outcome
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.model import Model, cost_of
 
 _RAY_NOISE = 1e-9
 _LEAST_VIOLATION = 1e-6

@@ -3,11 +3,11 @@
 import importlib.util
 from collections.abc import Callable
 
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers import highs
 from cgl_multirow.solvers.cbc import process, through_cylp
 from cgl_multirow.solvers.request import Request, Search
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.model import Model
 
 SOLVERS = ("cbc", "scip", "highs")
 TITLES = {"cbc": "CBC", "scip": "SCIP", "highs": "HiGHS"}

@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cgl_multirow.arrays import Floats
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
+from cgl_multirow.problem.points import value_at
 from cgl_multirow.solvers.cbc import process
 from cgl_multirow.solvers.request import Request, Search
 from cgl_multirow.solving import risks
 from cgl_multirow.solving.engines import TITLES, engine, installed
 from cgl_multirow.solving.prepare import Prepared
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.points import value_at
 
 _SAME_COST = 2e-7
 """Relative, and absolute in the solver's units."""

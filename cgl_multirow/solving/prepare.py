@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Floats
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.model import Model
+from cgl_multirow.problem.points import holds_once_rounded, rounded, value_at
 from cgl_multirow.reformulation.coefficients import with_tight_coefficients
 from cgl_multirow.reformulation.propagation import whole_bounds
 from cgl_multirow.reformulation.scaling import scaled, scaling_for
 from cgl_multirow.solvers import highs
 from cgl_multirow.solving.risks import has_big_m
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.model import Model
-from cgl_multirow.values.points import holds_once_rounded, rounded, value_at
 
 _LOOSE = 10.0
 """A big-M is tightened if it shrinks by this factor."""

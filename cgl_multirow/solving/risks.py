@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats
+from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.scaling import scaled, scaling_for
 from cgl_multirow.tableau.rows import fractionality
-from cgl_multirow.values.model import Model
 
 BIG_M = 1e4
 """From this ratio in a row, an integer that is off by a solver's tolerance moves other columns."""

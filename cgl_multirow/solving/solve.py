@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.arrays import Floats
+from cgl_multirow.control.arguments import check_choice, check_time_limit
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InfeasibleError, InputError
 from cgl_multirow.plugins.callback import CutCallback, Statistics
-from cgl_multirow.procedures.example import load_kernels
+from cgl_multirow.problem.cuts import tightened
+from cgl_multirow.problem.model import Model, cost_of
+from cgl_multirow.problem.points import value_at
+from cgl_multirow.rounds.example import load_kernels
 from cgl_multirow.solvers.request import Request, Search
 from cgl_multirow.solvers.verdicts import has_improving_ray
 from cgl_multirow.solving.engines import SOLVERS, engine
 from cgl_multirow.solving.inquiry import Answer, Inquiry
 from cgl_multirow.solving.prepare import Prepared
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import tightened
-from cgl_multirow.values.model import Model, cost_of
-from cgl_multirow.values.options import check_choice, check_time_limit
-from cgl_multirow.values.points import value_at
 
 _CUTS_SHARE_OF_TIME = 0.5
 

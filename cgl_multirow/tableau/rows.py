@@ -9,6 +9,8 @@ from collections import Counter
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.control.clock import SLICE, Clock
+from cgl_multirow.control.options import Options
 from cgl_multirow.jit import kernel, span
 from cgl_multirow.tableau.factor import Factor, factorise, inverse_row
 from cgl_multirow.tableau.records import (
@@ -22,8 +24,6 @@ from cgl_multirow.tableau.records import (
     Tableau,
     with_room,
 )
-from cgl_multirow.values.clock import SLICE, Clock
-from cgl_multirow.values.options import Options
 
 MAX_ENTRIES = 20_000_000
 """The most nonzeros that one tableau holds, 12 bytes each. Later sources are left out."""

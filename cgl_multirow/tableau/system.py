@@ -4,9 +4,9 @@ import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.jit import kernel
+from cgl_multirow.problem.cuts import Cuts, row_products
+from cgl_multirow.problem.model import Model
 from cgl_multirow.tableau.records import System
-from cgl_multirow.values.cuts import Cuts, row_products
-from cgl_multirow.values.model import Model
 
 _LEAST_REACH = 1e5
 _REACH_OVER_DATA = 100.0

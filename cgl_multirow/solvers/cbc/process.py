@@ -20,12 +20,12 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Ints
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
+from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.cbc import worker
 from cgl_multirow.solvers.clp import finite, status_of_codes
 from cgl_multirow.solvers.request import STRICT_TOLERANCE, Request, Search, Separator
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.model import Model
 
 NO_VALUE = 1e49
 """CBC's objective value is larger than this when it has no solution."""

@@ -4,16 +4,17 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from cgl_multirow.control.arguments import check_callback, check_time_limit
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.options import options_for
+from cgl_multirow.control.reports import Round
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.read import read_model
-from cgl_multirow.procedures.result import Result
-from cgl_multirow.procedures.run import Run
+from cgl_multirow.problem.cuts import Cuts
+from cgl_multirow.problem.model import Model
+from cgl_multirow.rounds.result import Result
+from cgl_multirow.rounds.run import Run
 from cgl_multirow.solvers import clp
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cuts
-from cgl_multirow.values.model import Model
-from cgl_multirow.values.options import check_callback, check_time_limit, options_for
-from cgl_multirow.values.reports import Round
 
 
 def tighten(

@@ -9,17 +9,16 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats, Ints, Objects
-from cgl_multirow.geometry.shapes import SHAPES
 from cgl_multirow.jit import kernel, span
-from cgl_multirow.values.model import Model
+from cgl_multirow.problem.model import Model
 
 
-class Derivation(NamedTuple):
-    """Enough to derive a cut again: its basis, source columns and placed shape."""
-
-    basis: Any
+class Origin(NamedTuple):
+    shape: str
     sources: Ints
-    theta: Floats
+    """Columns of the model, padded with -1."""
+    derivation: Any = None
+    """Enough to derive the cut again, in a form that its family knows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Cut:
     shape: str
     sources: tuple[int, ...]
     """The columns whose tableau rows gave the cut."""
-    _derivation: Derivation = field(repr=False)
+    _derivation: Any = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,8 +44,8 @@ class Cuts:
     columns: Ints
     values: Floats
     lower: Floats
-    shape_ids: Ints
-    derivations: Objects
+    families: Objects
+    origins: Objects
 
     @cached_property
     def matrix(self) -> sparse.csr_matrix:
@@ -62,14 +61,14 @@ class Cuts:
     def __getitem__(self, index: int) -> Cut:
         index = range(len(self))[index]
         entries = slice(self.starts[index], self.starts[index + 1])
-        shape, derivation = SHAPES[self.shape_ids[index]], Derivation(*self.derivations[index])
+        shape, sources, derivation = self.origins[index]
         return Cut(
             self.columns[entries].astype(int),
             self.values[entries].copy(),
             float(self.lower[index]),
-            shape.family,
-            shape.name,
-            tuple(int(column) for column in derivation.sources if column >= 0),
+            self.families[index],
+            shape,
+            tuple(int(column) for column in sources if column >= 0),
             derivation,
         )
 
@@ -77,7 +76,7 @@ class Cuts:
         return (self[index] for index in range(len(self)))
 
 
-def derivation_of(cut: Cut) -> Derivation:
+def derivation_of(cut: Cut) -> Any:
     return cut._derivation
 
 
@@ -88,7 +87,7 @@ def no_cuts(width: int) -> Cuts:
         np.empty(0, np.uint32),
         np.empty(0),
         np.empty(0),
-        np.empty(0, np.int64),
+        np.empty(0, object),
         np.empty(0, object),
     )
 
@@ -97,9 +96,7 @@ def take(cuts: Cuts, which: Ints | Flags) -> Cuts:
     """A copy of the cuts at some indices, or under a mask."""
     which = np.flatnonzero(which) if which.dtype == bool else which
     rows = _take_rows(cuts.starts, cuts.columns, cuts.values, which)
-    return Cuts(
-        cuts.width, *rows, cuts.lower[which], cuts.shape_ids[which], cuts.derivations[which]
-    )
+    return Cuts(cuts.width, *rows, cuts.lower[which], cuts.families[which], cuts.origins[which])
 
 
 def join(parts: Sequence[Cuts]) -> Cuts:
@@ -116,8 +113,8 @@ def join(parts: Sequence[Cuts]) -> Cuts:
         np.concatenate([part.columns for part in filled]),
         np.concatenate([part.values for part in filled]),
         np.concatenate([part.lower for part in filled]),
-        np.concatenate([part.shape_ids for part in filled]),
-        np.concatenate([part.derivations for part in filled]),
+        np.concatenate([part.families for part in filled]),
+        np.concatenate([part.origins for part in filled]),
     )
 
 

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from cgl_multirow.geometry.shapes import FAMILIES
-from cgl_multirow.procedures.tighten import tighten
+from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.coefficients import with_tight_coefficients
 from cgl_multirow.reformulation.scaling import scaling_for
-from cgl_multirow.values.model import Model
+from cgl_multirow.rounds.tighten import tighten
 
 EXAMPLE_OPTIMUM = 1110.0
 """Only for reporting the gap closed."""

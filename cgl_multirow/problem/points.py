@@ -3,7 +3,7 @@
 import numpy as np
 
 from cgl_multirow.arrays import Floats
-from cgl_multirow.values.model import Model
+from cgl_multirow.problem.model import Model
 
 TOLERANCE = 1e-6
 _CONTINUOUS_NOISE, _INTEGER_NOISE = 1e-10, 1e-15

@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
-from cgl_multirow.geometry.shapes import FAMILY_OF
+from cgl_multirow.control.clock import now
+from cgl_multirow.problem.cuts import Cuts, join, no_cuts, take
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solvers.clp import Lp, Outcome
 from cgl_multirow.tableau.records import BASIC, Basis, System
 from cgl_multirow.tableau.start import starting_status
 from cgl_multirow.tableau.system import with_cuts
-from cgl_multirow.values.clock import now
-from cgl_multirow.values.cuts import Cuts, join, no_cuts, take
 
 _COST_TOLERANCE = 1e-6
 
@@ -65,7 +64,7 @@ class Relaxation:
             return True
         if self._on_cuts:
             self._on_cuts(take(batch, np.arange(len(batch))))  # a copy, which the caller may keep
-        started, ledger, families = now(), self.builder.ledger, FAMILY_OF[batch.shape_ids]
+        started, ledger, families = now(), self.builder.ledger, batch.families
         self._lp.add(batch)
         outcome = self._lp.solve()
         lowest = self.value - _COST_TOLERANCE * (1 + abs(self.value))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cgl_multirow.procedures.fitted import fitted_cuts
-from cgl_multirow.procedures.relaxation import Relaxation
+from cgl_multirow.control.options import Options
+from cgl_multirow.problem.cuts import join
+from cgl_multirow.rounds.fitted import fitted_cuts
+from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.implicit import ImplicitPool, open_pool
-from cgl_multirow.values.cuts import join
-from cgl_multirow.values.options import Options
 
 # A round gives up on its last violated cuts after this much work on passes that each added under
 # _PAYING_SHARE to the gain. The first round, which is compared with the paper, gets more.
@@ -31,14 +31,12 @@ class PaperRounds:
             return False
         if "gmi" in options.families and not relaxation.add(pool.gmi_cuts(relaxation.x)):
             return False
-        if pool.has_pairs and options.build_everything:
-            relaxation.add(pool.all_pair_cuts(relaxation.x))
-        elif pool.has_pairs:
+        if pool.can_scan:
             self._add_violated(pool)
         if fitted := fitted_cuts(pool, relaxation.x, options.families, _FITTED_SHAPES):
             relaxation.add(join(fitted))
         self._patience = _IDLE_WORK
-        return bool(relaxation.builder.ledger.tallies["added"].any())
+        return bool(relaxation.builder.ledger.tallies["added"])
 
     def _add_violated(self, pool: ImplicitPool) -> None:
         relaxation, clock = self._relaxation, self._relaxation.builder.clock

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from cgl_multirow.arrays import Floats
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.cuts import Cuts, join, take, violations, weighted_sum
 from cgl_multirow.separation.select import norms
 from cgl_multirow.solvers.clp import Lp
 from cgl_multirow.tableau.records import Basis
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cuts, join, take, violations, weighted_sum
 
 _DAMPING = 0.9
 _STEP_WORK, _WORK_PER_ENTRY = 100_000, 8

@@ -3,10 +3,10 @@
 import os
 from dataclasses import dataclass, field
 
+from cgl_multirow.control.reports import Round
 from cgl_multirow.files.write import write_model
-from cgl_multirow.values.cuts import Cuts, tightened
-from cgl_multirow.values.model import Model
-from cgl_multirow.values.reports import Round
+from cgl_multirow.problem.cuts import Cuts, tightened
+from cgl_multirow.problem.model import Model
 
 MEANINGS = {
     "finished": "All rounds ran.",

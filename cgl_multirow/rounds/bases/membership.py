@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.solvers.clp import Lp
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC, Basis, System
 from cgl_multirow.tableau.system import variable_values
-from cgl_multirow.values.clock import Clock
 
 _AT_BOUND, _LEAST_DEPTH = 1e-7, 1e-5
 _CALL_WORK = 60_000

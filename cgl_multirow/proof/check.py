@@ -8,22 +8,17 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.control.arguments import check_callback, check_count, check_time_limit
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.options import Options, options_for
 from cgl_multirow.errors import InfeasibleError, InputError, SolverError
 from cgl_multirow.files.solutions import read_solution
-from cgl_multirow.procedures.run import Run
-from cgl_multirow.procedures.tighten import as_model
+from cgl_multirow.problem.cuts import Cuts, tightened, violations
+from cgl_multirow.problem.model import Model, checked_vector, infeasibility
+from cgl_multirow.rounds.run import Run
+from cgl_multirow.rounds.tighten import as_model
 from cgl_multirow.solvers.highs import lp_optimum
 from cgl_multirow.tableau.rows import fractionality
-from cgl_multirow.values.clock import Clock
-from cgl_multirow.values.cuts import Cuts, tightened, violations
-from cgl_multirow.values.model import Model, checked_vector, infeasibility
-from cgl_multirow.values.options import (
-    Options,
-    check_callback,
-    check_count,
-    check_time_limit,
-    options_for,
-)
 
 _FEASIBILITY_TOLERANCE = 1e-5
 _CUT_TOLERANCE, _CUT_RELATIVE_TOLERANCE = 1e-6, 1e-9

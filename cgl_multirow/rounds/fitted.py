@@ -5,14 +5,14 @@ from collections.abc import Collection
 import numpy as np
 
 from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.control.clock import now
 from cgl_multirow.errors import SolverError
-from cgl_multirow.geometry.shapes import FAMILIES, Placed, binary_steps, shapes_of
+from cgl_multirow.geometry.shapes import Placed, binary_steps, shapes_of
 from cgl_multirow.hull.cglp import best_faces
 from cgl_multirow.hull.strengthen import modularized_rows
+from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.separation.implicit import ImplicitPool
 from cgl_multirow.separation.projection import Projection
-from cgl_multirow.values.clock import now
-from cgl_multirow.values.cuts import Cuts
 
 FITTED_FAMILIES = ("hull", "binary_hull", "three_row")
 _WORK_PER_FACE = 1_000_000
@@ -32,13 +32,13 @@ def fitted_cuts(pool: ImplicitPool, x: Floats, families: Collection[str], most: 
         else:
             row_sets = _triples(pairs, most) if family == "three_row" else pairs
         for rows in row_sets[:most]:
-            started, family_id = now(), np.array([FAMILIES.index(family)])
+            started = now()
             ledger.consider(family, 1)
             placed = _fit(pool, view, rows, family)
-            ledger.share_time(now() - started, family_id)
+            ledger.share_time(now() - started, [family])
             if placed is None:
-                ledger.count("built", family_id)
-                ledger.reject("no stable shape", family_id)
+                ledger.count("built", [family])
+                ledger.reject("no stable shape", [family])
             else:
                 found.append(pool.build(placed, x))
     return found

@@ -3,34 +3,45 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Protocol
 
 from cgl_multirow.arrays import Ints
+from cgl_multirow.control.clock import Clock, Stopped
+from cgl_multirow.control.ledger import Ledger
+from cgl_multirow.control.options import Options
+from cgl_multirow.control.reports import Round
 from cgl_multirow.errors import InfeasibleError, SolverError, UnboundedError
-from cgl_multirow.geometry.shapes import FAMILIES, FAMILY_OF
-from cgl_multirow.procedures.harvest import HarvestRounds
-from cgl_multirow.procedures.paper import PaperRounds
-from cgl_multirow.procedures.relaxation import Relaxation
-from cgl_multirow.procedures.result import Result
+from cgl_multirow.problem.cuts import Cuts, take
+from cgl_multirow.problem.model import Model, cost_of, own_sense
+from cgl_multirow.problem.points import holds_once_rounded, rounded
 from cgl_multirow.reformulation.coefficients import with_tight_coefficients
 from cgl_multirow.reformulation.scaling import scaled, scaling_for
+from cgl_multirow.rounds.paper import PaperRounds
+from cgl_multirow.rounds.relaxation import Relaxation
+from cgl_multirow.rounds.result import Result
+from cgl_multirow.rounds.strong import StrongRounds
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solvers import highs
 from cgl_multirow.solvers.request import Request
 from cgl_multirow.solvers.verdicts import settle_lp
 from cgl_multirow.tableau.rows import eligible_columns, fractionality
 from cgl_multirow.tableau.system import system_of
-from cgl_multirow.values.clock import Clock, Stopped
-from cgl_multirow.values.cuts import Cuts, take
-from cgl_multirow.values.ledger import Ledger
-from cgl_multirow.values.model import Model, cost_of, own_sense
-from cgl_multirow.values.options import Options
-from cgl_multirow.values.points import holds_once_rounded, rounded
-from cgl_multirow.values.reports import Round
 
 _INTEGER_TOLERANCE = 1e-6
 _CONFIRMATION_NODES = 1000
 _FIRST_LP_WORK = 1.5e9
 """If CLP needs more, HiGHS finds the basis and CLP goes on from there."""
+
+
+class Rounds(Protocol):
+    def play(self) -> bool:
+        """One round. False if another would be pointless."""
+
+
+_PROCEDURES: dict[str, Callable[[Relaxation, Options], Rounds]] = {
+    "paper": PaperRounds,
+    "strong": StrongRounds,
+}
 
 
 class Run:
@@ -42,8 +53,13 @@ class Run:
         on_cuts: Callable[[Cuts], object] | None = None,
         on_round: Callable[[Round], object] | None = None,
         confirm: bool = True,
+        procedure: Callable[[Relaxation, Options], Rounds] | None = None,
     ) -> None:
-        """With ``confirm``, a sign that no integer solution exists is put to HiGHS."""
+        """With ``confirm``, a sign that no integer solution exists is put to HiGHS.
+
+        ``procedure`` plays the rounds in place of the preset's.
+        """
+        self._procedure = procedure or _PROCEDURES[options.preset]
         self._confirm = confirm
         self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
         self._builder = Builder(options.strengthen, options.max_length, clock)
@@ -108,8 +124,7 @@ class Run:
     def _run_rounds(self) -> str:
         if not self.model.integer.any():
             return "no_integers"
-        procedure = HarvestRounds if self._options.harvest else PaperRounds
-        play, progress = procedure(self.relaxation, self._options).play, True
+        play, progress = self._procedure(self.relaxation, self._options).play, True
         while progress and len(self._rounds) < self._options.rounds and not self._is_integral():
             progress = self._recorded(play)
         if self._confirm and self._seems_infeasible() and self._is_confirmed_infeasible():
@@ -126,13 +141,11 @@ class Run:
             progress = play()
             relaxation.drop(relaxation.slack)
         finally:
-            ledger.count("kept", FAMILY_OF[relaxation.cuts.shape_ids[~relaxation.slack]])
+            ledger.count("kept", relaxation.cuts.families[~relaxation.slack])
             families = {
                 family: ledger.report(
                     family,
-                    own_sense(
-                        self.model, ledger.costs.get(FAMILIES.index(family), relaxation.value)
-                    ),
+                    own_sense(self.model, ledger.costs.get(family, relaxation.value)),
                 )
                 for family in self._options.families
             }

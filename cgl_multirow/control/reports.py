@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cgl_multirow.values.ledger import FamilyReport
+from cgl_multirow.control.ledger import FamilyReport
 
 
 @dataclass(frozen=True)

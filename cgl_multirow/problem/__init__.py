@@ -1,0 +1,1 @@
+"""The model, cuts and points: frozen, typed, checked once."""

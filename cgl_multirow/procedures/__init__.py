@@ -1,1 +1,0 @@
-"""The loops that join separation to an LP solver."""

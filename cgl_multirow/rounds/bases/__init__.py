@@ -1,0 +1,1 @@
+"""The search for other bases than the optimal one."""

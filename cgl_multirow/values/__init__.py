@@ -1,1 +1,0 @@
-"""The typed values that the other packages pass around."""

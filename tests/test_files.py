@@ -10,7 +10,10 @@ import numpy as np
 import pytest
 from support import KINDS, optimum, random_model, same_model
 
+from benchmarks.reading import large_model
 from cgl_multirow import InputError, read_model, tighten
+from cgl_multirow.files import bulk, lp
+from cgl_multirow.files.text import lines_of
 from cgl_multirow.files.write import write_model
 
 INF = np.inf
@@ -323,3 +326,71 @@ def test_a_written_model_reads_back_the_same(tmp_path, name, kind):
         assert optimum(found) == pytest.approx(optimum(model))
     else:
         assert same_model(found, model)
+
+
+def outcome(read, text):
+    try:
+        model = read(text)
+    except InputError as error:
+        return str(error)
+    arrays = [v.tolist() for v in vars(model).values() if isinstance(v, np.ndarray)]
+    others = model.col_names, model.row_names, model.maximize, model.offset
+    return arrays, model.matrix.toarray().tolist(), others
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("text", [MPS, LP], ids=["mps", "lp"])
+def test_reading_in_bulk_gives_what_reading_by_line_gives(read, text, monkeypatch):
+    for heading, longer in {
+        "COLUMNS\n": " L r\n E e\nCOLUMNS\n",
+        "BOUNDS\n": "RANGES\n R cap -3 e 4\n R r 1\nBOUNDS\n BV BND open\n MI BND flow\n",
+        "Bounds\n": " open -2e-1 flow +y\n = -3\n 2 y >= -inf\nBounds\n -2 <= y <= 1e+2\n z free\n",
+    }.items():
+        text = text.replace(heading, longer)
+    extras = [
+        *"0=<>-+:$*\n\\[,é",
+        "inf",
+        "nan",
+        "1e30",
+        "1_0",
+        "free",
+        "end",
+        "st",
+        "/*",
+        "'INTORG'",
+    ]
+    rng, accepted = random.Random(1), 0
+    for _ in range(1500):
+        words = re.findall(r"\s+|\S+", text)
+        for _ in range(rng.randint(0, 2)):
+            place = rng.randrange(len(words))
+            words[place : place + rng.randint(0, 2)] = rng.choices(
+                words + extras * 3, k=rng.randint(0, 2)
+            )
+        outcomes = []
+        for least in (10**9, 1):
+            monkeypatch.setattr(bulk, "_LEAST_BLOCK", least)
+            monkeypatch.setattr(lp, "_LEAST_RUN", least)
+            outcomes.append(outcome(read, "".join(words)))
+        assert outcomes[0] == outcomes[1], "".join(words)
+        accepted += not isinstance(outcomes[0], str)
+    assert accepted > 500
+
+
+@pytest.mark.parametrize("name", ["m.mps", "m.lp"])
+def test_a_large_file_is_read_in_bulk_and_a_fault_in_it_has_its_line(tmp_path, name, monkeypatch):
+    model, path, by_line = large_model(40_000, 4), tmp_path / name, []
+    write_model(model, path)
+    monkeypatch.setattr(
+        bulk, "lines_of", lambda *block: by_line.append(block[1]) or lines_of(*block)
+    )
+    found, lines = read_model(path), path.read_text().split("\n")
+    assert (found.matrix != model.matrix).nnz == 0
+    for part in ("objective", "row_upper", "col_upper", "integer"):
+        assert (getattr(found, part) == getattr(model, part)).all()
+    assert sum(map(len, by_line)) < 0.05 * path.stat().st_size
+    place = next(n for n in range(len(lines) // 2, len(lines)) if "0." in lines[n])
+    lines[place] = lines[place].replace("0.", "0,", 1)
+    path.write_text("\n".join(lines))
+    with pytest.raises(InputError, match=f"line {place + 1}: '0,"):
+        read_model(path)

@@ -2,41 +2,45 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.files.bulk import Table
 
 
-@dataclass
 class StatedBounds:
     """A line that frees a column, or makes it binary, never undoes a number on another line.
 
     CBC's writer relies on that: it states minus infinity by ``x <= 4`` and then ``x free``.
     """
 
-    lower: dict[int, float] = field(default_factory=dict)
-    upper: dict[int, float] = field(default_factory=dict)
-    free_below: set[int] = field(default_factory=set)
-    binary: set[int] = field(default_factory=set)
-    _has_warned: bool = False
+    def __init__(self) -> None:
+        self.lower, self.upper = Table("idi"), Table("idi")
+        """Lines of a column, a value, and the line of the file."""
+        self.free_below: set[int] = set()
+        self.binary: set[int] = set()
 
-    def state(self, column: int, line: int, lower: float | None, upper: float | None) -> None:
-        for stated, value, sign in ((self.lower, lower, 1), (self.upper, upper, -1)):
-            if value is None:
-                continue
-            if sign * value < sign * stated.get(column, value) and not self._has_warned:
-                self._has_warned = True
-                warnings.warn(
-                    f"line {line} loosens an earlier bound, and replaces it", stacklevel=2
-                )
-            stated[column] = value
-
-    def settled(self, width: int) -> tuple[Floats, Floats]:
+    def settled(self, width: int, negative_upper_frees: bool) -> tuple[Floats, Floats]:
         lower, upper, binary = np.zeros(width), np.full(width, math.inf), list(self.binary)
+        columns, values, loosened_above = _last_of_each(self.upper, -1)
+        upper[columns] = values
         lower[list(self.free_below)] = -math.inf
-        lower[list(self.lower)] = list(self.lower.values())
-        upper[list(self.upper)] = list(self.upper.values())
+        lower[(upper < 0) & negative_upper_frees] = -math.inf
+        columns, values, loosened_below = _last_of_each(self.lower, 1)
+        lower[columns] = values
+        if lines := loosened_above + loosened_below:
+            warnings.warn(
+                f"line {min(lines)} loosens an earlier bound, and replaces it", stacklevel=2
+            )
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
         return lower, upper
+
+
+def _last_of_each(stated: Table, sign: int) -> tuple[Ints, Floats, list[int]]:
+    """The columns, their last values, and the lines that loosen an earlier value."""
+    order = np.argsort(stated.arrays()[0], kind="stable")
+    columns, values, lines = (part[order] for part in stated.arrays())
+    is_last = np.diff(columns, append=-1) != 0
+    loosens = ~is_last[:-1] & (sign * values[1:] < sign * values[:-1])
+    return columns[is_last], values[is_last], lines[1:][loosens].tolist()

@@ -1,154 +1,243 @@
-"""Vet a file in CPLEX's LP format, and restate it for HiGHS."""
+"""Read a file in CPLEX's LP format. Long runs of plain tokens are taken as arrays."""
 
 import math
-from collections import defaultdict
-from pathlib import Path
+import re
 
-from cgl_multirow.files.lp_tokens import Token, tokens
-from cgl_multirow.files.text import LineError, TextFile, number, quoted
-from cgl_multirow.files.vetted import Vetted, unsupported, unused_name
+import numpy as np
+from scipy import sparse
 
-Terms = dict[int, float]
-_MIRRORED = {"<": ">", ">": "<", "=": "="}
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.files.bulk import Table
+from cgl_multirow.files.draft import Draft, unsupported, unused_name
+from cgl_multirow.files.lp_blocks import COMPARISON, FREE, HEADING, LABEL, NAME, NUMBER, SIGN, TIMES
+from cgl_multirow.files.lp_tokens import Tokens
+from cgl_multirow.files.text import LineError, TextFile, quoted
+from cgl_multirow.problem.model import INFINITE, Model
+
+_PLAIN_TERMS = re.compile(rb"(?:SN?V(?!T))*+")
+_PLAIN_ROWS = re.compile(rb"(?:L?S?N?V(?:SN?V)*+CS?N){0,20000}+")
+_PLAIN_BOUNDS = re.compile(rb"(?:V(?:F|CS?N)|S?NCV(?:CS?N|(?![FC])))*+")
+_NAMES = re.compile(rb"V*")
+_LEAST_RUN = 100
+_OBJECTIVE, _NO_LABEL = -1, -1
 
 
-def vet_lp(file: TextFile, plain: Path) -> Vetted:
-    return _Lp(file).read(plain)
-
-
-def _sum(terms: Terms) -> str:
-    return " ".join(f"{value:+} c{column}" for column, value in terms.items())
+def read_lp(file: TextFile) -> Model:
+    return _Lp(file).read()
 
 
 class _Lp:
     def __init__(self, file: TextFile) -> None:
-        self._model = Vetted()
-        self._tokens = tokens(file.lines(), self._model.columns)
-        self._next = next(self._tokens)
-        self._last_line = 0
-        self._rows: list[str] = []
-        self._row_names: list[str | None] = []
+        self._draft = Draft()
+        tokens = Tokens(file, self._draft.columns)
+        self._kinds, self._values, self._lines = tokens.table.arrays()
+        self._word, self._texts, self._at = self._kinds.tobytes(), tokens.texts, 0
+        self._entries = Table("iid")
+        """Row, column and value."""
+        self._rows = Table("ddi")
+        """The sides, and the label's place in the texts."""
 
-    def read(self, plain: Path) -> Vetted:
-        model = self._model
-        model.maximize = self._expect("section", "Minimize or Maximize").text == "maximize"
-        if label := self._accept("label"):
-            model.objective_name = label.text
-        cost, model.offset = self._expression()
-        while self._next[:2] != ("section", "end"):
-            section = self._expect("section", "a sign, or a heading such as Subject To").text
-            while self._next.kind != "section":
+    def read(self) -> Model:
+        draft = self._draft
+        draft.maximize = self._heading("Minimize or Maximize") == "maximize"
+        if self._next == LABEL:
+            draft.objective_name = self._texts[int(self._take())]
+        draft.offset = self._expression(_OBJECTIVE)
+        while (section := self._heading("a sign, or a heading such as Subject To")) != "end":
+            while self._next != HEADING:
                 if section == "rows":
-                    self._row()
+                    self._some_rows()
                 elif section == "bounds":
-                    self._bound()
+                    self._some_bounds()
                 else:
-                    listed = model.bounds.binary if section == "binary" else model.integer
-                    listed.add(self._column())
-        self._settle()
-        with plain.open("w") as out:
-            # Listing every column first fixes their order.
-            every = {column: cost.get(column, 0.0) for column in range(len(model.columns))}
-            out.write(f"min\n cost: {_sum(every)}\nst\n")
-            out.writelines(self._rows)
-            out.write("end\n")
-        return model
+                    self._list(draft.bounds.binary if section == "binary" else draft.integer)
+        (rows, columns, values), (lower, upper, labels) = (
+            self._entries.arrays(),
+            self._rows.arrays(),
+        )
+        costs = np.count_nonzero(rows == _OBJECTIVE)
+        cost = np.bincount(columns[:costs], values[:costs], len(draft.columns)).astype(float)
+        places, shape = (rows[costs:], columns[costs:]), (len(lower), len(cost))
+        matrix = sparse.csr_matrix((values[costs:], places), shape)
+        return draft.model(cost, matrix, (lower, upper), self._row_names(labels))
 
-    def _settle(self) -> None:
-        model = self._model
-        model.integer |= model.bounds.binary
-        taken = {name for name in self._row_names if name}
-        for row, name in enumerate(self._row_names):
-            if name is None or name in model.rows:
-                name = unused_name(f"{name or 'c'}{row + 1}", taken)
-                taken.add(name)
-            model.rows[name] = row
+    def _row_names(self, labels: Ints) -> list[str]:
+        names = np.array([*self._texts, ""], object)[labels].tolist()
+        taken, seen = set(names), {""}
+        if len(taken) < len(names) or "" in taken:
+            for row, name in enumerate(names):
+                if name in seen:
+                    names[row] = unused_name(f"{name or 'c'}{row + 1}", taken)
+                    taken.add(names[row])
+                seen.add(name)
+        return names
 
-    def _accept(self, kind: str) -> Token | None:
-        if self._next.kind != kind:
-            return None
-        token, self._next = self._next, next(self._tokens, self._next)
-        self._last_line = token.line
-        return token
+    @property
+    def _next(self) -> int:
+        return self._word[self._at]
 
-    def _expect(self, kind: str, wanted: str) -> Token:
-        if token := self._accept(kind):
-            return token
-        raise self._fault(wanted)
+    @property
+    def _line(self) -> int:
+        return int(self._lines[self._at])
+
+    def _take(self) -> float:
+        self._at += 1
+        return float(self._values[self._at - 1])
+
+    def _expect(self, kind: int, wanted: str) -> float:
+        if self._next != kind:
+            raise self._fault(wanted)
+        return self._take()
 
     def _fault(self, wanted: str) -> LineError:
-        return LineError(self._next.line, f"expected {wanted}, but found {quoted(self._next.text)}")
+        kind, value = self._next, self._values[self._at]
+        if kind in (NAME, LABEL, HEADING):
+            found = (list(self._draft.columns) if kind == NAME else self._texts)[int(value)]
+        elif kind in (SIGN, COMPARISON):
+            found = ("- +" if kind == SIGN else "<=>")[int(value) + 1]
+        else:
+            found = {TIMES: "*", FREE: "free"}.get(kind, f"{value:g}")
+        return LineError(self._line, f"expected {wanted}, but found {quoted(found)}")
+
+    def _heading(self, wanted: str) -> str:
+        return self._texts[int(self._expect(HEADING, wanted))]
 
     def _column(self) -> int:
-        columns = self._model.columns
-        if self._next.kind != "name":
-            raise self._fault("a variable")
-        column = columns.setdefault(self._next.text, len(columns))
-        self._accept("name")
-        return column
+        return int(self._expect(NAME, "a variable"))
 
     def _signs(self) -> float:
         sign = 1.0
-        while token := self._accept("sign"):
-            sign *= -1.0 if token.text == "-" else 1.0
+        while self._next == SIGN:
+            sign *= self._take()
         return sign
 
     def _value(self) -> float:
-        sign, token = self._signs(), self._expect("number", "a number")
-        return sign * number(token.text, token.line)
+        return self._signs() * self._expect(NUMBER, "a number")
 
-    def _comparison(self) -> str:
-        text = self._expect("comparison", "a sign or a comparison").text
-        return "<" if "<" in text else ">" if ">" in text else "="
+    def _comparison(self) -> float:
+        return self._expect(COMPARISON, "a sign or a comparison")
 
-    def _expression(self) -> tuple[Terms, float]:
-        """The linear terms and the constant."""
-        terms: Terms = defaultdict(float)
-        constant, may_start = 0.0, {"sign", "number", "name"}
-        while self._next.kind in may_start:
-            sign, factor = self._signs(), self._accept("number")
-            if factor and not self._accept("times") and self._next.kind != "name":
-                constant += sign * number(factor.text, factor.line)
-            else:
-                size = number(factor.text, factor.line, finite=True) if factor else 1.0
-                terms[self._column()] += sign * size
-                if self._next.kind == "times":
-                    raise unsupported(self._next.line, "quadratic terms")
-            may_start = {"sign"}
-        return terms, constant
+    def _expression(self, row: int) -> float:
+        """Keep the linear terms, and return the constant."""
+        constant, may_start = 0.0, {SIGN, NUMBER, NAME}
+        while self._next in may_start:
+            may_start = {SIGN}
+            if end := self._run(_PLAIN_TERMS):
+                names = self._places(NAME, end)
+                values = self._coefficients(names, self._at)
+                self._entries.extend(np.full(len(names), row), self._values[names], values)
+                self._at = end
+                continue
+            sign, line, has_factor = self._signs(), self._line, self._next == NUMBER
+            factor = self._take() if has_factor else 1.0
+            if has_factor and self._next == TIMES:
+                self._take()
+            elif has_factor and self._next != NAME:
+                constant += sign * factor
+                continue
+            if not factor < INFINITE:
+                raise _too_large(line, factor)
+            self._entries.append(row, self._column(), sign * factor)
+            if self._next == TIMES:
+                raise unsupported(self._line, "quadratic terms")
+        return constant
 
     def _row(self) -> None:
-        label, line = self._accept("label"), self._next.line
-        terms, constant = self._expression()
-        comparison = self._comparison()
-        if terms:
+        label = int(self._take()) if self._next == LABEL else _NO_LABEL
+        line, row, entries = self._line, len(self._rows), len(self._entries)
+        constant, comparison = self._expression(row), self._comparison()
+        if len(self._entries) > entries:
             sides = [(comparison, self._value())]
         else:  # the row opens with its bound, as in 2 <= x + y <= 5
-            sides = [(_MIRRORED[comparison], constant)]
-            terms, constant = self._expression()
-            if self._next.kind == "comparison":
+            sides = [(-comparison, constant)]
+            constant = self._expression(row)
+            if self._next == COMPARISON:
                 sides.append((self._comparison(), self._value()))
-        if self._next.kind in ("sign", "name", "number") and self._next.line == self._last_line:
+        if self._next in (SIGN, NAME, NUMBER) and self._line == self._lines[self._at - 1]:
             raise self._fault("the row to end after its right-hand side")
-        lower = max((side for kind, side in sides if kind != "<"), default=-math.inf) - constant
-        upper = min((side for kind, side in sides if kind != ">"), default=math.inf) - constant
-        if math.isnan(lower) or math.isnan(upper) or lower >= 1e20:
+        lower = max((side for way, side in sides if way >= 0), default=-math.inf) - constant
+        upper = min((side for way, side in sides if way <= 0), default=math.inf) - constant
+        if math.isnan(lower) or math.isnan(upper) or lower >= INFINITE:
             raise LineError(line, "this row has an infinite constant")
-        self._model.row_upper[len(self._rows)] = upper
-        self._rows.append(f" r{len(self._rows)}: {_sum(terms or {0: 0.0})} >= {lower!r}\n")
-        self._row_names.append(label.text if label else None)
+        self._rows.append(lower, upper, label)
 
     def _bound(self) -> None:
-        sides = []
-        if self._next.kind != "name":
+        sides, bounds = [], self._draft.bounds
+        if self._next != NAME:
             value = self._value()
-            sides.append((_MIRRORED[self._comparison()], value))
+            sides.append((-self._comparison(), value))
         column = self._column()
-        if self._next.kind == "name" and self._next.text.lower() == "free":
-            self._accept("name")
-            self._model.bounds.free_below.add(column)
-        elif self._next.kind == "comparison" or not sides:
+        if self._next == FREE:
+            self._take()
+            bounds.free_below.add(column)
+        elif self._next == COMPARISON or not sides:
             sides.append((self._comparison(), self._value()))
-        for kind, value in sides:
-            lower, upper = (None if kind == other else value for other in "<>")
-            self._model.bounds.state(column, self._last_line, lower, upper)
+        for way, value in sides:
+            for table in [bounds.lower] * (way >= 0) + [bounds.upper] * (way <= 0):
+                table.append(column, value, self._lines[self._at - 1])
+
+    def _list(self, listed: set[int]) -> None:
+        listed.add(self._column())
+        if end := self._run(_NAMES):
+            listed.update(self._values[self._at : end].astype(int).tolist())
+            self._at = end
+
+    def _run(self, pattern: re.Pattern[bytes]) -> int:
+        """Where the next tokens that match end, or 0 if they are few."""
+        found = pattern.match(self._word, self._at)
+        return found.end() if found and found.end() >= self._at + _LEAST_RUN else 0
+
+    def _places(self, kind: int, end: int) -> Ints:
+        return self._at + np.flatnonzero(self._kinds[self._at : end] == kind)
+
+    def _signed(self, places: Ints) -> Floats:
+        """The sign that stands before each token."""
+        return np.where(self._kinds[places - 1] == SIGN, self._values[places - 1], 1.0)
+
+    def _coefficients(self, names: Ints, row_starts: Ints | int) -> Floats:
+        has_factor = (self._kinds[names - 1] == NUMBER) & (names > row_starts)
+        factors = np.where(has_factor, self._values[names - 1], 1.0)
+        if not factors.max() < INFINITE:
+            raise _too_large(self._lines[names[factors.argmax()] - 1], factors.max())
+        return self._signed(names - has_factor) * factors
+
+    def _some_rows(self) -> None:
+        if not (end := self._run(_PLAIN_ROWS)):
+            return self._row()
+        kinds, values, relations = self._kinds, self._values, self._places(COMPARISON, end)
+        last = relations + 1 + (kinds[relations + 1] == SIGN)
+        way, side = values[relations], self._signed(last) * values[last]
+        goes_on = np.isin(kinds[last + 1], (SIGN, NAME, NUMBER))
+        is_faulty = goes_on & (self._lines[last + 1] == self._lines[last])
+        is_faulty |= (way >= 0) & (side >= INFINITE)
+        count = int(is_faulty.argmax()) if is_faulty.any() else len(last)
+        if not count:
+            return self._row()
+        last, way, side = last[:count], way[:count], side[:count]
+        starts, names = np.r_[self._at, last[:-1] + 1], self._places(NAME, last[-1])
+        row = np.searchsorted(last, names)
+        coefficients = self._coefficients(names, starts[row])
+        self._entries.extend(len(self._rows) + row, values[names], coefficients)
+        labels = np.where(kinds[starts] == LABEL, values[starts], _NO_LABEL)
+        self._rows.extend(
+            np.where(way >= 0, side, -np.inf), np.where(way <= 0, side, np.inf), labels
+        )
+        self._at = int(last[-1]) + 1
+
+    def _some_bounds(self) -> None:
+        if not (end := self._run(_PLAIN_BOUNDS)):
+            return self._bound()
+        kinds, values, bounds = self._kinds, self._values, self._draft.bounds
+        relations = self._places(COMPARISON, end)
+        to_number = np.where(kinds[relations - 1] == NAME, 1, -1)
+        number = relations + to_number + (kinds[relations + 1] == SIGN)
+        way, value = to_number * values[relations], self._signed(number) * values[number]
+        stated = values[relations - to_number], value, self._lines[relations]
+        for table, chosen in ((bounds.lower, way >= 0), (bounds.upper, way <= 0)):
+            table.extend(*(part[chosen] for part in stated))
+        bounds.free_below.update(values[self._places(FREE, end) - 1].astype(int).tolist())
+        self._at = end
+
+
+def _too_large(line: int, factor: float) -> LineError:
+    return LineError(line, f"'{factor:g}' is too large for a coefficient")

@@ -2,11 +2,24 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, pairwise
-from typing import NamedTuple
 
-from cgl_multirow.files.text import UNSIGNED, LineError, number, quoted
-from cgl_multirow.files.vetted import MAXIMIZE_WORDS, MINIMIZE_WORDS, unsupported
+import numpy as np
+
+from cgl_multirow.files.bulk import Table, lines_left, require
+from cgl_multirow.files.draft import MAXIMIZE_WORDS, MINIMIZE_WORDS, unsupported
+from cgl_multirow.files.lp_blocks import (
+    COMPARISON,
+    FREE,
+    HEADING,
+    LABEL,
+    NAME,
+    NUMBER,
+    SIGN,
+    SPECIAL_NAMES,
+    TIMES,
+    plain_tokens,
+)
+from cgl_multirow.files.text import UNSIGNED, LineError, TextFile, number, quoted
 
 _REFUSED = {
     **dict.fromkeys(("semi-continuous", "semis", "semi"), "semi-continuous variables"),
@@ -45,71 +58,148 @@ _TOKEN = re.compile(
     |(?P<other>\S)""",
     re.VERBOSE,
 )
-_COMMENT = re.compile(r"\\|/\*")
+_COMMENT, _LINE_COMMENT = re.compile(r"\\|/\*"), re.compile(r"\\.*")
+_OPENERS = {word.split()[0] for word in SECTION_WORDS}
+_UNSUPPORTED = {
+    "quadratic": "quadratic terms",
+    "indicator": "indicator constraints",
+    "set": "SOS constraints",
+}
 
 Lines = Iterator[tuple[int, str]]
 
 
-class Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
+class Comments:
+    """They run from ``\\`` to the end of a line, or from ``/*`` to ``*/``."""
+
+    def __init__(self) -> None:
+        self.opened = 0
+        """The line where one began that is still open."""
+
+    def dropped_from(self, lines: Lines, marks: str = "") -> Lines:
+        """Lines that open with one of ``marks`` go too."""
+        for count, line in lines:
+            if not self.opened and line.lstrip().startswith(tuple(marks)):
+                continue
+            kept = ""
+            while self.opened or (found := _COMMENT.search(line)):
+                if self.opened:
+                    _, closed, line = line.partition("*/")
+                    if not closed:
+                        break
+                    self.opened = 0
+                elif found:
+                    kept += line[: found.start()] + " " * bool(found.start() or found[0] == "/*")
+                    line, self.opened = (
+                        (line[found.end() :], count) if found[0] == "/*" else ("", 0)
+                    )
+            if (text := kept + line).strip():
+                yield count, text
+        if self.opened:
+            raise LineError(self.opened, "this comment is never closed, or the file is truncated")
 
 
-def without_comments(lines: Lines, marks: str = "") -> Lines:
-    """Drop ``\\`` to the end of a line, ``/* */``, and lines that open with one of ``marks``."""
-    opened = 0
-    for count, line in lines:
-        if not opened and line.lstrip().startswith(tuple(marks)):
-            continue
-        kept = ""
-        while opened or (found := _COMMENT.search(line)):
-            if opened:
-                _, closed, line = line.partition("*/")
-                if not closed:
-                    break
-                opened = 0
-            elif found:
-                kept += line[: found.start()] + " " * bool(found.start() or found[0] == "/*")
-                line, opened = (line[found.end() :], count) if found[0] == "/*" else ("", 0)
-        if (text := kept + line).strip():
-            yield count, text
-    if opened:
-        raise LineError(opened, "this comment is never closed, or the file is truncated")
+class Tokens:
+    """A file's tokens up to the word End. Each name gets its number from ``columns``."""
 
+    def __init__(self, file: TextFile, columns: dict[str, int]) -> None:
+        self.table = Table("Bdi")
+        """Kind, value and line. A name's value is its column; a label's or a heading's, its
+        place in ``texts``."""
+        self.texts: list[str] = []
+        self._columns, self._comments = columns, Comments()
+        self._section, self._heading, self._line = "", "", 0
+        self._held: tuple[int, str] | None = None
+        """A line that is the end of the file if nothing follows, and else a column named so."""
+        for count, text in self._comments.dropped_from(lines_left(file, self._take)):
+            if self._held:
+                (self._line, held), self._held = self._held, None
+                self._split(held)
+            self._line = count
+            self._split(self._after_heading(text))
+            if self._section == "end":
+                return
+        if not self._held:
+            raise LineError(self._line, "the file is truncated: it ends before the word End")
+        self._add_text(HEADING, "end")
 
-def tokens(lines: Lines, columns: dict[str, int]) -> Iterator[Token]:
-    """``columns`` grows as the caller reads, and tells a variable from a heading of its name."""
-    count, last, section, heading = 0, "", "", ""
-    for (count, text), following in pairwise(chain(without_comments(lines), [(0, "")])):
-        found = _SECTION.match(text)
-        if found and last not in ("sign", "times"):
-            word, rest = " ".join(found[1].lower().split()), text[found.end() :]
-            kind = SECTION_WORDS[word]
-            if kind == "end":
-                is_name = (bool(following[1]) and found[1] in columns) or _goes_on(rest)
-            else:
-                is_listed = section in ("integer", "binary") and _style(found[1]) != _style(heading)
-                is_name = found[1] in columns and (text[0].isspace() or is_listed)
-            if (
-                not is_name
-                and (kind in ("maximize", "minimize")) == (not section)
-                and (not found[2] or not section or " " in word)
-            ):
-                section, heading, last, text = kind, found[1], "section", rest
-                yield Token("section", kind, count)
-                if kind == "end":
-                    return
-        if text.strip() and section in _REFUSED.values():
-            raise unsupported(count, section)
+    @property
+    def _last(self) -> int:
+        return self.table.columns[0][-1] if len(self.table) else 0
+
+    def _take(self, first: int, block: str) -> None:
+        require(self._section not in ("", *_REFUSED.values()) and not self._held)
+        require(not self._comments.opened)
+        if "\\" in block and "/*" not in block:
+            block = _LINE_COMMENT.sub("", block)
+        kinds, values, lines, names, labels = plain_tokens(
+            first, block, _OPENERS, self._section == "bounds"
+        )
+        values[kinds == NAME] = np.fromiter(map(self._columns.__getitem__, names.tolist()), float)
+        values[kinds == LABEL] = len(self.texts) + np.arange(len(labels))
+        self.texts += labels.tolist()
+        self.table.extend(kinds, values, lines)
+        self._line = int(lines[-1])
+
+    def _add_text(self, kind: int, text: str) -> None:
+        self.table.append(kind, len(self.texts), self._line)
+        self.texts.append(text)
+
+    def _after_heading(self, text: str) -> str:
+        """What is left of a line once its heading, if it has one, is taken."""
+        found, section = _SECTION.match(text), self._section
+        if not found or self._last in (SIGN, TIMES):
+            return text
+        word, rest = " ".join(found[1].lower().split()), text[found.end() :]
+        kind, is_known = SECTION_WORDS[word], found[1] in self._columns
+        if kind == "end":
+            is_name = _goes_on(rest)
+        else:
+            is_listed = section in ("integer", "binary") and _style(found[1]) != _style(
+                self._heading
+            )
+            is_name = is_known and (text[0].isspace() or is_listed)
+        if (
+            is_name
+            or (kind in ("maximize", "minimize")) == bool(section)
+            or (found[2] and section and " " not in word)
+        ):
+            return text
+        if kind == "end" and is_known:
+            self._held = self._line, text
+            return ""
+        self._section, self._heading = kind, found[1]
+        self._add_text(HEADING, kind)
+        return "" if kind == "end" else rest
+
+    def _split(self, text: str) -> None:
+        line, add = self._line, self.table.append
+        if text.strip() and self._section in _REFUSED.values():
+            raise unsupported(line, self._section)
         for match in _TOKEN.finditer(text):
-            last = str(match.lastgroup)
-            token = Token(last, match[last], count)
-            _refuse(token)
-            if last == "name" and token.text.lower() in ("inf", "infinity", "nan"):
-                token = token._replace(kind="number")
-            yield token
-    raise LineError(count, "the file is truncated: it ends before the word End")
+            kind = str(match.lastgroup)
+            word = match[kind]
+            if kind == "name" and word.lower() in SPECIAL_NAMES:
+                if word.lower() != "free":
+                    kind = "number"
+                elif self._section == "bounds" and self._last == NAME:
+                    kind = "free"
+            if kind == "name":
+                add(NAME, self._columns[word], line)
+            elif kind in ("number", "comma"):
+                add(NUMBER, number(word, line), line)
+            elif kind == "sign":
+                add(SIGN, -1 if word == "-" else 1, line)
+            elif kind == "comparison":
+                add(COMPARISON, (">" in word) - ("<" in word), line)
+            elif kind == "label":
+                self._add_text(LABEL, word)
+            elif kind in ("times", "free"):
+                add(TIMES if kind == "times" else FREE, 0, line)
+            elif kind in _UNSUPPORTED:
+                raise unsupported(line, _UNSUPPORTED[kind])
+            else:
+                raise LineError(line, f"unexpected {quoted(word)}")
 
 
 def _goes_on(rest: str) -> bool:
@@ -119,16 +209,3 @@ def _goes_on(rest: str) -> bool:
 def _style(word: str) -> tuple[bool, bool, bool]:
     """PuLP does not indent the names under ``Generals``. A writer's headings look alike, though."""
     return word.islower(), word.isupper(), len(word) > len("semis")
-
-
-def _refuse(token: Token) -> None:
-    if token.kind == "quadratic":
-        raise unsupported(token.line, "quadratic terms")
-    if token.kind == "indicator":
-        raise unsupported(token.line, "indicator constraints")
-    if token.kind == "set":
-        raise unsupported(token.line, "SOS constraints")
-    if token.kind == "comma":
-        number(token.text, token.line)
-    if token.kind == "other":
-        raise LineError(token.line, f"unexpected {quoted(token.text)}")

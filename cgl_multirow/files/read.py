@@ -1,22 +1,18 @@
 """Read a model from an MPS or LP file."""
 
 import os
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
 from cgl_multirow.control.arguments import check_flag
 from cgl_multirow.errors import InputError
-from cgl_multirow.files.lp import vet_lp
-from cgl_multirow.files.lp_tokens import without_comments
-from cgl_multirow.files.mps import HEADERS, vet_mps
+from cgl_multirow.files.draft import CONSTANT_COLUMN, MAXIMIZE_WORDS, MINIMIZE_WORDS
+from cgl_multirow.files.lp import read_lp
+from cgl_multirow.files.lp_tokens import Comments
+from cgl_multirow.files.mps import HEADERS, read_mps
 from cgl_multirow.files.text import MAX_BYTES, LineError, TextFile, naming, quoted
-from cgl_multirow.files.vetted import CONSTANT_COLUMN, MAXIMIZE_WORDS, MINIMIZE_WORDS
 from cgl_multirow.problem.model import Model, with_columns
-from cgl_multirow.solvers.highs import read_rows
 
 
 def read_model(
@@ -30,29 +26,11 @@ def read_model(
         check_flag("maximize", maximize)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a model file, not {type(path).__name__}")
-    with naming(path), tempfile.TemporaryDirectory() as folder:
+    with naming(path):
         file = TextFile(path, max_bytes)
-        kind = format_of(file)
-        plain = Path(folder, f"plain.{kind}")
-        vetted = (vet_mps if kind == "mps" else vet_lp)(file, plain)
-        width = len(vetted.columns)
-        if not width:
-            raise InputError("the model is empty: it has no variables")
-        objective, matrix, row_lower, row_upper = read_rows(plain)
-        model = Model(
-            objective,
-            matrix,
-            row_lower,
-            _updated(row_upper, vetted.row_upper),
-            *vetted.bounds.settled(width),
-            _updated(np.zeros(width), dict.fromkeys(vetted.integer, 1.0)),
-            vetted.maximize if maximize is None else maximize,
-            vetted.offset,
-            name=vetted.name,
-            col_names=list(vetted.columns),
-            row_names=list(vetted.rows),
-            objective_name=vetted.objective_name,
-        )
+        model = (read_mps if format_of(file) == "mps" else read_lp)(file)
+    if maximize not in (None, model.maximize):
+        model = replace(model, maximize=bool(maximize))
     return _with_constant_restored(model)
 
 
@@ -71,13 +49,8 @@ def _with_constant_restored(model: Model) -> Model:
     )
 
 
-def _updated(values: Floats, changes: dict[int, float]) -> Floats:
-    values[list(changes)] = list(changes.values())
-    return values
-
-
 def format_of(file: TextFile) -> str:
-    for count, line in without_comments(file.lines(), "*"):
+    for count, line in Comments().dropped_from(file.lines(), "*"):
         words = line.replace(":", " ").split()
         if not words:
             continue

@@ -9,8 +9,8 @@ import numpy as np
 from cgl_multirow.arrays import Floats
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import write_text
+from cgl_multirow.files.draft import CONSTANT_COLUMN
 from cgl_multirow.files.text import LineError, TextFile, naming, number, quoted
-from cgl_multirow.files.vetted import CONSTANT_COLUMN
 from cgl_multirow.problem.model import Model
 
 Lines = list[tuple[int, str]]

@@ -24,6 +24,7 @@ MAX_BYTES = 4 * 2**30
 
 _CHUNK = 2**20
 _SAMPLE = 2**26
+_BLOCK = 2**18
 _PACKINGS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
@@ -78,68 +79,73 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 class TextFile:
-    """Checked in one pass that keeps nothing; its lines can then be read as often as needed."""
+    """Read and unpacked once, into memory."""
 
     def __init__(self, path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> None:
         check_count("max_bytes", max_bytes, least=1)
-        self._path, self._input = path, _standard_input(max_bytes) if path == STDIN else None
-        size = _size_of(path) if self._input is None else len(self._input)
-        with self._open() as raw:
-            head = raw.read(8)
-            packing, self._unpack = next(p for m, p in _PACKINGS.items() if head.startswith(m))
+        with io.BytesIO(_standard_input(max_bytes)) if path == STDIN else _opened(path) as raw:
+            head, size = raw.read(8), raw.seek(0, os.SEEK_END)
+            packing, unpack = next(p for m, p in _PACKINGS.items() if head.startswith(m))
             raw.seek(0)
             try:
-                self._encoding = self._survey(raw, size, max_bytes)
+                self._data, self._encoding = _unpacked(unpack(raw), raw, size, max_bytes)
             except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
                 if not packing:
                     raise
                 raise InputError(f"the {packing} data is truncated or damaged ({error})") from None
 
-    def _open(self) -> IO[bytes]:
-        return open(self._path, "rb") if self._input is None else io.BytesIO(self._input)
+    def blocks(self) -> Iterator[tuple[int, str]]:
+        """Runs of whole lines, each with the number of its first."""
+        text, first = io.TextIOWrapper(io.BytesIO(self._data), self._encoding, "replace"), 1
+        while block := text.read(_BLOCK) + text.readline():
+            yield first, block
+            first += block.count("\n")
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """The lines that are not blank, with their numbers."""
-        with (
-            self._open() as raw,
-            io.TextIOWrapper(self._unpack(raw), self._encoding, errors="replace") as text,
-        ):
-            for count, line in enumerate(text, start=1):
-                if not line.isspace():
-                    yield count, line.rstrip().lstrip("\ufeff").rstrip("\x1a")
+        for block in self.blocks():
+            yield from lines_of(*block)
 
-    def _survey(self, raw: IO[bytes], packed_size: int, max_bytes: int) -> str:
-        """Measure the unpacked size, and find the encoding."""
-        stream = self._unpack(raw)
+
+def lines_of(first: int, block: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, with their numbers."""
+    for count, line in enumerate(block.split("\n"), first):
+        if line := line.rstrip():
+            yield count, line.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _unpacked(
+    stream: IO[bytes], raw: IO[bytes], packed_size: int, max_bytes: int
+) -> tuple[bytes, str]:
+    """The content, and its encoding."""
+    chunk, data = stream.read(_CHUNK), io.BytesIO()
+    encoding, decoder = _encoding_of(chunk), codecs.getincrementaldecoder("utf-8")()
+    while chunk:
+        size = data.tell() + len(chunk)
+        # After a fair sample, its rate of unpacking is taken to hold for the rest.
+        expected = size * packed_size / raw.tell() if size >= _SAMPLE else size
+        if expected > max_bytes:
+            raise InputError(
+                f"too large: unpacked, its size is over the limit of {max_bytes:,} bytes "
+                "(raise it with --max-bytes, or max_bytes= in Python)"
+            )
+        if encoding == "utf-8":
+            try:
+                decoder.decode(chunk)
+            except UnicodeDecodeError:
+                encoding = "latin-1"
+        data.write(chunk)
         chunk = stream.read(_CHUNK)
-        encoding = _encoding_of(chunk)
-        decoder, size = codecs.getincrementaldecoder("utf-8")(), 0
-        while chunk:
-            size += len(chunk)
-            # After a fair sample, its rate of unpacking is taken to hold for the rest.
-            expected = size * packed_size / raw.tell() if size >= _SAMPLE else size
-            if expected > max_bytes:
-                raise InputError(
-                    f"too large: unpacked, its size is over the limit of {max_bytes:,} bytes "
-                    "(raise it with --max-bytes, or max_bytes= in Python)"
-                )
-            if encoding == "utf-8":
-                try:
-                    decoder.decode(chunk)
-                except UnicodeDecodeError:
-                    encoding = "latin-1"
-            chunk = stream.read(_CHUNK)
-        return encoding
+    return data.getvalue(), encoding
 
 
-def _size_of(path: str | os.PathLike[str]) -> int:
+def _opened(path: str | os.PathLike[str]) -> IO[bytes]:
     if "\0" in os.fspath(path):
         raise InputError("not a possible file name")
-    status = os.stat(path)
-    if not stat.S_ISREG(status.st_mode):
-        kind = "a directory" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+    mode = os.stat(path).st_mode
+    if not stat.S_ISREG(mode):
+        kind = "a directory" if stat.S_ISDIR(mode) else "a pipe or a device"
         raise InputError(f"this is {kind}, not a file")
-    return status.st_size
+    return open(path, "rb")
 
 
 def _standard_input(max_bytes: int) -> bytes:

@@ -14,8 +14,8 @@ from typing import Any
 
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import check_target, replacing
+from cgl_multirow.files.draft import CONSTANT_COLUMN, unused_name
 from cgl_multirow.files.lp_tokens import SECTION_WORDS
-from cgl_multirow.files.vetted import CONSTANT_COLUMN, unused_name
 from cgl_multirow.problem.model import Model
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open}

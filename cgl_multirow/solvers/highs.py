@@ -1,16 +1,14 @@
 """HiGHS: a second opinion on CLP's verdicts, and a MIP solver."""
 
 import threading
-from pathlib import Path
 from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.control.clock import Clock
-from cgl_multirow.errors import InputError, SolverError
+from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.aside import run_aside
 from cgl_multirow.solvers.clp import Outcome
@@ -63,17 +61,6 @@ def loaded(model: Model, integer: bool = True, **options: Any) -> Any:
     if highs.passModel(lp) == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model")
     return highs
-
-
-def read_rows(path: Path) -> tuple[Floats, sparse.csc_matrix, Floats, Floats]:
-    """The objective, the matrix and the row bounds of a file."""
-    highs = new_highs()
-    if highs.readModel(str(path)) == highspy.HighsStatus.kError:
-        raise InputError("HiGHS cannot read the model: look for infinite right-hand sides")
-    lp = highs.getLp()
-    parts = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
-    matrix = sparse.csc_matrix(parts, shape=(lp.num_row_, lp.num_col_), dtype=float)
-    return np.array(lp.col_cost_), matrix, np.array(lp.row_lower_), np.array(lp.row_upper_)
 
 
 def _status_after_run(highs: Any, clock: Clock) -> Any:

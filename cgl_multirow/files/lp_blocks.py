@@ -1,0 +1,97 @@
+"""Split many plain lines of an LP file into tokens at once.
+
+A token's *kind* is a letter, so that a regular expression can find runs of plain rows.
+"""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats, Ints, Objects
+from cgl_multirow.files.bulk import numbers, require
+
+HEADING, LABEL, NAME, NUMBER, SIGN, TIMES, COMPARISON, FREE = b"HLVNSTCF"
+SPECIAL_NAMES = ("inf", "infinity", "free", "nan")
+_BLANK, _COLON, _ODD, _INSIDE = b" :?i"
+_LONGEST_WORD = 16
+"""Of those with a meaning of their own."""
+
+
+def _kinds_of_letters() -> bytes:
+    table = bytearray([_ODD] * 33 + [NAME] * 94 + [_ODD] * 129)
+    for letters, kind in (
+        (b" \t\n", _BLANK),
+        (b"0123456789.", NUMBER),
+        (b"+-", SIGN),
+        (b"<>=", COMPARISON),
+        (b":", _COLON),
+        (b"*^\\", _ODD),
+        (b"[],", _INSIDE),
+    ):
+        for letter in letters:
+            table[letter] = kind
+    return bytes(table)
+
+
+_KIND_OF = _kinds_of_letters()
+_IS_IN_WORD = bytes(kind in (NAME, NUMBER, _INSIDE) for kind in _KIND_OF)
+
+
+class Plain(NamedTuple):
+    kinds: Ints
+    values: Floats
+    """A number's, a sign's, or for a comparison -1, 0 or 1 by its direction."""
+    lines: Ints
+    names: Objects
+    labels: Objects
+
+
+def plain_tokens(first: int, block: str, openers: Container[str], in_bounds: bool) -> Plain:
+    """For a block without comments, in which no line opens with one of ``openers``."""
+    data = f"\n\n{block}\n".encode()
+    classes = data.translate(_KIND_OF)
+    require(_ODD not in classes and (">" not in block or "->" not in block))
+    letters, kind = np.frombuffer(data, np.uint8), np.frombuffer(classes, np.uint8)
+    in_word = np.frombuffer(data.translate(_IS_IN_WORD), bool).copy()
+    marks = np.flatnonzero(~in_word & (kind != _BLANK))
+    signs, relations, colons = (marks[kind[marks] == k] for k in (SIGN, COMPARISON, _COLON))
+    exponents = signs[in_word[signs - 1]]
+    in_word[exponents] = True
+    is_second = kind[relations - 1] == COMPARISON
+    seconds = relations[is_second]
+    require((letters[seconds] == ord("=")).all() and (kind[seconds - 2] != COMPARISON).all())
+    require(in_word[colons - 1].all())
+
+    is_start = np.concatenate([[False], in_word[1:] > in_word[:-1]])
+    is_start[signs[~in_word[signs]]] = is_start[relations[~is_second]] = True
+    starts = np.flatnonzero(is_start)
+    kinds, heads = kind[starts], letters[starts]
+    kinds[np.searchsorted(starts, colons) - 1] = LABEL
+    require(len(kinds) and (kind[starts] != _INSIDE).all())
+    require((kinds[np.searchsorted(starts, exponents) - 1] == NUMBER).all())
+    before = np.searchsorted(starts, np.flatnonzero(letters == ord("\n")))
+    lines = first - 1 + np.repeat(np.arange(len(before) - 1), np.diff(before))
+
+    blanked, texts = letters.copy(), np.empty(len(kinds), object)
+    blanked[marks[~in_word[marks]]] = ord(" ")
+    words, is_word = blanked.tobytes().decode().split(), in_word[starts]
+    texts[is_word] = np.fromiter(words, object, len(words))
+    values = (
+        (heads == ord("+")) * 1.0 + (heads == ord(">")) - (heads == ord("-")) - (heads == ord("<"))
+    )
+    is_number = kinds == NUMBER
+    values[is_number] = numbers(texts[is_number].tolist())
+
+    last = np.flatnonzero(in_word[:-1] > in_word[1:])
+    may_mean_more = (last - starts[is_word] < _LONGEST_WORD) & (kind[last] == NAME)
+    for token in np.flatnonzero(is_word)[may_mean_more].tolist():
+        word = texts[token].lower()
+        require(word not in openers or (token and lines[token - 1] == lines[token]))
+        if word in SPECIAL_NAMES and kinds[token] == NAME:
+            require(word != "nan" and (word != "free" or token))
+            if word != "free":
+                kinds[token], values[token] = NUMBER, np.inf
+            elif in_bounds and kinds[token - 1] == NAME:
+                kinds[token] = FREE
+    return Plain(kinds, values, lines, texts[kinds == NAME], texts[kinds == LABEL])

@@ -1,0 +1,110 @@
+"""What the sections of an MPS file state, and the model that they come to."""
+
+import warnings
+from itertools import compress, count
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.arrays import Flags, Floats
+from cgl_multirow.files.bulk import Table
+from cgl_multirow.files.draft import Draft
+from cgl_multirow.files.text import LineError, quoted
+from cgl_multirow.problem.model import Model
+
+BOUND_KINDS, WITH_VALUE = ("UP", "LO", "FX", "UI", "LI", "BV", "FR", "MI", "PL"), 5
+
+
+class MpsDraft(Draft):
+    """Each table's last column is the line of the file."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: dict[str, int] = {}
+        self._kinds: list[str] = []
+        self.objective: str | None = None
+        """The row that OBJNAME names. Without one it is the first N row."""
+        self.in_markers = False
+        self.entries = Table("iidi")
+        """Row, column and value."""
+        self.sides = {"RHS": Table("idi"), "RANGES": Table("idi")}
+        self.bound_lines = Table("bidi")
+        """A place in ``BOUND_KINDS``, column and value."""
+        self.set_names: dict[str, str] = {}
+        self.unlisted: list[str] = []
+
+    def add_rows(self, kinds: str, names: list[str]) -> None:
+        self.rows.update(zip(names, count(len(self.rows))))
+        self._kinds.append(kinds)
+
+    def finished(self, line: int) -> Model:
+        kinds = np.frombuffer("".join(self._kinds).encode(), "S1")
+        is_free = kinds == b"N"
+        if self.objective is None:
+            self.objective = next(compress(self.rows, is_free), None)
+        elif self.objective not in self.rows or not is_free[self.rows[self.objective]]:
+            raise LineError(line, f"OBJNAME {quoted(self.objective)} is not an N row")
+        matrix, cost = self._matrix(), np.zeros(len(self.columns))
+        side, extent = (
+            np.nan_to_num(self._values("RHS"), posinf=np.inf, neginf=-np.inf),
+            self._values("RANGES"),
+        )
+        if self.objective is not None:
+            row, self.objective_name = self.rows[self.objective], self.objective
+            cost, self.offset = matrix[row].toarray()[0], 0.0 - side[row]
+        kept = ~is_free
+        sides = _row_bounds(kinds[kept], side[kept], extent[kept])
+        self._state_bounds()
+        names = list(compress(self.rows, kept.tolist()))
+        return self.model(cost, matrix[kept], sides, names, negative_upper_frees=True)
+
+    def _matrix(self) -> sparse.csr_matrix:
+        rows, columns, values, lines = self.entries.arrays()
+        matrix = sparse.csr_matrix((values, (rows, columns)), (len(self.rows), len(self.columns)))
+        if matrix.nnz < len(values):
+            order = np.lexsort((rows, columns))
+            twice = order[1:][(np.diff(rows[order]) == 0) & (np.diff(columns[order]) == 0)].min()
+            column, row = list(self.columns)[columns[twice]], list(self.rows)[rows[twice]]
+            raise LineError(lines[twice], f"column {quoted(column)} is twice in row {quoted(row)}")
+        return matrix
+
+    def _values(self, section: str) -> Floats:
+        """NaN where the section gives none."""
+        rows, values, lines = self.sides[section].arrays()
+        found = np.full(len(self.rows), np.nan)
+        found[rows[::-1]] = values[::-1]
+        if len(others := np.flatnonzero(found[rows] != values)):
+            name = quoted(list(self.rows)[rows[others[0]]])
+            raise LineError(lines[others[0]], f"row {name} has two values in {section}")
+        return found
+
+    def _state_bounds(self) -> None:
+        kinds, columns, values, lines = self.bound_lines.arrays()
+
+        def of(*names: str) -> Flags:
+            return np.isin(kinds, [BOUND_KINDS.index(name) for name in names])
+
+        bounds = self.bounds
+        for table, chosen in (
+            (bounds.lower, of("LO", "LI", "FX")),
+            (bounds.upper, of("UP", "UI", "FX")),
+        ):
+            table.extend(columns[chosen], values[chosen], lines[chosen])
+        bounds.free_below.update(columns[of("FR", "MI")].tolist())
+        # By an old convention, a marked integer with no bound is binary.
+        bounds.binary.update(columns[of("BV")].tolist(), self.integer.difference(columns.tolist()))
+        self.integer.update(columns[of("UI", "LI")].tolist())
+        if self.unlisted:
+            more = f", nor are {len(self.unlisted) - 1} more" * (len(self.unlisted) > 1)
+            problem = f"{self.unlisted[0]} has a bound but is not under COLUMNS{more}"
+            warnings.warn(f"{problem}: it is read as a column that no row uses", stacklevel=2)
+
+
+def _row_bounds(kinds: np.ndarray, side: Floats, extent: Floats) -> tuple[Floats, Floats]:
+    is_equation = kinds == b"E"
+    width = np.where(np.isnan(extent), np.where(is_equation, 0.0, np.inf), np.abs(extent))
+    goes_down = (kinds == b"L") | (is_equation & (extent < 0))
+    with np.errstate(invalid="ignore"):
+        other = np.where(goes_down, side - width, side + width)
+    other = np.where(np.isinf(width), np.where(goes_down, -np.inf, np.inf), other)
+    return np.where(goes_down, other, side), np.where(goes_down, side, other)

@@ -1,4 +1,7 @@
-"""Seeded lot-sizing and fixed-charge network models."""
+"""Seeded lot-sizing, location and fixed-charge network models.
+
+Each has the tightest plain big-M, unless it is given a ``big`` one.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +16,7 @@ def _model(cost, blocks, row_lower, row_upper, switches):
     return Model(cost, sparse.bmat(blocks), row_lower, row_upper, *bounds, binary)
 
 
-def lot_sizing(seed, items=12, periods=24):
+def lot_sizing(seed, items=12, periods=24, big=None):
     """Items share a machine, and each setup costs money and machine time."""
     rng, size = np.random.default_rng(seed), items * periods
     demand = rng.integers(20, 180, (items, periods)) * (rng.random((items, periods)) < 0.85)
@@ -24,12 +27,13 @@ def lot_sizing(seed, items=12, periods=24):
     capacity = np.maximum(lot_for_lot, np.ceil(lot_for_lot.mean()))  # so that a plan exists
     carried = sparse.kron(sparse.identity(items), sparse.eye(periods, k=-1) - sparse.eye(periods))
     identity = sparse.identity(size)
+    most = np.full(size, big) if big else np.minimum(still_needed, np.tile(capacity, items))
     holding, setup = rng.integers(1, 5, items), rng.integers(200, 1000, items)
     return _model(
         np.r_[np.zeros(size), np.repeat(holding, periods), np.repeat(setup, periods)],
         [
             [identity, carried, None],
-            [identity, None, -sparse.diags(np.minimum(still_needed, np.tile(capacity, items)))],
+            [identity, None, -sparse.diags(most * 1.0)],
             [in_period, None, in_period @ sparse.diags(setup_time * 1.0)],
         ],
         np.r_[demand.ravel(), np.full(size + periods, -np.inf)],
@@ -38,7 +42,7 @@ def lot_sizing(seed, items=12, periods=24):
     )
 
 
-def fixed_charge(seed, nodes=60, degree=5):
+def fixed_charge(seed, nodes=60, degree=5, big=None):
     """One source serves all other nodes over arcs that each cost money to open."""
     rng = np.random.default_rng(seed)
     places = rng.random((nodes, 2))
@@ -55,9 +59,47 @@ def fixed_charge(seed, nodes=60, degree=5):
         np.r_[length, length * rng.integers(30, 90, arcs)],
         [
             [sparse.csr_matrix(incidence), None],
-            [sparse.identity(arcs), demand[0] * sparse.identity(arcs)],
+            [sparse.identity(arcs), -(big or -demand[0]) * sparse.identity(arcs)],
         ],
         np.r_[demand, np.full(arcs, -np.inf)],
         np.r_[demand, np.zeros(arcs)],
         arcs,
+    )
+
+
+def single_item(seed, periods=30, big=None):
+    """Lot sizing with no capacity, so that no row bounds what is made."""
+    rng = np.random.default_rng(seed)
+    demand, identity = rng.integers(5, 100, periods), sparse.identity(periods)
+    most = np.full(periods, big) if big else np.cumsum(demand[::-1])[::-1]
+    return _model(
+        np.concatenate([rng.integers(*ends, periods) for ends in ((1, 4), (1, 4), (200, 700))]),
+        [
+            [identity, sparse.eye(periods, k=-1) - identity, None],
+            [identity, None, -sparse.diags(most * 1.0)],
+        ],
+        np.r_[demand, np.full(periods, -np.inf)],
+        np.r_[demand, np.zeros(periods)],
+        periods,
+    )
+
+
+def location(seed, sites=15, towns=40, big=None):
+    """Sites of limited capacity serve towns, with one big-M row for all that leaves a site."""
+    rng = np.random.default_rng(seed)
+    distance = np.linalg.norm(rng.random((sites, 1, 2)) - rng.random((towns, 2)), axis=2)
+    demand = rng.integers(5, 36, towns)
+    capacity = np.ceil(rng.uniform(2, 6, sites) * demand.sum() / sites)
+    into_town = sparse.kron(np.ones((1, sites)), sparse.identity(towns))
+    out_of_site = sparse.kron(sparse.identity(sites), np.ones((1, towns)))
+    return _model(
+        np.r_[np.ceil(20 * distance).ravel(), np.ceil(rng.uniform(20, 40, sites) * capacity**0.5)],
+        [
+            [into_town, None],
+            [out_of_site, None],
+            [out_of_site, -sparse.diags(np.full(sites, big) if big else capacity)],
+        ],
+        np.r_[demand, np.full(2 * sites, -np.inf)],
+        np.r_[np.full(towns, np.inf), capacity, np.zeros(sites)],
+        sites,
     )

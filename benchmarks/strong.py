@@ -1,92 +1,144 @@
-"""The strong preset: its bound beside SCIP's root node, and what each of its parts adds."""
+"""The strong preset: its bound beside SCIP's root node, and what each of its parts adds.
 
+Optima come from the folder's ``instances.csv``, or else from the manifest of MIPLIB 3. The same
+command resumes.
+"""
+
+import math
+import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.common import in_parallel, model_at, parser, split_instances, verdict
-from cgl_multirow.bench import experiment, tables
-from cgl_multirow.bench.store import Store
-from cgl_multirow.bench.summary import Summary, mean_gap
+from benchmarks.common import model_at, parser, resumed, verdict
+from cgl_multirow import tighten
+from cgl_multirow.bench.experiment import find_instances
+from cgl_multirow.bench.manifest import paper_name
+from cgl_multirow.bench.methods import permuted
+from cgl_multirow.bench.optima import read_optima
 from cgl_multirow.cli.output import print_table
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.control.options import PRESETS
 from cgl_multirow.control.reports import gap_closed
+from cgl_multirow.reformulation.reductions import Steps
 from cgl_multirow.rounds.run import Run
-from cgl_multirow.rounds.strong import StrongRounds, Tuning
+from cgl_multirow.rounds.strong import StrongRounds
+from cgl_multirow.rounds.tuning import Tuning
+from cgl_multirow.solvers import scip
 
+TIME_LIMIT = 30
 STRONG = PRESETS["strong"]
+TUNED_ON = (
+    *("2club200v15p5scn", "aligninq", "exp-1-500-5-5", "graphdraw-domain", "hanoi5", "l2p12"),
+    *("markshare_5_0", "mik-250-20-75-3", "mushroom-best", "neos-1582420", "neos-3118745-obra"),
+    *("neos-4650160-yukon", "neos-5192052-neckar", "neos-885524", "nsrand-ipx", "prod1"),
+    *("pw-myciel4", "radiationm18-12-05", "rocI-4-11", "tbfp-bigm"),
+)
+"""The models of MIPLIB 2017 that the design was chosen on. Any others only confirm it."""
 
 
 def without(*families):
-    return replace(STRONG, families=tuple(f for f in STRONG.families if f not in families))
+    return {
+        "options": replace(STRONG, families=tuple(f for f in STRONG.families if f not in families))
+    }
 
 
-def adding(*families):
-    return replace(STRONG, families=(*STRONG.families, *families))
-
-
-VARIANTS = {
-    "the preset": (STRONG, Tuning()),
-    "without Lagrangian bases": (STRONG, Tuning(lagrangian_steps=0)),
-    "without lift-and-project bases": (STRONG, Tuning(membership_lps=0)),
-    "without triangles and cones": (without("triangle", "cone"), Tuning()),
-    "without splits": (without("split"), Tuning()),
-    "without multiples": (without("multiple"), Tuning()),
-    "with both hulls": (adding("hull", "binary_hull"), Tuning()),
-    "with three rows": (adding("three_row"), Tuning()),
-}
-OTHER_VARIANTS = {
-    "the preset": (STRONG, Tuning()),
-    "binaries only": (replace(STRONG, general_integers=False), Tuning()),
+PARTS = {
+    "the reformulation": {"options": replace(STRONG, reformulate=False)},
+    "probing": {"steps": Steps(probing_work=0)},
+    "whole rows and implied integers": {"steps": Steps(finds_integers=False)},
+    **{name: without(name) for name in ("implied", "clique", "mir", "linked", "objective")},
+    "two-row cuts": without("triangle", "cone", "split"),
+    "multiple": without("multiple"),
+    "sparse cuts first": {"tuning": Tuning(opening_passes=0)},
+    "smaller batches after a dear re-solve": {"tuning": Tuning(resolve_share=math.inf)},
+    "Lagrangian bases": {"tuning": Tuning(lagrangian_steps=0)},
+    "lift-and-project bases": {"tuning": Tuning(membership_lps=0)},
 }
 
 
-def gap_and_seconds(instance, variant):
-    procedure = partial(StrongRounds, tuning=variant[1])
-    result = Run(model_at(instance.path), variant[0], Clock(), procedure=procedure).result()
-    return gap_closed(result.lp_bound, result.bound, instance.optimum), result.seconds
+def ours(model, options=STRONG, tuning=None, steps=None):
+    procedure = partial(StrongRounds, tuning=tuning) if options.preset == "strong" else None
+    result = Run(model, options, Clock(TIME_LIMIT), procedure=procedure, steps=steps).result()
+    return result.bound, result.seconds
 
 
-def parts(instances, variants, jobs):
-    tasks = [(instance, options) for options in variants.values() for instance in instances]
-    results = in_parallel(gap_and_seconds, tasks, jobs)
-    for name in variants:
-        gaps, seconds = zip(*(next(results) for _ in instances), strict=True)
-        print(f"{name:32}{fmean(gaps):6.2f}% {sum(seconds):6.1f} s, {len(gaps)} models", flush=True)
+def scip_root(model):
+    """Without the time that it takes to hand the model over."""
+    solver, _ = scip.loaded(model)
+    solver.setParams(
+        {"limits/time": TIME_LIMIT, "limits/totalnodes": 1, "presolving/maxrestarts": 0}
+    )
+    started = time.perf_counter()
+    solver.optimize()
+    return solver.getDualbound(), time.perf_counter() - started
 
 
-def measured(instances, methods, args):
-    plan = experiment.Experiment(instances, methods)
-    summary = Summary(plan, experiment.run(plan, Store(args.out), args.jobs))
-    for table in (tables.final_bounds(summary), *tables.headline_tables(summary)):
-        print_table(table.headings, table.lines)
-    return summary
+METHODS = {
+    "strong": ours,
+    "SCIP": scip_root,
+    "paper": partial(ours, options=PRESETS["paper"]),
+    **{f"without {name}": partial(ours, **changes) for name, changes in PARTS.items()},
+}
+
+
+def measured(path, optimum, order, method):
+    """A run that ends before its first LP closes nothing."""
+    model = permuted(model_at(path), order)
+    bound, seconds = METHODS[method](model)
+    gap = gap_closed(tighten(model, rounds=0).lp_bound, bound, optimum)
+    return {"gap": max(0.0, gap), "seconds": seconds}
+
+
+def groups_of(instances, is_miplib3):
+    """By title, the models and the least mean gap asked, which SCIP's sets if it is None."""
+    if is_miplib3:
+        others = [i for i in instances if not paper_name(i.name) and i.name != "dsbmip"]  # no gap
+        return {
+            "the paper's": ([i for i in instances if paper_name(i.name)], 72),
+            "the others": (others, None),
+        }
+    return {
+        "all": (instances, 55),
+        "tuned on": ([i for i in instances if i.name in TUNED_ON], None),
+        "not tuned on": ([i for i in instances if i.name not in TUNED_ON], None),
+    }
 
 
 def main():
     arguments = parser(__doc__)
+    arguments.add_argument("--order", type=int, default=21, help="a seed; 0 is the file's own")
     arguments.add_argument("--parts", action="store_true", help="switch each part off in turn")
-    arguments.add_argument("--out", type=Path, default="benchmarks/results")
+    arguments.add_argument("--out", type=Path, default="benchmarks/results/strong.jsonl")
     args = arguments.parse_args()
-    in_paper, others = split_instances(args)
-    if args.parts:
-        parts(in_paper, VARIANTS, args.jobs)
-        models = {
-            instance: model_at(instance.path) for instance in others if instance.name != "dsbmip"
-        }
-        general = [i for i, model in models.items() if (model.col_upper[model.integer] > 1).any()]
-        parts(general, OTHER_VARIANTS, args.jobs)
-        return
-    paper = measured(in_paper, ["strong", "scip root"], args)
-    rest = measured([i for i in others if i.name != "dsbmip"], ["both", "strong"], args)  # no gap
-    verdict("gap closed on the paper's models", mean_gap(paper.of("strong")), at_least=66)
-    verdict("the same, against the goal", mean_gap(paper.of("strong")), at_least=75)
-    ratio = paper.total_seconds("strong") / paper.total_seconds("scip root")
-    verdict("time over SCIP's root", ratio, at_most=1)
-    runs = [*paper.of("strong"), *rest.of("strong")]
-    verdict("peak MB", max(row.result.get("peak_mb", float("inf")) for row in runs), at_most=2000)
+    table = args.folder / "instances.csv"
+    instances = find_instances(args.folder, args.only)
+    is_miplib3 = all(instance.optimum is not None for instance in instances)
+    if not is_miplib3:
+        instances = find_instances(args.folder, args.only, optima=read_optima(table))
+    methods = ["strong", *list(METHODS)[3:]] if args.parts else list(METHODS)[:3]
+    runs = [(instance, method) for instance in instances for method in methods]
+    tasks = [(str(i.path), i.optimum, args.order, method) for i, method in runs]
+    found = dict(zip(runs, resumed(measured, tasks, args.out, args.jobs), strict=True))
+    if not args.parts:
+        cells = {run: "{gap:.1f} in {seconds:.1f} s".format(**found[run]) for run in runs}
+        print_table(
+            ["Model", *methods], [[i.name, *(cells[i, m] for m in methods)] for i in instances]
+        )
+    for title, (group, asked) in groups_of(instances, is_miplib3).items():
+        if not group:
+            continue
+        gap = {m: fmean(found[i, m]["gap"] for i in group) for m in methods}
+        seconds = {m: sum(found[i, m]["seconds"] for i in group) for m in methods}
+        lines = [[m, f"{gap[m]:.1f}", f"{seconds[m]:.0f}"] for m in methods]
+        print_table([f"{len(group)} models, {title}", "Gap closed", "Seconds"], lines)
+        if not args.parts:
+            verdict("gap closed", gap["strong"], at_least=asked or gap["SCIP"] + 3)
+            verdict("time over SCIP's root", seconds["strong"] / seconds["SCIP"], at_most=0.5)
+            lead = max(found[i, "paper"]["gap"] - found[i, "strong"]["gap"] for i in group)
+            verdict("largest lead of the paper preset", lead, at_most=0.01)
+    verdict("most gap closed", max(run["gap"] for run in found.values()), at_most=100.01)
 
 
 if __name__ == "__main__":

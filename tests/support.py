@@ -15,7 +15,18 @@ from cgl_multirow.rounds.run import Run
 from cgl_multirow.separation.implicit import open_pool
 
 EVERYTHING = {"families": FAMILIES, "general_integers": True}
-KINDS = ("binary", "general", "bounds", "free", "rows", "scaled", "big_m", "degenerate")
+KINDS = (
+    "binary",
+    "general",
+    "bounds",
+    "free",
+    "rows",
+    "scaled",
+    "big_m",
+    "degenerate",
+    "logic",
+    "switches",
+)
 
 
 def random_model(seed, kind="binary"):
@@ -40,11 +51,22 @@ def random_model(seed, kind="binary"):
         matrix[3], upper[5] = [0, 0, 0, 0, -(10.0 ** rng.integers(2, 7)), 1, 0], np.inf
     if kind == "rows":
         matrix[:, 3], matrix[1] = 0, 0
+    if kind == "logic":  # conflicts, and a continuous column that an equation makes whole
+        matrix[:3, :5] = rng.choice([-1, 0, 1, 1], (3, 5)) * rng.integers(1, 3, (3, 5))
+        matrix[3, 5:], inside[5], cost[6] = [1, 0], rng.integers(0, 4), 0
+    if kind == "switches":  # a big-M on each continuous column, shared among two binaries
+        inside[:2], upper[5:], matrix[:2], cost[:5] = 1, 7, np.eye(7)[5:], abs(cost[:5])
+        matrix[[0, 1], [0, 1]] = -(10.0 ** rng.integers(1, 10, 2))
+        matrix[1, 2], matrix[2, 5:] = rng.integers(-3, 1), -rng.integers(1, 4, 2)
     activity = matrix @ inside
     room = rng.integers(0, 2 if kind == "degenerate" else 8, (2, 5)) / 2
     row_lower, row_upper = np.full(5, -np.inf), activity + room[1]
     if kind == "big_m":
         row_upper[3] = 0
+    if kind == "switches":
+        row_upper[:2] = 0
+    if kind == "logic":
+        row_lower[3] = row_upper[3] = activity[3]
     if kind in ("rows", "free", "bounds"):
         row_lower = activity - room[0]
     if kind == "rows":

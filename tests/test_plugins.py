@@ -13,7 +13,7 @@ import pytest
 from cylp.cy import CyCbcModel, CyClpSimplex
 from cylp.py.modeling.CyLPModel import CyLPArray, CyLPModel
 from scipy import sparse
-from support import KINDS, optimum, random_model, same_model
+from support import KINDS, extreme_points, optimum, random_model, same_model
 
 from benchmarks.generators import lot_sizing
 from cgl_multirow import InputError, Model, MultiRowCutGenerator, MultiRowSeparator, read_model
@@ -181,10 +181,13 @@ def test_cuts_in_the_tree_keep_the_optimum(solver, preset):
 
 
 def test_random_models_keep_their_optimum_in_their_own_sense(solver):
-    for model in (random_model(seed, kind) for kind in KINDS for seed in range(4)):
-        found = solve(model, solver)
+    for kind, model in ((kind, random_model(seed, kind)) for kind in KINDS for seed in range(4)):
+        found, best = solve(model, solver), optimum(model)
+        if kind == "switches":  # their big-M misleads SciPy
+            values = extreme_points(model) @ model.objective + model.offset
+            best = values.max() if model.maximize else values.min()
         assert (found.status, found.statistics.error) == ("optimal", None)
-        assert (found.objective, found.bound) == pytest.approx((optimum(model),) * 2, abs=1e-4)
+        assert (found.objective, found.bound) == pytest.approx((best, best), abs=1e-4)
         assert infeasibility(model, found.x, 1e-5) is None
 
 

@@ -14,9 +14,9 @@ from pathlib import Path
 import pytest
 
 from cgl_multirow import jit, tighten
+from cgl_multirow.control.options import FAMILIES
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.files.write import write_model
-from cgl_multirow.geometry.shapes import FAMILIES
 from cgl_multirow.rounds.example import example
 from cgl_multirow.solving.solve import solve
 

@@ -75,7 +75,8 @@ def test_the_accounts_add_up(preset):
     assert bounds == sorted(bounds)
     assert bounds[-1] == result.bound
     for cut in result.cuts:
-        assert len(cut.sources) == (1 if cut.family in ("gmi", "multiple") else 2)
+        rows = {"gmi": 1, "multiple": 1, "triangle": 2, "cone": 2, "split": 2}
+        assert len(cut.sources) == rows.get(cut.family, 0)
         assert model.integer[list(cut.sources)].all()
         assert abs(cut.coefficients).max() <= 1e6 * abs(cut.coefficients).min()
 

@@ -17,9 +17,9 @@ from support import (
 
 from cgl_multirow import Model, UnboundedError, tighten
 from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.options import PRESETS, Options
+from cgl_multirow.control.options import LOGICAL_FAMILIES, PRESETS, Options
 from cgl_multirow.geometry import shapes, strengthening
-from cgl_multirow.rounds import run
+from cgl_multirow.rounds import relaxation, run
 from cgl_multirow.separation import build
 
 YARDSTICK = Options(
@@ -35,6 +35,7 @@ PROCEDURES = {
         rounds=1, families=("hull", "binary_hull", "three_row"), general_integers=True
     ),
     "strong": replace(PRESETS["strong"], rounds=4),
+    "strong as given": replace(PRESETS["strong"], rounds=3, reformulate=False),
     "strong without GMI": replace(PRESETS["strong"], rounds=3, families=shapes.FAMILIES[1:]),
 }
 
@@ -77,6 +78,14 @@ def test_each_family_alone_gives_valid_cuts(family):
     assert worst <= 1e-9
 
 
+@pytest.mark.parametrize("family", [*LOGICAL_FAMILIES, "objective"])
+def test_each_family_without_a_shape_gives_valid_cuts(family):
+    options = Options(rounds=3, families=(family,), general_integers=True, reformulate=True)
+    worst, counts = worst_violation(["logic", "switches"], range(150), options)
+    assert set(counts) == {family, "reduction"}
+    assert worst <= 1e-9
+
+
 @pytest.mark.parametrize("kind", ["bounds", "free", "big_m"])
 def test_cuts_hold_when_minimised_over_a_mip_with_infinite_bounds(kind):
     checked = 0
@@ -105,14 +114,14 @@ def test_modularizing_a_cone_is_caught(monkeypatch):
 
 
 def test_calling_a_continuous_slack_integer_is_caught(monkeypatch):
-    honest = run.system_of
+    honest = relaxation.system_of
 
     def with_integer_slacks(model):
         system = honest(model)
         system.integer[len(model.objective) :] = True
         return system
 
-    monkeypatch.setattr(run, "system_of", with_integer_slacks)
+    monkeypatch.setattr(relaxation, "system_of", with_integer_slacks)
     assert worst_violation(["binary"], range(50), PRESETS["paper"])[0] > 1e-3
 
 

@@ -5,14 +5,14 @@ import os
 from typing import Any
 
 from cgl_multirow.cli.output import tell
+from cgl_multirow.control.options import FAMILIES
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.read import format_of, read_model
 from cgl_multirow.files.text import MAX_BYTES, STDIN, TextFile
-from cgl_multirow.geometry.shapes import FAMILIES
 from cgl_multirow.problem.model import Model
 
 MODEL_HELP = "an MPS or LP file, or - for the standard input"
-_OVERRIDES = ("rounds", "families", "strengthen", "general_integers", "effort")
+_OVERRIDES = ("rounds", "families", "strengthen", "general_integers", "reformulate", "effort")
 
 
 def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -> None:
@@ -31,6 +31,11 @@ def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -
         "--general-integers",
         action=argparse.BooleanOptionalAction,
         help="cut from the rows of all integer variables, not only of binaries",
+    )
+    add(
+        "--reformulate",
+        action=argparse.BooleanOptionalAction,
+        help="tighten bounds and big-Ms first, as the strong preset does",
     )
     add("--effort", type=float, metavar="X", help="multiply the strong preset's budget of work")
     add("--time-limit", type=float, metavar="SECONDS", help="stop, and report what there is")

@@ -7,7 +7,10 @@ from typing import Any
 
 from cgl_multirow.control.arguments import check_choice, check_count, check_flag, check_positive
 from cgl_multirow.errors import InputError
-from cgl_multirow.geometry.shapes import FAMILIES
+from cgl_multirow.geometry import shapes
+
+LOGICAL_FAMILIES = ("implied", "clique", "mir", "linked")
+FAMILIES = (*shapes.FAMILIES, *LOGICAL_FAMILIES, "objective")
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,8 @@ class Options:
     """Use the integrality of nonbasic variables."""
     general_integers: bool = False
     """Read the rows of all basic integer variables, not only of binaries."""
+    reformulate: bool = False
+    """Work on a tighter model, and return its rows and bounds among the cuts."""
     margin: float = 0.005
     """How far ``f`` must lie inside every face; for a GMI cut, the least fractionality."""
     max_length: int = 2**31
@@ -32,7 +37,8 @@ PRESETS = {
     "paper": Options(),
     "strong": Options(
         rounds=200,
-        families=("gmi", "triangle", "cone", "split", "multiple"),
+        families=("gmi", "triangle", "cone", "split", "multiple", *LOGICAL_FAMILIES, "objective"),
+        reformulate=True,
         general_integers=True,
         margin=1e-4,
         preset="strong",
@@ -47,6 +53,7 @@ def options_for(preset: str, **overrides: Any) -> Options:
         "families": _check_families,
         "strengthen": check_flag,
         "general_integers": check_flag,
+        "reformulate": check_flag,
         "effort": check_positive,
     }
     given = {

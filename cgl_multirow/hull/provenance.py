@@ -8,6 +8,7 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InputError
 from cgl_multirow.hull.cut import HullCut, lift
 from cgl_multirow.problem.cuts import Cut, derivation_of
+from cgl_multirow.separation.build import Intersection
 from cgl_multirow.tableau.rows import read_tableau
 
 _BINARY_ONLY = ("cone", "binary_hull")
@@ -20,8 +21,10 @@ def from_run(cut: Cut) -> HullCut:
     """
     if not isinstance(cut, Cut):
         raise InputError("expected one cut of a run, such as result.cuts[0]")
-    basis, _, theta = derivation_of(cut)
-    tableau = read_tableau(basis, np.array(cut.sources), Clock(), Counter())
+    if not isinstance(derivation_of(cut), Intersection):
+        raise InputError(f"a cut of the family {cut.family} does not come from a shape")
+    basis, sources, theta = derivation_of(cut)
+    tableau = read_tableau(basis, sources[sources >= 0], Clock(), Counter())
     assert tableau is not None  # the same rows were read from this basis to make the cut
     _, places = np.unique(tableau.variables, return_inverse=True)
     rays = np.zeros((len(cut.sources), places.max() + 1))

@@ -18,7 +18,8 @@ from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.scaling import Scaling, unscaled_cuts
 from cgl_multirow.rounds.result import Result
 from cgl_multirow.rounds.run import Run
-from cgl_multirow.rounds.strong import StrongRounds, Tuning
+from cgl_multirow.rounds.strong import StrongRounds
+from cgl_multirow.rounds.tuning import Tuning
 
 PLACES = ("callback", "before", "both")
 
@@ -29,8 +30,16 @@ _ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
 _LENGTH, _LENGTH_PER_COLUMN = 100, 0.15
 _MOVED = 1e-6
 _BRIEF = Tuning(
-    stall_rounds=1, first_stall=0.04, last_stall=0.04, overrun=2.0, needs_first_gain=True
+    budget=2e9,
+    budget_growth=0.0,
+    passes=8,
+    stall_rounds=1,
+    first_stall=0.04,
+    last_stall=0.04,
+    overrun=2.0,
+    needs_first_gain=True,
 )
+_AUTOMATIC = {"families": ("gmi", "triangle", "cone", "split", "multiple"), "reformulate": False}
 
 
 @dataclass
@@ -62,7 +71,9 @@ class CutCallback:
         **overrides: Any,
     ) -> None:
         self._is_auto = checks.check_choice("preset", preset, ["auto", *PRESETS]) == "auto"
-        self._options = options_for("strong" if self._is_auto else preset, **overrides)
+        given = {name: value for name, value in overrides.items() if value is not None}
+        preset, defaults = ("strong", _AUTOMATIC) if self._is_auto else (preset, {})
+        self._options = options_for(preset, **(defaults | given))
         self._prefers_binaries = overrides.get("general_integers") is None
         self.where = checks.check_choice("place", where, PLACES)
         self.in_loop, self.in_tree = where != "before", checks.check_flag("tree", tree)

@@ -92,6 +92,14 @@ def no_cuts(width: int) -> Cuts:
     )
 
 
+def cuts_from(matrix: sparse.csr_matrix, lower: Floats, family: str, shape: str) -> Cuts:
+    """Cuts that come from no tableau row."""
+    rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
+    origins = np.empty(len(lower), object)
+    origins.fill(Origin(shape, np.empty(0, np.int64)))
+    return Cuts(matrix.shape[1], *rows, lower, np.full(len(lower), family, object), origins)
+
+
 def take(cuts: Cuts, which: Ints | Flags) -> Cuts:
     """A copy of the cuts at some indices, or under a mask."""
     which = np.flatnonzero(which) if which.dtype == bool else which

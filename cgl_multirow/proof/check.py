@@ -31,7 +31,7 @@ class Violation:
     shape: str
     sources: tuple[str, ...]
     amount: float
-    """On a cut whose largest coefficient is from 1 to 2."""
+    """By how much the solution misses the cut, as ``on_cuts`` sees it."""
     dive: int | None
     """Counted from 1; None at the root."""
 
@@ -97,42 +97,42 @@ class _Checker:
             clock.time_limit = limit / 2
         root = self._run(self._model, options)
         brief = replace(options, rounds=min(options.rounds, _ROUNDS_PER_STEP), effort=_STEP_EFFORT)
-        while report.dives < dives and root.relaxation.status.size and not clock.interrupted:
+        while report.dives < dives and root[0].relaxation.status.size and not clock.interrupted:
             clock.time_limit = limit
             if not clock.remaining:
                 break
             clock.time_limit = clock.seconds + clock.remaining / (dives - report.dives)
             report.dives += 1
-            report.dives_finished += self._dive(root, brief, random)
+            report.dives_finished += self._dive(*root, brief, random)
         report.complete &= report.dives_finished == dives
 
-    def _dive(self, run: Run, options: Options, random: np.random.Generator) -> bool:
+    def _dive(self, run: Run, cuts: Cuts, options: Options, random: np.random.Generator) -> bool:
         found = len(self.report.violations)
         while len(self.report.violations) == found and self._clock.remaining:
-            relaxation, model = run.relaxation, run.model
-            if not relaxation.status.size:
+            model = run.model
+            if not run.relaxation.status.size:
                 return False
-            fractional = np.flatnonzero(model.integer & (fractionality(relaxation.x) > 1e-6))
+            fractional = np.flatnonzero(model.integer & (fractionality(run.x) > 1e-6))
             if not len(fractional):
                 return True
             fixed = np.arange(len(self._x)) == random.choice(fractional)
             child = replace(
-                tightened(model, relaxation.cuts),
+                tightened(model, cuts),
                 col_lower=np.where(fixed, self._x, model.col_lower),
                 col_upper=np.where(fixed, self._x, model.col_upper),
             )
             try:
-                run = self._run(child, options, relaxation.status)
+                run, cuts = self._run(child, options, run.status_with(cuts))
             except (InfeasibleError, SolverError):  # the solution satisfies every row: CLP's fault
                 return False
         return False
 
-    def _run(self, model: Model, options: Options, status: Ints | None = None) -> Run:
+    def _run(self, model: Model, options: Options, status: Ints | None = None) -> tuple[Run, Cuts]:
         run = Run(model, options, self._clock, self._inspect, confirm=False)
-        ending = run.result(status).status
-        self.report.complete &= ending not in ("time_limit", "interrupted")
-        self.report.interrupted |= ending == "interrupted"
-        return run
+        result = run.result(status)
+        self.report.complete &= result.status not in ("time_limit", "interrupted")
+        self.report.interrupted |= result.status == "interrupted"
+        return run, result.cuts
 
     def _inspect(self, cuts: Cuts) -> None:
         self.report.cuts_checked += len(cuts)

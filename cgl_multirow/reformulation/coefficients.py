@@ -67,8 +67,21 @@ def with_tight_coefficients(
     changed = tighten_coefficients(sides, lower, upper, one_sided[sides.row], least_factor)
     if not changed.any():
         return model
+    used = np.zeros(len(lower), bool)
+    used[sides.columns[np.repeat(changed, np.diff(sides.starts))]] = True
+    return replace(
+        with_sides(model, sides, changed),
+        col_lower=np.where(used, lower, model.col_lower),
+        col_upper=np.where(used, upper, model.col_upper),
+    )
+
+
+def with_sides(model: Model, sides: Sides, changed: Flags) -> Model:
+    """The model with some of its one-sided rows replaced."""
+    if not changed.any():
+        return model
     rows, sign = sides.row[changed], sides.sign[changed]
-    shape = len(sides.limit), len(lower)
+    shape = len(sides.limit), len(sides.integer)
     tight = sparse.csr_matrix((sides.values, sides.columns.view(np.int32), sides.starts), shape)
     tight = sparse.diags(sign) @ tight[changed]
     order = np.arange(len(model.row_lower))
@@ -76,12 +89,5 @@ def with_tight_coefficients(
     row_lower, row_upper = model.row_lower.copy(), model.row_upper.copy()
     row_upper[rows[sign > 0]] = sides.limit[changed][sign > 0]
     row_lower[rows[sign < 0]] = -sides.limit[changed][sign < 0]
-    used = np.isin(np.arange(len(lower)), tight.indices)
-    return replace(
-        model,
-        matrix=sparse.vstack([model.matrix, tight], format="csr")[order],
-        row_lower=row_lower,
-        row_upper=row_upper,
-        col_lower=np.where(used, lower, model.col_lower),
-        col_upper=np.where(used, upper, model.col_upper),
-    )
+    matrix = sparse.vstack([model.matrix, tight], format="csr")[order]
+    return replace(model, matrix=matrix, row_lower=row_lower, row_upper=row_upper)

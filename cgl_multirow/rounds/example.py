@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from cgl_multirow.geometry.shapes import FAMILIES
+from cgl_multirow.control.options import FAMILIES
 from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.coefficients import with_tight_coefficients
 from cgl_multirow.reformulation.scaling import scaling_for

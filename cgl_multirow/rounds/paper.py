@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from cgl_multirow.control.options import Options
-from cgl_multirow.problem.cuts import join
+from cgl_multirow.control.options import LOGICAL_FAMILIES, Options
+from cgl_multirow.problem.cuts import join, no_cuts
 from cgl_multirow.rounds.fitted import fitted_cuts
 from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.implicit import ImplicitPool, open_pool
+from cgl_multirow.separation.logical import LogicalCuts
 
 # A round gives up on its last violated cuts after this much work on passes that each added under
 # _PAYING_SHARE to the gain. The first round, which is compared with the paper, gets more.
@@ -21,14 +22,24 @@ _FITTED_SHAPES = 20
 class PaperRounds:
     def __init__(self, relaxation: Relaxation, options: Options) -> None:
         self._relaxation, self._options = relaxation, options
-        self._patience = _FIRST_IDLE_WORK
+        self._patience, self._logical = _FIRST_IDLE_WORK, None
+        if set(LOGICAL_FAMILIES) & set(options.families):
+            self._logical = LogicalCuts(
+                relaxation.logic, options.families, relaxation.builder, np.inf
+            )
 
     def play(self) -> bool:
         """One round. False if another would be pointless."""
         relaxation, options = self._relaxation, self._options
-        pool = open_pool(relaxation.basis, relaxation.x, options, relaxation.builder)
+        basis, x = relaxation.basis, relaxation.x
+        pool = open_pool(basis, x, options, relaxation.builder)
+        if self._logical:
+            linked = [self._logical.of_tableau(basis.system, pool.tableau, x)] if pool else []
+            relaxation.add(
+                join([no_cuts(len(x)), *self._logical.of_rows(relaxation.system, x), *linked])
+            )
         if pool is None:
-            return False
+            return bool(relaxation.builder.ledger.tallies["added"])
         if "gmi" in options.families and not relaxation.add(pool.gmi_cuts(relaxation.x)):
             return False
         if pool.can_scan:

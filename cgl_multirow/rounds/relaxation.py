@@ -1,17 +1,21 @@
 """The LP with cuts. It only ever shows a state that CLP solved to optimality."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.control.clock import now
 from cgl_multirow.problem.cuts import Cuts, join, no_cuts, take
+from cgl_multirow.reformulation.logic import Logic, logic_of
+from cgl_multirow.reformulation.working import Working
 from cgl_multirow.separation.build import Builder
-from cgl_multirow.solvers.clp import Lp, Outcome
-from cgl_multirow.tableau.records import BASIC, Basis, System
+from cgl_multirow.solvers.clp import Outcome
+from cgl_multirow.solvers.lp_choice import lp_for
+from cgl_multirow.tableau.records import BASIC, Basis
 from cgl_multirow.tableau.start import starting_status
-from cgl_multirow.tableau.system import with_cuts
+from cgl_multirow.tableau.system import system_of, with_cuts
 
 _COST_TOLERANCE = 1e-6
 
@@ -19,25 +23,32 @@ _COST_TOLERANCE = 1e-6
 class Relaxation:
     def __init__(
         self,
-        system: System,
-        cost: Floats,
+        working: Working,
         builder: Builder,
         on_cuts: Callable[[Cuts], object] | None = None,
     ) -> None:
-        self.system, self.cost, self.builder = system, cost, builder
-        self._on_cuts = on_cuts
-        self._lp = Lp(system, cost, builder.clock)
+        self.working, self.builder, self._on_cuts = working, builder, on_cuts
+        self.system, cost = system_of(working.model), working.model.objective.copy()
+        self.cost, self._lp = cost, lp_for(self.system, cost, builder.clock)
         self.cuts = no_cuts(len(cost))
         self.value = self.lp_value = -np.inf
         self.x: Floats = np.zeros(len(cost))
         self.status: Ints = np.empty(0, np.int8)
-        self.cut_duals: Floats = np.empty(0)
+        self.duals: Floats = np.empty(0)
         self.failures: list[Outcome] = []
         """What CLP said each time that a batch had to be taken back."""
 
     @property
     def basis(self) -> Basis:
         return Basis(with_cuts(self.system, self.cuts), self.status)
+
+    @cached_property
+    def logic(self) -> Logic:
+        return self.working.logic or logic_of(self.working.model)
+
+    @property
+    def cut_duals(self) -> Floats:
+        return self.duals[len(self.system.row_size) :]
 
     @property
     def slack(self) -> Flags:
@@ -58,25 +69,27 @@ class Relaxation:
             self.lp_value = self.value
         return outcome
 
-    def add(self, batch: Cuts) -> bool:
+    def add(self, batch: Cuts, max_work: float = np.inf) -> bool:
         """Reoptimise with more cuts. If CLP cannot, go back to the last good LP and say False."""
         if not len(batch):
             return True
         if self._on_cuts:
-            self._on_cuts(take(batch, np.arange(len(batch))))  # a copy, which the caller may keep
+            self._on_cuts(self.working.cuts(batch))
         started, ledger, families = now(), self.builder.ledger, batch.families
         self._lp.add(batch)
-        outcome = self._lp.solve()
+        end = self.builder.clock.work + max_work
+        outcome = self._lp.solve(max_work=max_work)
         lowest = self.value - _COST_TOLERANCE * (1 + abs(self.value))
         if outcome == "optimal" and self.cost @ self._lp.x >= lowest:
             self._accept(join([self.cuts, batch]))
             ledger.count("added", families)
-            ledger.costs.update(dict.fromkeys(families.tolist(), self.value))
+            ledger.costs.update(dict.fromkeys(families.tolist(), self.working.cost(self.value)))
         else:
             outcome = "infeasible" if outcome == "infeasible" else "failed"
-            self.failures.append(outcome)
-            ledger.reject(f"LP {outcome}", families)
-            self._lp = Lp(self.basis.system, self.cost, self.builder.clock)
+            is_late = outcome == "failed" and self.builder.clock.work >= end
+            self.failures += [] if is_late else [outcome]
+            ledger.reject("LP too slow" if is_late else f"LP {outcome}", families)
+            self._lp = lp_for(self.basis.system, self.cost, self.builder.clock)
             self._lp.set_status(self.status)
         ledger.share_time(now() - started, families)
         return outcome == "optimal"
@@ -87,11 +100,12 @@ class Relaxation:
         if len(gone):
             first = len(self.system.lower)
             self._lp.remove(first - len(self.cost) + np.flatnonzero(dropped))
-            self.cuts, self.cut_duals = take(self.cuts, ~dropped), self.cut_duals[~dropped]
+            self.cuts = take(self.cuts, ~dropped)
+            self.duals = np.delete(self.duals, len(self.system.row_size) + np.flatnonzero(dropped))
             self.status = np.concatenate([self.status[:first], self.status[first:][~dropped]])
         return gone
 
     def _accept(self, cuts: Cuts) -> None:
         self.cuts, self.x, self.status = cuts, self._lp.x, self._lp.status
-        self.cut_duals = self._lp.row_duals[len(self.system.row_size) :]
+        self.duals = self._lp.row_duals
         self.value = float(self.cost @ self.x)

@@ -1,34 +1,32 @@
 """Run a procedure round by round, and keep its accounts."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Protocol
 
-from cgl_multirow.arrays import Ints
-from cgl_multirow.control.clock import Clock, Stopped
+import numpy as np
+
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.control.clock import Clock, Stopped, now
 from cgl_multirow.control.ledger import Ledger
 from cgl_multirow.control.options import Options
 from cgl_multirow.control.reports import Round
 from cgl_multirow.errors import InfeasibleError, SolverError, UnboundedError
-from cgl_multirow.problem.cuts import Cuts, take
-from cgl_multirow.problem.model import Model, cost_of, own_sense
-from cgl_multirow.problem.points import holds_once_rounded, rounded
-from cgl_multirow.reformulation.coefficients import with_tight_coefficients
-from cgl_multirow.reformulation.scaling import scaled, scaling_for
+from cgl_multirow.problem.cuts import Cuts, join, take, violations
+from cgl_multirow.problem.model import Model, own_sense
+from cgl_multirow.reformulation.reductions import Steps
+from cgl_multirow.reformulation.working import REDUCTION, reformulated, rescaled
+from cgl_multirow.rounds.endings import is_confirmed_infeasible, is_optimum, notes_on
 from cgl_multirow.rounds.paper import PaperRounds
 from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.rounds.result import Result
 from cgl_multirow.rounds.strong import StrongRounds
+from cgl_multirow.rounds.whole_steps import bound_cuts, objective_cut
 from cgl_multirow.separation.build import Builder
-from cgl_multirow.solvers import highs
-from cgl_multirow.solvers.request import Request
 from cgl_multirow.solvers.verdicts import settle_lp
-from cgl_multirow.tableau.rows import eligible_columns, fractionality
-from cgl_multirow.tableau.system import system_of
+from cgl_multirow.tableau.records import BASIC
+from cgl_multirow.tableau.rows import fractionality
 
-_INTEGER_TOLERANCE = 1e-6
-_CONFIRMATION_NODES = 1000
+_SLACK = 1e-6
 _FIRST_LP_WORK = 1.5e9
 """If CLP needs more, HiGHS finds the basis and CLP goes on from there."""
 
@@ -54,22 +52,25 @@ class Run:
         on_round: Callable[[Round], object] | None = None,
         confirm: bool = True,
         procedure: Callable[[Relaxation, Options], Rounds] | None = None,
+        steps: Steps | None = None,
     ) -> None:
         """With ``confirm``, a sign that no integer solution exists is put to HiGHS.
 
-        ``procedure`` plays the rounds in place of the preset's.
+        ``procedure`` plays the rounds in place of the preset's, and ``steps`` steer the reductions.
         """
         self._procedure = procedure or _PROCEDURES[options.preset]
         self._confirm = confirm
         self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
         self._builder = Builder(options.strengthen, options.max_length, clock)
-        self.relaxation = Relaxation(system_of(model), cost_of(model), self._builder, on_cuts)
+        self._on_cuts, self._steps = on_cuts, steps or Steps()
+        self.relaxation = self._first = Relaxation(rescaled(model), self._builder, on_cuts)
+        self._play: Callable[[], bool] | None = None
+        self._reductions_failed = False
         self._rounds: list[Round] = []
 
     def result(self, status: Ints | None = None) -> Result:
         """Solve the LP, from a basis if one is given, and run the rounds."""
-        relaxation, clock = self.relaxation, self._clock
-        lp_seconds = None
+        clock, lp_seconds = self._clock, None
         try:
             self._solve_first_lp(status)
             lp_seconds = clock.seconds
@@ -81,38 +82,86 @@ class Run:
         return Result(
             model=self.model,
             status=ending,
-            lp_bound=own_sense(self.model, relaxation.lp_value),
-            bound=own_sense(self.model, relaxation.value),
+            lp_bound=own_sense(self.model, self._first.working.cost(self._first.lp_value)),
+            bound=own_sense(self.model, self._cost),
             rounds=tuple(self._rounds),
-            cuts=take(relaxation.cuts, ~relaxation.slack),
-            notes=tuple(self._notes(ending)),
+            cuts=self._kept_cuts(),
+            notes=tuple(notes_on(self.relaxation, self._options, ending)),
             seconds=clock.seconds,
             lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
         )
 
-    def _notes(self, ending: str) -> Iterator[str]:
-        relaxation = self.relaxation
-        for outcome, count in sorted(Counter(relaxation.failures).items()):
-            what = "found the LP infeasible" if outcome == "infeasible" else "failed"
-            yield f"CLP {what} after a batch of cuts ({count}x): went back to the last good LP."
-        if (
-            ending in ("stalled", "finished")
-            and relaxation.status.size
-            and self._is_nearly_integral()
-        ):
-            yield (
-                "The LP optimum is within 1e-6 of an integer point, but that point is infeasible "
-                "or costs more: a big-M is too loose."
-            )
-        elif ending == "stalled" and not self._options.general_integers:
-            binaries = eligible_columns(relaxation.system, self._options)
-            if (fractionality(relaxation.x[binaries]) <= _INTEGER_TOLERANCE).all():
-                yield "No binary is fractional: turn on general integers to cut from the others."
+    @property
+    def x(self) -> Floats:
+        """The LP optimum, over the model's columns."""
+        return self.relaxation.working.point(self.relaxation.x)
+
+    def status_with(self, cuts: Cuts) -> Ints:
+        """A basis to start from, for the model with the result's cuts as rows."""
+        first = self._first
+        own, theirs = np.split(first.status, [len(first.system.lower)])
+        is_same = first is self.relaxation
+        return np.append(own, theirs[~first.slack] if is_same else [BASIC] * len(cuts)).astype(
+            np.int8
+        )
+
+    @property
+    def _cost(self) -> float:
+        return self.relaxation.working.cost(self.relaxation.value)
+
+    def _kept_cuts(self) -> Cuts:
+        binding = take(self.relaxation.cuts, ~self.relaxation.slack)
+        return join([self.relaxation.working.cuts(binding), self._kept_reductions()])
+
+    def _kept_reductions(self) -> Cuts:
+        """All but slack bounds on continuous columns, which mostly restate the rows."""
+        cuts = self.relaxation.working.reductions
+        is_minor = (np.diff(cuts.starts) == 1) & ~self.model.integer[cuts.columns[cuts.starts[:-1]]]
+        is_slack = violations(cuts, self.x) < -_SLACK * (1 + np.abs(cuts.lower))
+        return take(cuts, ~(is_minor & is_slack))
+
+    def _reformulate(self) -> None:
+        """Go over to the tighter model, from the first LP's basis. On a failure, stay."""
+        first, ledger, started = self._first, self._builder.ledger, now()
+        steps = self._steps._replace(probing_work=self._steps.probing_work * self._options.effort)
+        working = reformulated(first.working, fractionality(first.x), self._clock, steps)
+        if working is None:
+            self._reductions_failed = True
+            return
+        cuts = working.reductions
+        ledger.consider(REDUCTION, len(cuts))
+        ledger.count("built", cuts.families)
+        if self._on_cuts and len(cuts):
+            self._on_cuts(take(cuts, np.arange(len(cuts))))
+        better = Relaxation(working, self._builder, self._on_cuts)
+        kept = np.concatenate([working.columns, len(first.x) + working.rows])
+        outcome = better.solve_first(first.status[kept])
+        lowest = first.value - working.model.offset
+        if outcome == "optimal" and better.value >= lowest - 1e-6 * (1 + abs(first.value)):
+            better.lp_value, self.relaxation = min(lowest, better.value), better
+            ledger.count("added", cuts.families)
+            ledger.costs[REDUCTION] = self._cost
+        else:
+            first.failures.append("infeasible" if outcome == "infeasible" else "failed")
+            ledger.reject(f"LP {first.failures[-1]}", cuts.families)
+        ledger.share_time(now() - started, [REDUCTION])
+
+    def _round(self) -> bool:
+        if self._play is None:
+            if self._options.reformulate:
+                self._reformulate()
+            self._play = self._procedure(self.relaxation, self._options).play
+        bounds = bound_cuts(self.relaxation) if "gmi" in self._options.families else None
+        progress = bool(bounds and self.relaxation.add(bounds)) | self._play()
+        is_last = not progress or len(self._rounds) + 1 == self._options.rounds
+        if is_last and "objective" in self._options.families:  # it would hide further progress
+            self.relaxation.add(objective_cut(self.relaxation))
+        return progress
 
     def _solve_first_lp(self, status: Ints | None) -> None:
         if self.relaxation.solve_first(status, _FIRST_LP_WORK) == "optimal":
             return
-        outcome, basis = settle_lp(self.model, self._clock)
+        outcome, basis = settle_lp(self._first.working.model, self._clock)
         if outcome == "infeasible":
             raise InfeasibleError("the LP relaxation is infeasible, so the model has no solution")
         if outcome == "unbounded":
@@ -124,10 +173,14 @@ class Run:
     def _run_rounds(self) -> str:
         if not self.model.integer.any():
             return "no_integers"
-        play, progress = self._procedure(self.relaxation, self._options).play, True
+        progress = True
         while progress and len(self._rounds) < self._options.rounds and not self._is_integral():
-            progress = self._recorded(play)
-        if self._confirm and self._seems_infeasible() and self._is_confirmed_infeasible():
+            progress = self._recorded(self._round)
+        if (
+            self._confirm
+            and self._seems_infeasible()
+            and is_confirmed_infeasible(self.model, self._clock)
+        ):
             return "infeasible"
         if self._is_integral():
             return "integral"
@@ -135,54 +188,34 @@ class Run:
 
     def _recorded(self, play: Callable[[], bool]) -> bool:
         """Play a round and drop its slack cuts. A round that is cut short is recorded too."""
-        relaxation, started = self.relaxation, self._clock.seconds
+        started = self._clock.seconds
         ledger = self._builder.ledger = Ledger()
         try:
             progress = play()
-            relaxation.drop(relaxation.slack)
+            self.relaxation.drop(self.relaxation.slack)
         finally:
-            ledger.count("kept", relaxation.cuts.families[~relaxation.slack])
+            ledger.count("kept", self.relaxation.cuts.families[~self.relaxation.slack])
+            ledger.count("kept", self._kept_reductions().families)
             families = {
                 family: ledger.report(
-                    family,
-                    own_sense(self.model, ledger.costs.get(family, relaxation.value)),
+                    family, own_sense(self.model, ledger.costs.get(family, self._cost))
                 )
-                for family in self._options.families
+                for family in [REDUCTION] * self._options.reformulate + [*self._options.families]
             }
-            bound = own_sense(self.model, relaxation.value)
+            bound = own_sense(self.model, self._cost)
             seconds = self._clock.seconds - started
             self._rounds.append(Round(bound, families, dict(ledger.skipped_rows), seconds))
         if self._on_round:
             self._on_round(self._rounds[-1])
         return progress
 
-    def _is_nearly_integral(self) -> bool:
-        distance = fractionality(self.relaxation.x[self.model.integer])
-        return bool(distance.max() <= _INTEGER_TOLERANCE)
-
     def _is_integral(self) -> bool:
-        """Times a big-M or a large cost, a very small fraction still counts."""
-        if not self._is_nearly_integral():
-            return False
-        model, relaxation = self.model, self.relaxation
-        scaling, x = scaling_for(model), rounded(model, relaxation.x)
-        error = abs(float(relaxation.cost @ x) - relaxation.value)
-        return (
-            error <= _INTEGER_TOLERANCE * (1 / scaling.objective + abs(relaxation.value))
-            and holds_once_rounded(model, x)
-            and holds_once_rounded(scaled(model, scaling), x / scaling.columns)
-        )
-
-    def _is_confirmed_infeasible(self) -> bool:
-        """By a short search with none of our cuts."""
-        model = with_tight_coefficients(self.model, least_factor=1.0)
-        model = scaled(replace(model, objective=0 * model.objective), scaling_for(model))
-        try:
-            found = highs.search(model, Request(node_limit=_CONFIRMATION_NODES), self._clock)
-        except SolverError:
-            return False
-        return found.status == "infeasible"
+        return is_optimum(self.model, self._first.working, self.x, self._cost)
 
     def _seems_infeasible(self) -> bool:
         """An empty cut reads 0 >= 1. Like an infeasible LP, it is a hint and not a proof."""
-        return "infeasible" in self.relaxation.failures or "empty" in self._builder.ledger.rejected
+        return (
+            self._reductions_failed
+            or "infeasible" in self.relaxation.failures
+            or "empty" in self._builder.ledger.rejected
+        )

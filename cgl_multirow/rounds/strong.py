@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,71 +13,14 @@ from cgl_multirow.rounds.bases.lagrange import LagrangianWalk
 from cgl_multirow.rounds.bases.membership import deepest_bases
 from cgl_multirow.rounds.fitted import fitted_cuts
 from cgl_multirow.rounds.relaxation import Relaxation
+from cgl_multirow.rounds.tuning import Tuning
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.implicit import ImplicitPool, open_pool
+from cgl_multirow.separation.logical import LogicalCuts
 from cgl_multirow.separation.select import Limits
+from cgl_multirow.solvers.clp import work_per_pivot
 from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.rows import eligible_columns, fractionality
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """Every number that steers the strong procedure. Work is counted as by ``Clock.work``."""
-
-    budget: float = 2e9
-    """The work at an effort of 1."""
-    budget_in_first_lps: float = 2.0
-    """The budget is at least this many times the work of the first LP."""
-    effort_per_fractional: float = math.inf
-    """Caps the effort, by the number of fractional variables in the first LP."""
-    overrun: float = math.inf
-    """A round that passes this multiple of the budget is ended at once."""
-    search_share: float = 0.04
-    """Of the budget, for one search for bases."""
-    least_search: float = 2e7
-    """The work that a search gets on the smallest budget."""
-    second_harvest_from: float = 0.5
-    """The share of the budget after which cuts become rows, and give cuts of higher rank."""
-    ordinary_rounds_from: float = 0.9
-    """The share after which only the optimal basis is read."""
-    stall_rounds: int = 3
-    """A harvest ends when this many rounds together add little to the gain."""
-    first_stall: float = 0.02
-    """Little, for the first harvest, as a share of the gain."""
-    last_stall: float = 0.003
-    """The same for the second."""
-    needs_first_gain: bool = False
-    """There is no second harvest if the first gains nothing."""
-    lagrangian_steps: int = 20
-    """Subgradient steps in one search."""
-    hoped_for_gain: float = 0.3
-    """The steps aim this share of the gain above the bound."""
-    membership_lps: int = 30
-    """Fractional variables tried in one lift-and-project search."""
-    kept_tableaux: int = 20
-    """The latest ones serve as pools of two-row cuts."""
-    kept_entries: int = 20_000_000
-    """Nonzeros in all of them."""
-    tableau_entries: int = 4_000_000
-    """Nonzeros in one of them."""
-    cuts_per_tableau: int = 10
-    """Two-row cuts built from one tableau in one pass."""
-    least_violation: float = 1e-2
-    """Of ``alpha . s >= 1``, for such a cut to be built."""
-    fitted_shapes: int = 8
-    """For each fitted family, after one search."""
-    passes: int = 8
-    """Re-solves after one search."""
-    idle_passes: int = 2
-    """They end early after this many in a row that do not pay."""
-    paying_share: float = 0.002
-    """What a pass must add to the gain to pay."""
-    batch_cuts: int = 100
-    """In one re-solve, unless more variables are fractional."""
-    batch_entries: int = 100_000
-    """Their nonzeros."""
-    max_age: int = 3
-    """Rounds for which a cut outside the LP is kept."""
 
 
 class StrongRounds:
@@ -91,9 +33,12 @@ class StrongRounds:
         self._start = clock.work
         fractional = len(self._fractional_columns())
         effort = min(options.effort, self._tuning.effort_per_fractional * max(1, fractional))
-        self._budget = effort * max(
-            self._tuning.budget, self._tuning.budget_in_first_lps * clock.work
+        (height, width), entries = (
+            relaxation.working.model.matrix.shape,
+            len(relaxation.system.values),
         )
+        size = work_per_pivot(height, width, entries) / work_per_pivot(0, 0, 0)
+        self._budget = effort * self._tuning.budget * size**self._tuning.budget_growth
         self._search_work = max(self._tuning.least_search, self._tuning.search_share * self._budget)
         clock.work_limit = clock.work + self._tuning.overrun * self._budget
         self._pool = ExplicitPool(len(relaxation.x), clock)
@@ -101,7 +46,11 @@ class StrongRounds:
         self._walk = LagrangianWalk(relaxation.basis, relaxation.cost, clock)
         # A batch can take a cut for every fractional variable, so that large models are served.
         batch = max(self._tuning.batch_cuts, fractional)
-        self._limits = Limits(batch, self._tuning.batch_entries)
+        self._most_entries = max(self._tuning.batch_entries, self._tuning.dense_cuts * width)
+        self._limits = Limits(batch, self._most_entries)
+        self._logical = LogicalCuts(
+            relaxation.logic, options.families, relaxation.builder, self._search_work / 4
+        )
         self._in_second_harvest = False
         self._values: list[float] = []
 
@@ -112,6 +61,8 @@ class StrongRounds:
     def play(self) -> bool:
         """One round. False if another would be pointless, or the budget is spent."""
         relaxation = self._relaxation
+        if not self._values:
+            self._use_logic()
         searches: list[Callable[[], object]] = []
         if self._values and self._spent < self._tuning.ordinary_rounds_from:
             searches += [self._walk_bases] if self._tuning.lagrangian_steps else []
@@ -121,6 +72,7 @@ class StrongRounds:
                 search()
                 self._absorb()
         self._pool.age(self._tuning.max_age)
+        self._logical.review(set(relaxation.cuts.families))
         return self._goes_on()
 
     def _goes_on(self) -> bool:
@@ -153,7 +105,8 @@ class StrongRounds:
         ):
             self._tableaux.popleft()
         cuts = tableau.gmi_cuts(x) if "gmi" in self._options.families else no_cuts(len(x))
-        self._pool.put(cuts)
+        linked = self._logical.of_tableau(basis.system, tableau.tableau, x)
+        self._pool.put(cuts, linked)
         return cuts
 
     def _walk_bases(self) -> None:
@@ -191,21 +144,50 @@ class StrongRounds:
         for count in range(self._tuning.passes):
             value, x = relaxation.value, relaxation.x
             pool.put(relaxation.drop(relaxation.slack))
+            pool.put(*self._logical.of_rows(relaxation.system, x))
             if count:  # the first pass is for the GMI cuts, which tend to move the point furthest
-                found = {
-                    t: t.violated_cuts(
-                        x, self._tuning.cuts_per_tableau, self._tuning.least_violation
-                    )
-                    for t in tableaux
-                }
+                most, least = self._tuning.cuts_per_tableau, self._tuning.least_violation
+                work = self._tuning.scan_share * self._search_work / max(1, len(tableaux))
+                found = {t: t.violated_cuts(x, most, least, work) for t in tableaux}
                 tableaux = [tableau for tableau, cuts in found.items() if cuts is not None]
                 pool.put(*(cuts for cuts in found.values() if cuts is not None))
             if count == 1 and self._tableaux:
                 pool.put(*fitted_cuts(self._tableaux[-1], x, families, self._tuning.fitted_shapes))
             batch = pool.take_violated(x, self._limits)
-            if (count and not len(batch)) or not relaxation.add(batch):
+            if (count and not len(batch)) or not self._add(batch):
                 break
             idle = 0 if relaxation.has_gained(value, self._tuning.paying_share) else idle + 1
             if idle >= self._tuning.idle_passes or self._spent >= 1:
                 break
         pool.put(relaxation.drop(relaxation.slack))
+
+    def _use_logic(self) -> None:
+        """Sparse cuts first: the LP stays quick, and the tableaux that follow are better."""
+        relaxation, pool = self._relaxation, self._pool
+        for _ in range(self._tuning.opening_passes):
+            value, x = relaxation.value, relaxation.x
+            pool.put(
+                relaxation.drop(relaxation.slack), *self._logical.of_rows(relaxation.system, x)
+            )
+            batch = pool.take_violated(x, self._limits)
+            if not len(batch) or not self._add(batch):
+                break
+            if (
+                not relaxation.has_gained(value, self._tuning.opening_gain)
+                or self._spent > self._tuning.opening_share
+            ):
+                break
+
+    def _add(self, batch: Cuts) -> bool:
+        """Dense cuts slow the LP down, so a dear re-solve makes the next batch smaller."""
+        before, entries = self._clock.work, self._limits.entries
+        allowed = self._budget * max(1 - self._spent, self._tuning.last_resolve)
+        has_gained = self._relaxation.has_gained(self._relaxation.lp_value, 0.0)
+        is_added = self._relaxation.add(batch, allowed if has_gained else math.inf)
+        cost = (self._clock.work - before) / (self._tuning.resolve_share * self._search_work)
+        if cost > 1:
+            entries = max(self._tuning.least_entries, min(entries, len(batch.values)) // 2)
+        elif cost < 0.5 and len(batch.values) >= entries:
+            entries = min(self._most_entries, 2 * entries)
+        self._limits = self._limits._replace(entries=entries)
+        return is_added

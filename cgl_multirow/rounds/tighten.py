@@ -25,6 +25,7 @@ def tighten(
     families: Iterable[str] | None = None,
     strengthen: bool | None = None,
     general_integers: bool | None = None,
+    reformulate: bool | None = None,
     effort: float | None = None,
     time_limit: float | None = None,
     on_cuts: Callable[[Cuts], object] | None = None,
@@ -41,6 +42,7 @@ def tighten(
         families=families,
         strengthen=strengthen,
         general_integers=general_integers,
+        reformulate=reformulate,
         effort=effort,
     )
     check_callback("on_cuts", on_cuts)

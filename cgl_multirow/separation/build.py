@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import Floats, Ints, Objects
 from cgl_multirow.control.clock import SLICE, Clock, now
 from cgl_multirow.control.ledger import Ledger
 from cgl_multirow.geometry.shapes import FAMILY_OF, RULE_OF, SHAPES, Placed
@@ -53,7 +53,7 @@ class Builder:
                 basis.system, tableau, placed, rules, done, x, self.max_length, violated_only
             )
             accepted = done + np.flatnonzero(verdicts <= REPAIRED)
-            self._count(placed.shape[done : done + len(verdicts)], verdicts)
+            self.count(FAMILY_OF[placed.shape[done : done + len(verdicts)]], verdicts)
             done += len(verdicts)
             rows, faces = placed.rows[accepted], placed.face_count[accepted].tolist()
             sources = np.where(rows >= 0, tableau.source[rows], -1)
@@ -73,8 +73,7 @@ class Builder:
         self.ledger.share_time(now() - started, FAMILY_OF[placed.shape])
         return join(parts)
 
-    def _count(self, shapes: Ints, verdicts: Ints) -> None:
-        families = FAMILY_OF[shapes]
+    def count(self, families: Objects, verdicts: Ints) -> None:
         self.ledger.count("built", families)
         for verdict in set(verdicts.tolist()):
             if verdict == REPAIRED:

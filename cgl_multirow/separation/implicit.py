@@ -3,7 +3,7 @@
 import numpy as np
 
 from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.control.clock import now
+from cgl_multirow.control.clock import SLICE, now
 from cgl_multirow.control.options import Options
 from cgl_multirow.geometry.shapes import GMI, Placed, place, shapes_of
 from cgl_multirow.problem.cuts import Cuts
@@ -62,18 +62,19 @@ class ImplicitPool:
         self.builder.clock.spend(len(self.basis.system.values) + len(self.tableau.rays))
         return project(self.tableau, point, self.builder.strengthen)
 
-    def _best_keys(self, view: Projection, search: Search, least_violation: float) -> Ints:
+    def _best_keys(
+        self, view: Projection, search: Search, least_violation: float, max_work: float = np.inf
+    ) -> Ints:
         """The keys of each row's best untried candidate, best first."""
         started, rows = now(), len(self.fractional)
         best = Best(np.full(rows, least_violation), np.full(rows, -1))
         twin = twins(view.fingerprint, np.argsort(view.fingerprint))
         by_column = rows_by_column(view, twin)
-        row = 0
-        while row < rows:
-            row, work = scan(
-                view, self.tableau.f, self.tableau.binary, twin, *by_column, search, best, row
-            )
-            self.builder.clock.spend(work + _CALL_WORK)
+        row, clock = 0, self.builder.clock
+        end, facts = clock.work + max_work, (self.tableau.f, self.tableau.binary, twin, *by_column)
+        while row < rows and clock.work < end:
+            row, work = scan(view, *facts, search, best, row, int(min(SLICE, end - clock.work)) + 1)
+            clock.spend(work + _CALL_WORK)
         keys, first = np.unique(best.key, return_index=True)
         order = np.argsort(-best.violation[first], kind="stable")
         order = order[keys[order] >= 0]
@@ -88,10 +89,14 @@ class ImplicitPool:
         return pairs[np.sort(first)]
 
     def violated_cuts(
-        self, x: Floats, most: int | None = None, least: float = MIN_VIOLATION
+        self,
+        x: Floats,
+        most: int | None = None,
+        least: float = MIN_VIOLATION,
+        max_work: float = np.inf,
     ) -> Cuts | None:
         """Build up to ``most`` violated two-row cuts. None once no candidate is violated."""
-        keys = self._best_keys(self.view_from(x), self._search, least)[:most]
+        keys = self._best_keys(self.view_from(x), self._search, least, max_work)[:most]
         if not len(keys):
             return None
         tried = np.sort(np.concatenate([self._search.tried, keys]))

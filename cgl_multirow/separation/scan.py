@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
-from cgl_multirow.control.clock import SLICE
 from cgl_multirow.geometry.shapes import (
     FIRST_CONE,
     FIRST_MULTIPLE,
@@ -132,8 +131,9 @@ def scan(
     search: Search,
     best: Best,
     first: int,
+    max_work: int,
 ) -> tuple[int, int]:
-    """Pair each fractional row from ``first`` on with its partners, for one slice of work.
+    """Pair each fractional row from ``first`` on with its partners, until the work is spent.
 
     Returns the row to go on from, and the work done.
     """
@@ -143,7 +143,7 @@ def scan(
     slot, seen_by = np.full(width, -1, np.int64), np.full(rows, -1, np.int64)
     offset, work = width + 1, 0
     for i in range(first, rows):
-        if work >= SLICE:
+        if work >= max_work:
             return i, work
         if twin[i] < 0 or not _is_fractional(f[i], search):
             continue

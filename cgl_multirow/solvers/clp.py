@@ -107,6 +107,10 @@ def status_of_codes(codes: Ints) -> Ints:
     return status
 
 
+def work_per_pivot(height: int, width: int, entries: int) -> int:
+    return 5000 + entries // 2 + 12 * height + width
+
+
 class Lp:
     def __init__(self, system: System, cost: Floats, clock: Clock) -> None:
         rows = system.starts, system.columns, system.values
@@ -151,17 +155,44 @@ class Lp:
 
     def add(self, cuts: Cuts) -> None:
         rows = cuts.starts, cuts.columns, cuts.values
-        add_rows(self._simplex, rows, cuts.lower, np.full(len(cuts), np.inf))
+        self.add_rows(rows, cuts.lower, np.full(len(cuts), np.inf))
+
+    def add_rows(self, rows: tuple[Ints, Ints, Floats], lower: Floats, upper: Floats) -> None:
+        add_rows(self._simplex, rows, lower, upper)
 
     def remove(self, rows: Ints) -> None:
         self._simplex.CLP_deleteConstraints(rows.astype(np.int32))
+
+    def add_columns(
+        self, matrix: sparse.csc_matrix, lower: Floats, upper: Floats, cost: Floats
+    ) -> None:
+        """They rest at their lower bounds, or where ``set_status`` then puts them."""
+        status, count = self.status, len(cost)
+        # CyLP needs arrays that are not empty.
+        rows, values = np.append(matrix.indices, 0).astype(np.int32), np.append(matrix.data, 0.0)
+        starts = matrix.indptr.astype(np.int32)
+        self._simplex.addVariables(
+            count,
+            finite(lower),
+            finite(upper),
+            cost,
+            starts,
+            rows,
+            values,
+        )
+        self._width += count
+        self.set_status(np.insert(status, self._width - count, np.full(count, AT_LOWER)))
+
+    def remove_columns(self, columns: Ints) -> None:
+        self._simplex.CLP_deleteVariables(columns.astype(np.int32))
+        self._width -= len(columns)
 
     def solve(self, primal: bool = False, max_work: float = np.inf) -> Outcome:
         """Go on from the current basis. Running out of work, or cycling, is a failure."""
         simplex = self._simplex
         entries, height = simplex.matrix.nElements, simplex.nConstraints
         setup_work = 40_000 + 25 * entries + 500 * height + 20 * self._width
-        pivot_work = 5000 + entries // 2 + 12 * height + self._width
+        pivot_work = work_per_pivot(height, self._width, entries)
         max_work = min(max_work, self._clock.work_limit - self._clock.work)
         allowed = min(10_000 + 50 * (height + self._width), 1 + max(0, max_work) / pivot_work)
         while allowed >= 1:

@@ -47,6 +47,7 @@ class Tableau(NamedTuple):
     """Rows ``x[source] - origin = f + R s``, with ``R`` in CSR form over the variables."""
 
     source: Ints
+    origin: Floats
     f: Floats
     """In [0, 1] up to rounding, because each row is shifted by an integer origin."""
     binary: Flags

@@ -90,23 +90,24 @@ def read_tableau(
     if not good.any():
         return None
     source = sources[:done][good]
-    f, binary = _shift_to_unit_interval(basis.system, source, value[good])
+    origin, binary = _shift_to_unit_interval(basis.system, source, value[good])
     starts = np.concatenate([[0], np.cumsum(lengths[good])])
-    return Tableau(source, f, binary, error[good], starts, variables, rays, sign, anchor, integer)
+    rows = source, origin, value[good] - origin, binary, error[good]
+    return Tableau(*rows, starts, variables, rays, sign, anchor, integer)
 
 
 @kernel
 def _shift_to_unit_interval(system: System, source: Ints, value: Floats) -> tuple[Floats, Flags]:
-    f = np.empty(len(source))
+    origins = np.empty(len(source))
     binary = np.zeros(len(source), np.bool_)
     for row in range(len(source)):
         least, most = np.ceil(system.lower[source[row]]), np.floor(system.upper[source[row]])
         origin = np.floor(value[row] + 1e-6)
         if origin == most and value[row] < most + 1e-6:
             origin -= 1.0
-        f[row] = value[row] - origin
+        origins[row] = origin
         binary[row] = origin == 0.0 and least >= 0.0 and most <= 1.0
-    return f, binary
+    return origins, binary
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Prepare a model's rows and bounds for reading tableaux."""
 
 import numpy as np
+from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.jit import kernel
@@ -31,21 +32,34 @@ def system_of(model: Model) -> System:
 
 
 def with_cuts(system: System, cuts: Cuts) -> System:
-    """The system with cuts as further rows. Their slacks count as continuous."""
+    """The system with cuts as further rows."""
     if not len(cuts):
         return system
     rows = cuts.starts, cuts.columns, cuts.values
-    size, _ = _row_facts(*rows, system.integer)
+    size, integer = _row_facts(*rows, system.integer)
     return system._replace(
         starts=np.concatenate([system.starts, cuts.starts[1:] + system.starts[-1]]),
         columns=np.concatenate([system.columns, cuts.columns]),
         values=np.concatenate([system.values, cuts.values]),
         lower=np.concatenate([system.lower, cuts.lower]),
         upper=np.concatenate([system.upper, np.full(len(cuts), np.inf)]),
-        integer=np.concatenate([system.integer, np.zeros(len(cuts), bool)]),
+        integer=np.concatenate([system.integer, integer]),
         row_size=np.concatenate([system.row_size, size]),
         row_mass=np.concatenate([system.row_mass, _row_mass(*rows, system.reach)]),
     )
+
+
+def matrix_of(system: System) -> sparse.csr_matrix:
+    rows = system.values, system.columns.view(np.int32), system.starts
+    return sparse.csr_matrix(rows, (len(system.row_size), len(system.reach)))
+
+
+def on_columns(system: System, columns: Ints) -> System:
+    """Only as much of a system as an LP is loaded from."""
+    part = matrix_of(system)[:, columns]
+    kept = np.concatenate([columns, np.arange(len(system.reach), len(system.lower))])
+    rows = {"starts": part.indptr, "columns": part.indices, "values": part.data}
+    return system._replace(**rows, lower=system.lower[kept], upper=system.upper[kept])
 
 
 def variable_values(system: System, x: Floats) -> Floats:

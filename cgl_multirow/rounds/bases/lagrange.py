@@ -12,7 +12,7 @@ from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.cuts import Cuts, join, take, violations, weighted_sum
 from cgl_multirow.separation.select import norms
-from cgl_multirow.solvers.clp import Lp
+from cgl_multirow.solvers.lp_choice import lp_for
 from cgl_multirow.tableau.records import Basis
 
 _DAMPING = 0.9
@@ -25,7 +25,7 @@ class LagrangianWalk:
 
     def __init__(self, start: Basis, cost: Floats, clock: Clock) -> None:
         self._system, self._cost, self._clock = start.system, cost, clock
-        self._lp = Lp(start.system, cost, clock)
+        self._lp = lp_for(start.system, cost, clock)
         self._lp.set_status(start.status)
         self._seen: set[int] = set()
         self._found: list[Cuts] = []

@@ -8,13 +8,12 @@ matrix under other bounds, so the optimal basis of ``max y_k`` is a basis of the
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.solvers.clp import Lp
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC, Basis, System
-from cgl_multirow.tableau.system import variable_values
+from cgl_multirow.tableau.system import on_columns, variable_values
 
 _AT_BOUND, _LEAST_DEPTH = 1e-7, 1e-5
 _CALL_WORK = 60_000
@@ -36,7 +35,7 @@ def deepest_bases(
     kept = np.concatenate([free, np.arange(len(x), len(point))])
     fixed = variable_values(system, np.where(inside, 0.0, point[: len(x)]))
     lower, upper, point = ((values - fixed)[kept] for values in (lower, upper, point))
-    lp = Lp(_on_columns(system, free, lower, upper), np.zeros(len(free)), clock)
+    lp = Lp(on_columns(system, free), np.zeros(len(free)), clock)
     for column in columns[inside[columns]]:
         f, place = x[column] - np.floor(x[column]), np.searchsorted(free, column)
         # y is bounded by its own side's bounds, and through z by the opposite ones.
@@ -59,12 +58,3 @@ def deepest_bases(
         clock.spend(_CALL_WORK)
         if clock.work >= end:
             return
-
-
-def _on_columns(system: System, columns: Ints, lower: Floats, upper: Floats) -> System:
-    """Only as much of a system as an LP is loaded from."""
-    rows = system.values, system.columns.view(np.int32), system.starts
-    part = sparse.csr_matrix(rows, (len(system.row_size), len(system.reach)))[:, columns]
-    return system._replace(
-        starts=part.indptr, columns=part.indices, values=part.data, lower=lower, upper=upper
-    )

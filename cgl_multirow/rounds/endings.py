@@ -1,0 +1,82 @@
+"""What a run may say about a model when it ends."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.options import Options
+from cgl_multirow.errors import SolverError
+from cgl_multirow.problem.model import Model, cost_of
+from cgl_multirow.problem.points import holds_once_rounded, rounded
+from cgl_multirow.reformulation.coefficients import with_tight_coefficients
+from cgl_multirow.reformulation.scaling import scaled, scaling_for
+from cgl_multirow.reformulation.working import Working
+from cgl_multirow.rounds.relaxation import Relaxation
+from cgl_multirow.solvers import highs
+from cgl_multirow.solvers.request import Request
+from cgl_multirow.tableau.rows import eligible_columns, fractionality
+
+_TOLERANCE = 1e-6
+_CONFIRMATION_NODES = 1000
+_LOOSE = 1e3
+"""An integer's coefficient, over that of a column which it switches."""
+
+
+def is_optimum(model: Model, scaled_form: Working, x: Floats, cost: float) -> bool:
+    """Of the LP's optimum. Times a big-M or a large cost, a very small fraction still counts."""
+    if fractionality(x[model.integer]).max() > _TOLERANCE:
+        return False
+    x, scaling = rounded(model, x), scaled_form.scaling
+    return (
+        abs(float(cost_of(model) @ x) - cost) <= _TOLERANCE * (1 / scaling.objective + abs(cost))
+        and holds_once_rounded(model, x)
+        and holds_once_rounded(scaled_form.model, x / scaling.columns)
+    )
+
+
+def is_confirmed_infeasible(model: Model, clock: Clock) -> bool:
+    """By a short search with none of our cuts."""
+    model = with_tight_coefficients(model, least_factor=1.0)
+    model = scaled(replace(model, objective=0 * model.objective), scaling_for(model))
+    try:
+        found = highs.search(model, Request(node_limit=_CONFIRMATION_NODES), clock)
+    except SolverError:
+        return False
+    return found.status == "infeasible"
+
+
+def notes_on(relaxation: Relaxation, options: Options, ending: str) -> Iterator[str]:
+    for outcome, count in sorted(Counter(relaxation.failures).items()):
+        what = "found the LP infeasible" if outcome == "infeasible" else "failed"
+        yield f"CLP {what} after a batch of cuts ({count}x): went back to the last good LP."
+    if ending not in ("stalled", "finished") or not relaxation.status.size:
+        return
+    model, eligible = relaxation.working.model, eligible_columns(relaxation.system, options)
+    distance = fractionality(relaxation.x) * model.integer
+    is_near = distance.max() <= _TOLERANCE
+    if is_near:
+        yield (
+            "The LP optimum is within 1e-6 of an integer point, but that point is infeasible "
+            "or costs more: a big-M is too loose."
+        )
+    if not options.reformulate and _is_barely_switched(model, distance, options.margin):
+        yield (
+            "A loose big-M keeps integers too near to whole numbers to cut from. Use the strong "
+            "preset, or reformulate, which shrinks it."
+        )
+    elif ending == "stalled" and not is_near and (distance[eligible] <= _TOLERANCE).all():
+        yield "No binary is fractional: turn on general integers to cut from the others."
+
+
+def _is_barely_switched(model: Model, distance: Floats, margin: float) -> bool:
+    """Whether a fraction too small to give a cut moves other columns of some row."""
+    matrix = model.matrix[np.diff(model.matrix.indptr) > 0]
+    if not matrix.nnz:
+        return False
+    size, distance = np.abs(matrix.data), distance[matrix.indices]
+    size /= np.repeat(np.minimum.reduceat(size, matrix.indptr[:-1]), np.diff(matrix.indptr))
+    return bool(((size >= _LOOSE) & (distance < margin) & (size * distance > 1 / _LOOSE)).any())

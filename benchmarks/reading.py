@@ -20,9 +20,11 @@ READERS = {
         "h.readModel(path)",
     ),
 }
-TIMER = """import resource, sys, time
+# Unlike getrusage's, this peak is not inherited from the parent.
+TIMER = """import sys, time
 {0}
-path, peak = sys.argv[1], lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+status = lambda: open("/proc/self/status").read()
+path, peak = sys.argv[1], lambda: int(status().split("VmHWM:")[1].split()[0]) / 1024
 before, started = peak(), time.perf_counter()
 {1}
 print(time.perf_counter() - started, peak() - before)"""

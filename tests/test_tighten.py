@@ -3,6 +3,7 @@ import os
 import signal
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,8 +16,10 @@ from cgl_multirow import InfeasibleError, InputError, Model, UnboundedError, rea
 from cgl_multirow.bench.manifest import manifest
 from cgl_multirow.bench.methods import PAPER_METHODS
 from cgl_multirow.control import clock
+from cgl_multirow.control.options import options_for
 from cgl_multirow.control.reports import gap_closed
 from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.rounds.run import Run
 from cgl_multirow.solvers import clp
 
 PRESETS = ["paper", "strong"]
@@ -262,3 +265,18 @@ def test_repeated_calls_do_not_grow_memory():
     model = lot_sizing(0, 10, 20)
     settled = megabytes_after(20)
     assert megabytes_after(100) < settled + 5
+
+
+def test_the_strong_preset_takes_the_papers_cuts_where_it_would_fall_behind():
+    def idle(relaxation, options):
+        return SimpleNamespace(play=lambda: False)
+
+    model = lot_sizing(2, 3, 8)
+    model = replace(model, col_lower=np.arange(len(model.objective)) == len(model.objective) - 8)
+    result = Run(model, options_for("strong"), clock.Clock(), procedure=idle).result()
+    assert (
+        result.bound >= tighten(model).bound - 1e-6 > result.rounds[0].families["reduction"].bound
+    )
+    assert optimum(model, False, cuts=result.cuts) == pytest.approx(result.bound)
+    assert result.bound <= optimum(model) + 1e-6
+    assert all(model.integer[list(cut.sources)].all() for cut in result.cuts)

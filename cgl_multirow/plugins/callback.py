@@ -33,6 +33,7 @@ _BRIEF = Tuning(
     budget=2e9,
     budget_growth=0.0,
     passes=8,
+    stall_work=math.inf,
     stall_rounds=1,
     first_stall=0.04,
     last_stall=0.04,

@@ -15,7 +15,7 @@ from cgl_multirow.reformulation.scaling import Scaling, scaled, scaling_for, uns
 
 REDUCTION = "reduction"
 """The family of the rows and bounds that the reformulation tightened."""
-_REDUNDANT = 1e-9
+_REDUNDANT, _ROUNDING = 1e-9, 1e-13
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,17 @@ class Working:
             columns = self.columns[cuts.columns].astype(np.uint32)
             cuts = replace(cuts, width=len(self.fixed), columns=columns)
         return unscaled_cuts(cuts, self.scaling)
+
+    def inward(self, cuts: Cuts) -> Cuts:
+        """Cuts of the rescaled model, over this one's columns. Those left empty are dropped."""
+        place = np.full(len(self.fixed) + 1, -1)
+        place[self.columns] = np.arange(len(self.columns))
+        matrix, moved = cuts.matrix[:, self.columns], cuts.matrix @ self.fixed
+        lower = cuts.lower - moved - _ROUNDING * (abs(cuts.matrix) @ np.abs(self.fixed))
+        own = replace(cuts_from(matrix, lower, "", ""), families=cuts.families)
+        for index, origin in enumerate(cuts.origins):
+            own.origins[index] = origin._replace(sources=place[origin.sources])
+        return take(own, np.diff(own.starts) > 0)
 
 
 def rescaled(model: Model) -> Working:

@@ -1,9 +1,13 @@
 """The paper's procedure: each round takes all cuts of the optimal tableau and reoptimises."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from cgl_multirow.control.options import LOGICAL_FAMILIES, Options
-from cgl_multirow.problem.cuts import join, no_cuts
+from cgl_multirow.control.clock import Stopped
+from cgl_multirow.control.ledger import Ledger
+from cgl_multirow.control.options import LOGICAL_FAMILIES, PRESETS, Options
+from cgl_multirow.problem.cuts import Cuts, join, no_cuts, take
 from cgl_multirow.rounds.fitted import fitted_cuts
 from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.separation.explicit import ExplicitPool
@@ -65,3 +69,27 @@ class PaperRounds:
                 return
             paid = relaxation.has_gained(value, _PAYING_SHARE)
             idle_work = 0.0 if paid else idle_work + clock.work - work
+
+
+def papers_cuts(relaxation: Relaxation, options: Options, max_work: float) -> Cuts:
+    """What the paper preset ends with, or has when the work is spent, in no run's accounts.
+
+    The relaxation keeps the bound, and is of no further use.
+    """
+    builder, preset = relaxation.builder, PRESETS["paper"]
+    families = tuple(family for family in preset.families if family in options.families)
+    rounds = PaperRounds(relaxation, replace(preset, families=families))
+    ledger, limit, relaxation.on_cuts = builder.ledger, builder.clock.work_limit, None
+    builder.clock.work_limit = builder.clock.work + max_work
+    try:
+        for _ in range(min(preset.rounds, options.rounds)):
+            builder.ledger = Ledger()
+            if not rounds.play():
+                break
+            relaxation.drop(relaxation.slack)
+    except Stopped:
+        if builder.clock.stop:
+            raise
+    finally:
+        builder.ledger, builder.clock.work_limit = ledger, limit
+    return take(relaxation.cuts, ~relaxation.slack)

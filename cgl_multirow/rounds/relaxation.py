@@ -27,7 +27,7 @@ class Relaxation:
         builder: Builder,
         on_cuts: Callable[[Cuts], object] | None = None,
     ) -> None:
-        self.working, self.builder, self._on_cuts = working, builder, on_cuts
+        self.working, self.builder, self.on_cuts = working, builder, on_cuts
         self.system, cost = system_of(working.model), working.model.objective.copy()
         self.cost, self._lp = cost, lp_for(self.system, cost, builder.clock)
         self.cuts = no_cuts(len(cost))
@@ -73,8 +73,8 @@ class Relaxation:
         """Reoptimise with more cuts. If CLP cannot, go back to the last good LP and say False."""
         if not len(batch):
             return True
-        if self._on_cuts:
-            self._on_cuts(self.working.cuts(batch))
+        if self.on_cuts:
+            self.on_cuts(self.working.cuts(batch))
         started, ledger, families = now(), self.builder.ledger, batch.families
         self._lp.add(batch)
         end = self.builder.clock.work + max_work

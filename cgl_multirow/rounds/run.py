@@ -16,10 +16,11 @@ from cgl_multirow.problem.model import Model, own_sense
 from cgl_multirow.reformulation.reductions import Steps
 from cgl_multirow.reformulation.working import REDUCTION, reformulated, rescaled
 from cgl_multirow.rounds.endings import is_confirmed_infeasible, is_optimum, notes_on
-from cgl_multirow.rounds.paper import PaperRounds
+from cgl_multirow.rounds.paper import PaperRounds, papers_cuts
 from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.rounds.result import Result
 from cgl_multirow.rounds.strong import StrongRounds
+from cgl_multirow.rounds.tuning import Tuning
 from cgl_multirow.rounds.whole_steps import bound_cuts, objective_cut
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solvers.verdicts import settle_lp
@@ -65,7 +66,7 @@ class Run:
         self._on_cuts, self._steps = on_cuts, steps or Steps()
         self.relaxation = self._first = Relaxation(rescaled(model), self._builder, on_cuts)
         self._play: Callable[[], bool] | None = None
-        self._reductions_failed = False
+        self._reductions_failed, self._first_status = False, self._first.status
         self._rounds: list[Round] = []
 
     def result(self, status: Ints | None = None) -> Result:
@@ -99,11 +100,10 @@ class Run:
     def status_with(self, cuts: Cuts) -> Ints:
         """A basis to start from, for the model with the result's cuts as rows."""
         first = self._first
+        if first is not self.relaxation:
+            return np.concatenate([self._first_status, np.full(len(cuts), BASIC, np.int8)])
         own, theirs = np.split(first.status, [len(first.system.lower)])
-        is_same = first is self.relaxation
-        return np.append(own, theirs[~first.slack] if is_same else [BASIC] * len(cuts)).astype(
-            np.int8
-        )
+        return np.concatenate([own, theirs[~first.slack]])
 
     @property
     def _cost(self) -> float:
@@ -128,7 +128,7 @@ class Run:
         if working is None:
             self._reductions_failed = True
             return
-        cuts = working.reductions
+        cuts, self._first_status = working.reductions, first.status
         ledger.consider(REDUCTION, len(cuts))
         ledger.count("built", cuts.families)
         if self._on_cuts and len(cuts):
@@ -153,13 +153,27 @@ class Run:
             self._play = self._procedure(self.relaxation, self._options).play
         bounds = bound_cuts(self.relaxation) if "gmi" in self._options.families else None
         progress = bool(bounds and self.relaxation.add(bounds)) | self._play()
+        if not self._rounds and self._options.preset == "strong":
+            self._keep_up_with_the_paper()
         is_last = not progress or len(self._rounds) + 1 == self._options.rounds
         if is_last and "objective" in self._options.families:  # it would hide further progress
             self.relaxation.add(objective_cut(self.relaxation))
         return progress
 
+    def _keep_up_with_the_paper(self) -> None:
+        """Now and then its plain rounds, on the model as given, find what the searches miss."""
+        first, own, tuning = self._first, self.relaxation, Tuning()
+        if first is own or self._is_integral():
+            return
+        work = self._options.effort * tuning.papers_share * tuning.budget_for(first.working.model)
+        cuts = papers_cuts(first, self._options, work)
+        if first.working.cost(first.value) > self._cost:
+            own.add(own.working.inward(cuts))
+
     def _solve_first_lp(self, status: Ints | None) -> None:
-        if self.relaxation.solve_first(status, _FIRST_LP_WORK) == "optimal":
+        # The first pivots of a large, sparse LP cost far less than they are counted as.
+        allowed = _FIRST_LP_WORK + 12 * len(self.model.row_lower) ** 2
+        if self.relaxation.solve_first(status, allowed) == "optimal":
             return
         outcome, basis = settle_lp(self._first.working.model, self._clock)
         if outcome == "infeasible":

@@ -18,7 +18,6 @@ from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.implicit import ImplicitPool, open_pool
 from cgl_multirow.separation.logical import LogicalCuts
 from cgl_multirow.separation.select import Limits
-from cgl_multirow.solvers.clp import work_per_pivot
 from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.rows import eligible_columns, fractionality
 
@@ -33,12 +32,7 @@ class StrongRounds:
         self._start = clock.work
         fractional = len(self._fractional_columns())
         effort = min(options.effort, self._tuning.effort_per_fractional * max(1, fractional))
-        (height, width), entries = (
-            relaxation.working.model.matrix.shape,
-            len(relaxation.system.values),
-        )
-        size = work_per_pivot(height, width, entries) / work_per_pivot(0, 0, 0)
-        self._budget = effort * self._tuning.budget * size**self._tuning.budget_growth
+        self._budget = effort * self._tuning.budget_for(relaxation.working.model)
         self._search_work = max(self._tuning.least_search, self._tuning.search_share * self._budget)
         clock.work_limit = clock.work + self._tuning.overrun * self._budget
         self._pool = ExplicitPool(len(relaxation.x), clock)
@@ -46,13 +40,17 @@ class StrongRounds:
         self._walk = LagrangianWalk(relaxation.basis, relaxation.cost, clock)
         # A batch can take a cut for every fractional variable, so that large models are served.
         batch = max(self._tuning.batch_cuts, fractional)
-        self._most_entries = max(self._tuning.batch_entries, self._tuning.dense_cuts * width)
+        self._most_entries = max(
+            self._tuning.batch_entries, self._tuning.dense_cuts * len(relaxation.x)
+        )
         self._limits = Limits(batch, self._most_entries)
         self._logical = LogicalCuts(
             relaxation.logic, options.families, relaxation.builder, self._search_work / 4
         )
         self._in_second_harvest = False
         self._values: list[float] = []
+        self._last_gain = relaxation.value, 0.0
+        """The bound after it, and the share of the budget that was then spent."""
 
     @property
     def _spent(self) -> float:
@@ -86,8 +84,12 @@ class StrongRounds:
         if self._tuning.needs_first_gain:
             is_last_stage |= not relaxation.has_gained(relaxation.lp_value, 0.0)
         stalled = len(values) > rounds and not relaxation.has_gained(values[-1 - rounds], share)
+        if relaxation.has_gained(self._last_gain[0], self._tuning.last_stall):
+            self._last_gain = relaxation.value, self._spent
+        stalled |= self._spent > self._last_gain[1] + self._tuning.stall_work
         if not is_last_stage and (stalled or self._spent > self._tuning.second_harvest_from):
             self._in_second_harvest, stalled = True, False
+            self._last_gain = relaxation.value, self._spent
             del values[:-1]
         return not stalled and self._spent < 1
 

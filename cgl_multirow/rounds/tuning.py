@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from cgl_multirow.problem.model import Model
+from cgl_multirow.solvers.clp import work_per_pivot
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -10,7 +13,7 @@ class Tuning:
 
     budget: float = 1e9
     """The work at an effort of 1, on the smallest models."""
-    budget_growth: float = 0.4
+    budget_growth: float = 0.35
     """The budget grows as this power of the work of one pivot."""
     effort_per_fractional: float = math.inf
     """Caps the effort, by the number of fractional variables in the first LP."""
@@ -30,6 +33,8 @@ class Tuning:
     """Little, for the first harvest, as a share of the gain."""
     last_stall: float = 0.003
     """The same for the second."""
+    stall_work: float = 0.25
+    """A harvest also ends when it adds under ``last_stall`` in this share of the budget."""
     needs_first_gain: bool = False
     """There is no second harvest if the first gains nothing."""
     lagrangian_steps: int = 20
@@ -78,3 +83,11 @@ class Tuning:
     """Of the budget, for them all."""
     max_age: int = 3
     """Rounds for which a cut outside the LP is kept."""
+    papers_share: float = 0.2
+    """Of the budget, for a run of the paper's procedure that the bound must not fall behind."""
+
+    def budget_for(self, model: Model) -> float:
+        """At an effort of 1."""
+        height, width = model.matrix.shape
+        size = work_per_pivot(height, width, model.matrix.nnz) / work_per_pivot(0, 0, 0)
+        return self.budget * size**self.budget_growth

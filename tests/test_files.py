@@ -14,6 +14,7 @@ from benchmarks.reading import large_model
 from cgl_multirow import InputError, read_model, tighten
 from cgl_multirow.files import bulk, lp
 from cgl_multirow.files.text import lines_of
+from cgl_multirow.files.words import numbers_at
 from cgl_multirow.files.write import write_model
 
 INF = np.inf
@@ -394,3 +395,15 @@ def test_a_large_file_is_read_in_bulk_and_a_fault_in_it_has_its_line(tmp_path, n
     path.write_text("\n".join(lines))
     with pytest.raises(InputError, match=f"line {place + 1}: '0,"):
         read_model(path)
+
+
+def test_numbers_read_in_bulk_are_the_nearest_floats():
+    rng = np.random.default_rng(0)
+    texts = [
+        repr(x) for x in (rng.random(100_000) * 10.0 ** rng.integers(-5, 18, 100_000)).tolist()
+    ]
+    texts += [f"{x:.18f}" for x in rng.random(50_000)] + ["1.", ".5", "007", "1e5", "1" * 30]
+    texts += [str(2**53 + k) for k in range(9)] + [f"{2**52 + k}.5" for k in range(9)]  # ties
+    block, ends = " ".join(texts), np.cumsum([len(text) + 1 for text in texts]) - 1
+    letters, starts = np.frombuffer(block.encode(), np.uint8), np.r_[0, ends[:-1] + 1]
+    assert numbers_at(block, letters, starts, ends).tolist() == list(map(float, texts))

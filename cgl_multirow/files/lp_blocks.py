@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints, Objects
-from cgl_multirow.files.bulk import numbers, require
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.files.bulk import require
+from cgl_multirow.files.words import Names, numbers_at, texts_at
 
 HEADING, LABEL, NAME, NUMBER, SIGN, TIMES, COMPARISON, FREE = b"HLVNSTCF"
 SPECIAL_NAMES = ("inf", "infinity", "free", "nan")
@@ -36,20 +37,23 @@ def _kinds_of_letters() -> bytes:
 
 _KIND_OF = _kinds_of_letters()
 _IS_IN_WORD = bytes(kind in (NAME, NUMBER, _INSIDE) for kind in _KIND_OF)
+_DIRECTION = np.array([(letter in b"+>") - (letter in b"-<") for letter in range(256)], float)
 
 
 class Plain(NamedTuple):
     kinds: Ints
     values: Floats
-    """A number's, a sign's, or for a comparison -1, 0 or 1 by its direction."""
+    """A name's column, a number's or a sign's value, or a comparison's direction: -1, 0 or 1."""
     lines: Ints
-    names: Objects
-    labels: Objects
+    labels: list[str]
 
 
-def plain_tokens(first: int, block: str, openers: Container[str], in_bounds: bool) -> Plain:
+def plain_tokens(
+    first: int, block: str, openers: Container[str], in_bounds: bool, columns: Names
+) -> Plain:
     """For a block without comments, in which no line opens with one of ``openers``."""
-    data = f"\n\n{block}\n".encode()
+    block = f"\n\n{block}\n"
+    data = block.encode()
     classes = data.translate(_KIND_OF)
     require(_ODD not in classes and (">" not in block or "->" not in block))
     letters, kind = np.frombuffer(data, np.uint8), np.frombuffer(classes, np.uint8)
@@ -73,20 +77,14 @@ def plain_tokens(first: int, block: str, openers: Container[str], in_bounds: boo
     before = np.searchsorted(starts, np.flatnonzero(letters == ord("\n")))
     lines = first - 1 + np.repeat(np.arange(len(before) - 1), np.diff(before))
 
-    blanked, texts = letters.copy(), np.empty(len(kinds), object)
-    blanked[marks[~in_word[marks]]] = ord(" ")
-    words, is_word = blanked.tobytes().decode().split(), in_word[starts]
-    texts[is_word] = np.fromiter(words, object, len(words))
-    values = (
-        (heads == ord("+")) * 1.0 + (heads == ord(">")) - (heads == ord("-")) - (heads == ord("<"))
-    )
-    is_number = kinds == NUMBER
-    values[is_number] = numbers(texts[is_number].tolist())
+    ends, is_word = starts.copy(), in_word[starts]
+    ends[is_word] = 1 + np.flatnonzero(in_word[:-1] > in_word[1:])
+    values, is_number = _DIRECTION[heads], np.flatnonzero(kinds == NUMBER)
+    values[is_number] = numbers_at(block, letters, starts[is_number], ends[is_number])
 
-    last = np.flatnonzero(in_word[:-1] > in_word[1:])
-    may_mean_more = (last - starts[is_word] < _LONGEST_WORD) & (kind[last] == NAME)
-    for token in np.flatnonzero(is_word)[may_mean_more].tolist():
-        word = texts[token].lower()
+    may_mean_more = is_word & (ends - starts < _LONGEST_WORD) & (kind[ends - 1] == NAME)
+    for token in np.flatnonzero(may_mean_more).tolist():
+        word = block[starts[token] : ends[token]].lower()
         require(word not in openers or (token and lines[token - 1] == lines[token]))
         if word in SPECIAL_NAMES and kinds[token] == NAME:
             require(word != "nan" and (word != "free" or token))
@@ -94,4 +92,6 @@ def plain_tokens(first: int, block: str, openers: Container[str], in_bounds: boo
                 kinds[token], values[token] = NUMBER, np.inf
             elif in_bounds and kinds[token - 1] == NAME:
                 kinds[token] = FREE
-    return Plain(kinds, values, lines, texts[kinds == NAME], texts[kinds == LABEL])
+    names, labels = (np.flatnonzero(kinds == wanted) for wanted in (NAME, LABEL))
+    values[names] = columns.at(block, letters, starts[names], ends[names])
+    return Plain(kinds, values, lines, texts_at(block, starts[labels], ends[labels]))

@@ -20,6 +20,7 @@ from cgl_multirow.files.lp_blocks import (
     plain_tokens,
 )
 from cgl_multirow.files.text import UNSIGNED, LineError, TextFile, number, quoted
+from cgl_multirow.files.words import Names
 
 _REFUSED = {
     **dict.fromkeys(("semi-continuous", "semis", "semi"), "semi-continuous variables"),
@@ -107,7 +108,7 @@ class Tokens:
         """Kind, value and line. A name's value is its column; a label's or a heading's, its
         place in ``texts``."""
         self.texts: list[str] = []
-        self._columns, self._comments = columns, Comments()
+        self._columns, self._names, self._comments = columns, Names(columns), Comments()
         self._section, self._heading, self._line = "", "", 0
         self._held: tuple[int, str] | None = None
         """A line that is the end of the file if nothing follows, and else a column named so."""
@@ -132,12 +133,11 @@ class Tokens:
         require(not self._comments.opened)
         if "\\" in block and "/*" not in block:
             block = _LINE_COMMENT.sub("", block)
-        kinds, values, lines, names, labels = plain_tokens(
-            first, block, _OPENERS, self._section == "bounds"
+        kinds, values, lines, labels = plain_tokens(
+            first, block, _OPENERS, self._section == "bounds", self._names
         )
-        values[kinds == NAME] = np.fromiter(map(self._columns.__getitem__, names.tolist()), float)
         values[kinds == LABEL] = len(self.texts) + np.arange(len(labels))
-        self.texts += labels.tolist()
+        self.texts += labels
         self.table.extend(kinds, values, lines)
         self._line = int(lines[-1])
 

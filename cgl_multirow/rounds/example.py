@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from cgl_multirow.control.options import FAMILIES
+from cgl_multirow.files.words import load_word_kernels
 from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.coefficients import with_tight_coefficients
 from cgl_multirow.reformulation.scaling import scaling_for
@@ -59,6 +60,7 @@ def example() -> Model:
 @cache
 def load_kernels() -> None:
     """Compile the kernels, or load them from disk, so that a timed run does not have to."""
+    load_word_kernels()
     model = example()
     with_tight_coefficients(model, least_factor=1.0)
     scaling_for(replace(model, matrix=model.matrix * 1e-6))

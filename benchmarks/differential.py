@@ -7,6 +7,7 @@ import argparse
 import sys
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,18 @@ import pyscipopt
 from scipy import optimize
 
 from benchmarks.common import resumed, verdict
+from benchmarks.restarts import restarted
 from benchmarks.small_models import FAMILIES, case
 from cgl_multirow import MultiRowError
 from cgl_multirow.solving.engines import SOLVERS
 from cgl_multirow.solving.solve import solve
 
 TIME_LIMIT = 60
+WAYS = {
+    "alone": partial(solve, cuts=False),
+    "with cuts": partial(solve, gate=False),
+    "restarted": restarted,
+}
 
 
 def by_scipy(model):
@@ -68,14 +75,14 @@ def is_right(expected, status, objective, unit=1.0):
 
 
 def trial(seed):
-    """The faults of six solves of one model, and the notes on solvers that were overruled."""
+    """The faults of nine solves of one model, and the notes on solvers that were overruled."""
     expected, (written, _, unit) = truth(seed), case(seed)
     record = {"seed": seed, "expected": expected, "wrong": [], "unanswered": [], "overruled": []}
     for solver in SOLVERS if expected else ():
-        for cuts in (False, True):
-            name = solver + " + cuts" * cuts
+        for way, solved in WAYS.items():
+            name = f"{solver} {way}"
             try:
-                found = solve(written, solver, cuts, TIME_LIMIT)
+                found = solved(written, solver, time_limit=TIME_LIMIT)
             except MultiRowError as error:
                 record["unanswered"].append([name, str(error)])
                 continue

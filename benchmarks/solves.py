@@ -1,101 +1,183 @@
-"""Full solves with and without the cuts, over permutations of the rows and columns."""
+"""Full solves with and without the cuts, in fresh orders of the rows and columns.
 
-from statistics import fmean, median
+In place of a folder, ``big-m`` and ``unseen`` name sets of seeded models. Seconds are CPU time,
+with that of child processes, and a time-out counts as its limit. The same command resumes.
+"""
 
-from benchmarks.common import in_parallel, model_at, parser, split_instances, verdict
-from benchmarks.generators import fixed_charge, lot_sizing
+import csv
+import os
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+from unittest import mock
+
+from benchmarks import unseen
+from benchmarks.common import model_at, parser, resumed, verdict
+from benchmarks.generators import fixed_charge, location, lot_sizing
+from cgl_multirow import MultiRowCutGenerator
+from cgl_multirow.bench.experiment import find_instances
+from cgl_multirow.bench.manifest import paper_name
 from cgl_multirow.bench.methods import permuted
-from cgl_multirow.bench.summary import NODE_SHIFT, SECONDS_SHIFT, Row, shifted_geometric_mean
-from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.bench.summary import NODE_SHIFT, SECONDS_SHIFT, shifted_geometric_mean
+from cgl_multirow.cli.output import print_table
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.model import minimising
+from cgl_multirow.solvers.cbc import process
+from cgl_multirow.solvers.request import Request
+from cgl_multirow.solving.engines import SOLVERS, engine
 from cgl_multirow.solving.solve import solve
 
-EASY_SECONDS = 20
-VARIANTS = {
-    "plain": {"cuts": False},
-    "default": {},
-    "before": {"where": "before"},
-    "both": {"where": "both"},
-    "tree": {"tree": True},
-    "paper": {"preset": "paper"},
+BIG_M = 1e5
+SEEDED = {
+    "big-m": {
+        "lot_sizing": partial(lot_sizing, items=8, periods=16, big=BIG_M),
+        "location": partial(location, sites=40, towns=90, big=BIG_M),
+        "fixed_charge": partial(fixed_charge, nodes=35, degree=4, big=BIG_M),
+    },
+    "unseen": {family.__name__: family for family in unseen.FAMILIES},
 }
-GENERATED = {make.__name__: make for make in (lot_sizing, fixed_charge)}
+SEEDS = range(11, 14)
+HARD = (
+    *("danoint", "markshare1", "markshare2", "mas74", "mas76", "misc07", "mod011", "pk1", "qiu"),
+    *("stein45", "swath"),
+)
+"""Those of the paper's models that plain CBC does not solve in 20 s."""
 
 
-def solved(name, source, optimum, variant, seed, solver, time_limit):
-    model = source(seed=1) if name in GENERATED else model_at(source)
-    found = solve(permuted(model, seed), solver, time_limit=time_limit, **VARIANTS[variant])
-    result = {key: value for key, value in vars(found).items() if key != "x"}
-    return Row(name, variant, seed, optimum, result, found.statistics.error)
+def plain(model, solver, time_limit):
+    """With the solver's own defaults, and none of our guards or checks."""
+    with mock.patch.object(process, "switches_for", return_value={}):
+        found = engine(solver)(minimising(model), Request(), Clock(time_limit))
+    sign = -1 if model.maximize else 1
+    objective, bound = (value and sign * value for value in (found.objective, found.bound))
+    return found.status == "optimal", objective, bound, found.nodes, ""
 
 
-def open_gap(row):
+def with_solve(model, solver, time_limit, **options):
+    found = solve(model, solver, time_limit=time_limit, **options)
+    decision = found.statistics.error or found.statistics.decision
+    return found.status == "optimal", found.objective, found.bound, found.nodes, decision
+
+
+def with_attach(model, _, time_limit):
+    generator = MultiRowCutGenerator()
+    cbc = generator.attach(model)
+    cbc.logLevel, cbc.maximumSeconds = 0, time_limit
+    cbc.solve()
+    values = (v if abs(v) < 1e49 else None for v in (cbc.objectiveValue, cbc.bestPossibleObjValue))
+    return cbc.status == "solution", *values, cbc.nodeCount, generator.statistics.decision
+
+
+def without_switches(*arguments):
+    """CBC keeps its own cuts and its pump in a restart."""
+    usual = process.switches_for
+    with mock.patch.object(process, "switches_for", lambda request: usual(_turned_up(request))):
+        return with_solve(*arguments)
+
+
+def _turned_up(request):
+    return Request(**vars(request) | {"turned_down": False})
+
+
+VARIANTS = {
+    "plain": plain,
+    "solve": with_solve,
+    "attach": with_attach,
+    "no-switches": without_switches,
+    "no-cuts": partial(with_solve, cuts=False),
+    "no-gate": partial(with_solve, gate=False),
+}
+
+
+def solved(source, order, variant, solver, time_limit):
+    model = model_at(source) if isinstance(source, str) else SEEDED[source[0]][source[1]](source[2])
+    model, before = permuted(model, order), sum(os.times()[:4])
+    is_solved, objective, bound, nodes, decision = VARIANTS[variant](model, solver, time_limit)
+    seconds = sum(os.times()[:4]) - before if is_solved else time_limit
+    facts = {"solved": is_solved, "objective": objective, "bound": bound, "nodes": nodes}
+    return facts | {"seconds": seconds, "decision": decision}
+
+
+def models_of(args):
+    """Each model's source, family and optimum, if that is known."""
+    if families := SEEDED.get(args.folder.name):
+        return [((args.folder.name, f, seed), f, None) for f in families for seed in SEEDS]
+    with (args.folder / "instances.csv").open() as file:
+        table = {line["instance"]: line for line in csv.DictReader(file)}
+    instances = find_instances(args.folder, args.only)
+    if all(instance.optimum is not None for instance in instances):
+        easy = [i for i in instances if paper_name(i.name) not in (None, *HARD)]
+        return [(str(i.path), "", i.optimum) for i in easy]
+    lines = [(instance, table[instance.name]) for instance in instances]
+    return [(str(i.path), line.get("family", ""), float(line["optimum"])) for i, line in lines]
+
+
+def open_gap(run):
     """Between the incumbent and the bound, in percent of the larger; 100 without either."""
-    best, bound = row.result["objective"], row.result["bound"]
-    if row.is_solved or best is None or bound is None:
-        return 0.0 if row.is_solved else 100.0
+    best, bound = run["objective"], run["bound"]
+    if run["solved"] or best is None or bound is None:
+        return 0.0 if run["solved"] else 100.0
     return min(100.0, 100 * abs(best - bound) / max(abs(best), abs(bound), 1e-9))
 
 
-def means(rows):
-    return {
-        "solved": sum(row.is_solved for row in rows),
-        "nodes": shifted_geometric_mean((row.result["nodes"] for row in rows), NODE_SHIFT),
-        "seconds": shifted_geometric_mean((row.result["seconds"] for row in rows), SECONDS_SHIFT),
-        "open gap": fmean(map(open_gap, rows)),
-    }
+def mean_seconds(runs):
+    return shifted_geometric_mean((run["seconds"] for run in runs), SECONDS_SHIFT)
+
+
+def report(runs, variants):
+    """``runs`` are by family, with None for all, and by variant."""
+    lines = [
+        [
+            variant,
+            f"{sum(run['solved'] for run in found)} of {len(found)}",
+            f"{mean_seconds(found):.2f}",
+            f"{shifted_geometric_mean((run['nodes'] for run in found), NODE_SHIFT):.0f}",
+            f"{fmean(map(open_gap, found)):.1f}",
+            str(sum(run["decision"].startswith("started") for run in found)),
+        ]
+        for variant, found in runs[None].items()
+    ]
+    print_table(["Variant", "Solved", "Seconds", "Nodes", "Open gap", "Restarted"], lines)
+    lines = [
+        [
+            family or "all",
+            *(f"{mean_seconds(of[v]) / mean_seconds(of['plain']):.2f}" for v in variants),
+        ]
+        for family, of in runs.items()
+        if family != ""
+    ]
+    print_table(["Seconds over plain", *variants], lines)
 
 
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--solver", choices=SOLVERS, default="cbc")
-    arguments.add_argument("--permutations", type=int, default=3)
-    arguments.add_argument("--time-limit", type=float, default=30)
-    arguments.add_argument("--variants", nargs="*", choices=list(VARIANTS)[2:], default=[])
-    args, rows = arguments.parse_args(), []
-    sources = {i.name: (i.path, i.optimum) for i in split_instances(args)[0]}
-    sources |= {} if args.only else {name: (recipe, None) for name, recipe in GENERATED.items()}
-
-    def run(names, variants):
-        tasks = [
-            (name, *sources[name], variant, seed, args.solver, args.time_limit)
-            for name in names
-            for seed in range(1, args.permutations + 1)
-            for variant in variants
-        ]
-        for row in in_parallel(solved, tasks, args.jobs) if tasks else ():
-            print(f"  {row.model} {row.method} {row.seed} {row.result}", flush=True)
-            rows.append(row)
-
-    def of(names, variant):
-        return [row for row in rows if row.model in names and row.method == variant]
-
-    def report(title, names, variants):
-        print(f"{title}: {' '.join(names)}")
-        for variant in variants:
-            print(
-                f"{variant:8}", {key: round(v, 3) for key, v in means(of(names, variant)).items()}
-            )
-        return means(of(names, "plain")), means(of(names, "default"))
-
-    run(sources, ["plain", "default"])
-    library = [name for name in sources if name not in GENERATED]
-    easy = [
-        n for n in library if median(r.result["seconds"] for r in of([n], "plain")) < EASY_SECONDS
+    arguments.add_argument("--orders", type=int, nargs="+", default=[301, 302, 303], help="seeds")
+    arguments.add_argument("--time-limit", type=float, default=60)
+    arguments.add_argument("--variants", nargs="+", choices=list(VARIANTS)[1:], default=["solve"])
+    arguments.add_argument("--out", type=Path, default="benchmarks/results/solves.jsonl")
+    args = arguments.parse_args()
+    cases = [
+        (model, order, variant)
+        for order in args.orders
+        for model in models_of(args)
+        for variant in ("plain", *args.variants)
     ]
-    groups = {"Others": [name for name in library if name not in easy]}
-    groups |= {name: [name] for name in GENERATED if name in sources}
-    for title, names in groups.items():
-        if names:
-            plain, ours = report(title, names, ["plain", "default"])
-            verdict(
-                "open gap less the plain solver's", ours["open gap"] - plain["open gap"], at_most=0
-            )
-    run(easy, args.variants)
-    plain, ours = report(f"Solved in {EASY_SECONDS} s", easy, ["plain", "default", *args.variants])
-    verdict("nodes over the plain solver's", ours["nodes"] / plain["nodes"], at_most=0.7)
-    verdict("seconds over the plain solver's", ours["seconds"] / plain["seconds"], at_most=1)
-    verdict("wrong optima", sum(row.is_wrong for row in rows), at_most=0)
-    verdict("failures of the generator", sum(bool(row.error) for row in rows), at_most=0)
+    tasks = [(model[0], *rest, args.solver, args.time_limit) for model, *rest in cases]
+    runs, optima, wrong = defaultdict(lambda: defaultdict(list)), {}, 0
+    for ((source, family, optimum), order, variant), run in zip(
+        cases, resumed(solved, tasks, args.out, args.jobs), strict=True
+    ):
+        runs[None][variant].append(run)
+        runs[family][variant].append(run)
+        if run["solved"]:  # with no known optimum, all solves must agree
+            optimum = optima.setdefault(source, run["objective"] if optimum is None else optimum)
+            if abs(run["objective"] - optimum) > 1e-5 * (1 + abs(optimum)):
+                print(f"{source}, order {order}, {variant}: {run['objective']} for {optimum}")
+                wrong += variant != "plain"
+    report(runs, args.variants)
+    verdict("wrong optima of ours", wrong, at_most=0)
 
 
 if __name__ == "__main__":

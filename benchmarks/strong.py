@@ -23,7 +23,6 @@ from cgl_multirow.control.options import PRESETS
 from cgl_multirow.control.reports import gap_closed
 from cgl_multirow.reformulation.reductions import Steps
 from cgl_multirow.rounds.run import Run
-from cgl_multirow.rounds.strong import StrongRounds
 from cgl_multirow.rounds.tuning import Tuning
 from cgl_multirow.solvers import scip
 
@@ -59,8 +58,7 @@ PARTS = {
 
 
 def ours(model, options=STRONG, tuning=None, steps=None):
-    procedure = partial(StrongRounds, tuning=tuning) if options.preset == "strong" else None
-    result = Run(model, options, Clock(TIME_LIMIT), procedure=procedure, steps=steps).result()
+    result = Run(model, options, Clock(TIME_LIMIT), tuning=tuning, steps=steps).result()
     return result.bound, result.seconds
 
 

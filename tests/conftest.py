@@ -6,6 +6,7 @@ import pytest
 from cgl_multirow.cli.main import main
 from cgl_multirow.files.write import write_model
 from cgl_multirow.rounds.example import example
+from cgl_multirow.solving.engines import SOLVERS
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -20,6 +21,13 @@ def shared():
 @pytest.fixture(scope="session")
 def miplib(shared):
     return lambda name: shared / "miplib3" / f"{name}.mps.gz"
+
+
+@pytest.fixture(params=SOLVERS)
+def solver(request):
+    if request.param == "scip":
+        pytest.importorskip("pyscipopt")
+    return request.param
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import pytest
 from support import optimum
 
 from benchmarks.generators import lot_sizing
+from benchmarks.restarts import restarted
 from benchmarks.small_models import FAMILIES, case, in_other_units, network
 from cgl_multirow import (
     InfeasibleError,
@@ -68,8 +69,7 @@ def test_the_shared_faults_get_their_answers_and_cuts_says_nothing_untrue(shared
     for fault in faults:
         model = read_model(shared / "faults" / fault["file"])
         best = pytest.approx(float(fault["optimum"])) if fault["optimum"] else None
-        for cuts in (False, True):
-            found = solve(model, cuts=cuts)
+        for found in (solve(model), solve(model, gate=False), restarted(model)):
             assert (found.status, found.objective) == (fault["status"], best), fault
         for preset in ("paper", "strong"):
             if best is None:
@@ -135,7 +135,7 @@ def lying(monkeypatch, change, everyone=False):
         search = honest(solver)
         return (lambda *given: change(search(*given))) if everyone or solver == "cbc" else search
 
-    for module in ("inquiry", "solve"):
+    for module in ("inquiry", "searches"):
         monkeypatch.setattr(f"cgl_multirow.solving.{module}.engine", engine)
 
 
@@ -174,7 +174,7 @@ def test_a_crash_of_cbc_loses_no_solve(monkeypatch):
         os.kill(conversation._process.pid, signal.SIGSEGV)
 
     monkeypatch.setattr(process._Conversation, "_answer", crash)
-    found = solve(lot_sizing(3, 4, 8), where="callback")
+    found = solve(lot_sizing(3, 4, 8), gate=False)
     assert found.objective == pytest.approx(optimum(lot_sizing(3, 4, 8)))
     assert "CBC crashed" in found.notes[0]
 

@@ -22,7 +22,6 @@ from cgl_multirow.files.write import write_model
 from cgl_multirow.problem.model import infeasibility
 from cgl_multirow.solvers import clp
 from cgl_multirow.solvers.cbc import process
-from cgl_multirow.solving.engines import SOLVERS
 from cgl_multirow.solving.solve import solve
 
 MODEL = lot_sizing(3, 4, 8)
@@ -33,13 +32,6 @@ OPTIMUM = optimum(MODEL)
 def mps(tmp_path):
     write_model(MODEL, tmp_path / "lots.mps")
     return str(tmp_path / "lots.mps")
-
-
-@pytest.fixture(params=SOLVERS)
-def solver(request):
-    if request.param == "scip":
-        pytest.importorskip("pyscipopt")
-    return request.param
 
 
 def quiet_simplex(*model):
@@ -73,7 +65,7 @@ def blocks():
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        {"gate": False},
         {"where": "before"},
         {"where": "both"},
         {"tree": True},
@@ -101,7 +93,7 @@ def test_a_cylp_model_with_several_blocks(way):
     model = blocks()
     simplex, generator = (
         quiet_simplex(model),
-        MultiRowCutGenerator(model if way == "with the model" else None),
+        MultiRowCutGenerator(model if way == "with the model" else None, gate=False),
     )
     built = generator.attach(simplex) if way == "attach" else simplex.getCbcModel()
     if way != "attach":
@@ -123,7 +115,7 @@ def test_cylps_own_habit_for_a_file(mps):
 
 def test_cbc_really_receives_the_cuts():
     def root_bound(cuts):
-        return solve(lot_sizing(1, 8, 20), cuts=cuts, root_only=True).bound
+        return solve(lot_sizing(1, 8, 20), cuts=cuts, root_only=True, gate=False).bound
 
     assert root_bound(True) > root_bound(False) * 1.001
 
@@ -182,7 +174,7 @@ def test_cuts_in_the_tree_keep_the_optimum(solver, preset):
 
 def test_random_models_keep_their_optimum_in_their_own_sense(solver):
     for kind, model in ((kind, random_model(seed, kind)) for kind in KINDS for seed in range(4)):
-        found, best = solve(model, solver), optimum(model)
+        found, best = solve(model, solver, gate=False), optimum(model)
         if kind == "switches":  # their big-M misleads SciPy
             values = extreme_points(model) @ model.objective + model.offset
             best = values.max() if model.maximize else values.min()
@@ -193,7 +185,7 @@ def test_random_models_keep_their_optimum_in_their_own_sense(solver):
 
 def test_each_solver_gets_cuts(solver):
     model = lot_sizing(0, 5, 10)
-    found = solve(model, solver)
+    found = solve(model, solver, gate=False)
     assert found.statistics.cuts_added > 0
     assert found.objective == pytest.approx(optimum(model))
 
@@ -288,7 +280,7 @@ def test_the_users_own_generator_runs_beside_ours_with_a_warning_on_a_model_at_r
 
 
 def test_a_generator_serves_one_solve_after_another():
-    generator = MultiRowCutGenerator(blocks(), where="callback")
+    generator = MultiRowCutGenerator(blocks(), gate=False)
     for _ in range(2):
         before, built = generator.statistics.cuts_added, quiet_simplex(blocks()).getCbcModel()
         built.addPythonCutGenerator(generator, name="multirow")

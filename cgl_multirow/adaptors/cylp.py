@@ -5,7 +5,8 @@ from typing import Any
 
 from cgl_multirow.adaptors.checked_cbc import CheckedCbcModel, warn_of_risks
 from cgl_multirow.errors import InfeasibleError, SolverError
-from cgl_multirow.plugins.callback import CutCallback, Statistics
+from cgl_multirow.plugins.callback import CutCallback
+from cgl_multirow.plugins.statistics import Statistics
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.rounds.tighten import as_model
 from cgl_multirow.solvers import clp
@@ -24,10 +25,11 @@ class MultiRowCutGenerator:
         tree: bool = False,
         time_limit: float | None = None,
         on_cuts: Callable[[Cuts], object] | None = None,
+        gate: bool = True,
         **overrides: Any,
     ) -> None:
         """``cylp_model`` is CyLP's habit; all that is needed is read from CBC in each call."""
-        self._callback = CutCallback(preset, where, tree, time_limit, on_cuts, **overrides)
+        self._callback = CutCallback(preset, where, tree, time_limit, on_cuts, gate, **overrides)
         self._can_hand_over = through_cylp.is_cylp_model(cylp_model)
         self._root: through_cylp.Root | None = None
 

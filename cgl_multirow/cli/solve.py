@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-cuts", action="store_true", help="the plain solver, with the same settings")
     add("--where", choices=PLACES, help="where CBC gets the cuts (default: callback)")
     add("--tree", action="store_true", help="also cut below the root")
+    add("--no-gate", action="store_true", help="add the cuts whether or not they seem to pay")
     add("--solution", metavar="FILE", help="write the best solution, by name")
     arguments.add_procedure(parser, "auto, paper or strong", "auto")
 
@@ -30,6 +31,8 @@ def run(args: argparse.Namespace) -> int:
     plugin = arguments.overrides(args) | {"preset": args.preset, "tree": args.tree}
     if args.where:
         plugin["where"] = args.where
+    if args.no_gate:
+        plugin["gate"] = False
     if args.no_cuts and plugin != {"preset": "auto", "tree": False}:
         tell("warning: with --no-cuts, the options of the cuts have no effect")
     with progress("Reading the model") as update:
@@ -54,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
         if not args.no_cuts:
             gain = f"which moved the bound by {cuts.bound_gained:.6g}"
             say(f"Cuts       {cuts.cuts_added} in {cuts.seconds:.2f} s, {gain}")
+            say(f"Gate       {cuts.decision}")
         for note in found.notes:
             say(note)
     return INTERRUPTED if found.status == "interrupted" else 0

@@ -1,24 +1,23 @@
 """What to do when a solver asks for cuts. It knows no solver."""
 
-import contextlib
 import math
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 from cgl_multirow.arrays import Ints
 from cgl_multirow.control import arguments as checks
-from cgl_multirow.control.clock import Clock, now
+from cgl_multirow.control.clock import Clock
 from cgl_multirow.control.options import PRESETS, Options, options_for
 from cgl_multirow.errors import InfeasibleError, InputError, UnboundedError
+from cgl_multirow.plugins.gate import Patience
+from cgl_multirow.plugins.look import longest_cut
+from cgl_multirow.plugins.statistics import Statistics, guarded
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.scaling import Scaling, unscaled_cuts
 from cgl_multirow.rounds.result import Result
 from cgl_multirow.rounds.run import Run
-from cgl_multirow.rounds.strong import StrongRounds
 from cgl_multirow.rounds.tuning import Tuning
 
 PLACES = ("callback", "before", "both")
@@ -27,7 +26,6 @@ PLACES = ("callback", "before", "both")
 # a root that is wide open from one that the solver has nearly closed.
 _EFFORT_PER_FRACTIONAL, _MOST_EFFORT, _EFFORT_IN_TREE = 0.003, 0.6, 0.005
 _ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
-_LENGTH, _LENGTH_PER_COLUMN = 100, 0.15
 _MOVED = 1e-6
 _BRIEF = Tuning(
     budget=2e9,
@@ -43,21 +41,6 @@ _BRIEF = Tuning(
 _AUTOMATIC = {"families": ("gmi", "triangle", "cone", "split", "multiple"), "reformulate": False}
 
 
-@dataclass
-class Statistics:
-    calls: int = 0
-    """Times that the solver asked for cuts."""
-    separations: int = 0
-    """Times that cuts were looked for, in a call or before the solve."""
-    cuts_added: int = 0
-    """Handed to the solver, which may drop some."""
-    bound_gained: float = 0.0
-    """The sum over the separations of how far their cuts moved the bound of the LP at hand."""
-    seconds: float = 0.0
-    error: str | None = None
-    """What made the generator stop, if it failed."""
-
-
 class CutCallback:
     """With the preset ``auto``, effort goes where it pays. ``paper`` runs in full at every
     call, and ``strong``, which is far too slow for that, at the first one."""
@@ -69,6 +52,7 @@ class CutCallback:
         tree: bool = False,
         time_limit: float | None = None,
         on_cuts: Callable[[Cuts], object] | None = None,
+        gate: bool = True,
         **overrides: Any,
     ) -> None:
         self._is_auto = checks.check_choice("preset", preset, ["auto", *PRESETS]) == "auto"
@@ -80,9 +64,14 @@ class CutCallback:
         self.in_loop, self.in_tree = where != "before", checks.check_flag("tree", tree)
         if self.in_tree and not self.in_loop:
             raise InputError("cuts added before the solve cannot also be made in the tree")
-        self._time_limit = checks.check_time_limit(time_limit)
+        self.time_limit = checks.check_time_limit(time_limit)
         checks.check_callback("on_cuts", on_cuts)
         self._on_cuts = on_cuts
+        says_how = given or on_cuts or self.in_tree or where != "callback" or not self._is_auto
+        self.is_gated = checks.check_flag("gate", gate) and not says_how
+        """Whoever says how to cut gets the cuts outright."""
+        self.patience: Patience | None = None
+        """In place of the solver's usual one."""
         self.clock = Clock()
         """The solve's. Its end, or Ctrl-C, also ends a separation."""
         self.scaling: Scaling | None = None
@@ -107,7 +96,7 @@ class CutCallback:
 
     @property
     def _seconds_left(self) -> float:
-        return self._time_limit - (self.statistics.seconds - self._seconds_before)
+        return self.time_limit - (self.statistics.seconds - self._seconds_before)
 
     def skip_to(self, calls: int) -> None:
         self.statistics.calls = self._calls_before + calls
@@ -148,23 +137,12 @@ class CutCallback:
             self.next_call = math.inf
 
     def _guarded(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
-        """A failure here must not lose the solve."""
-        started, statistics = now(), self.statistics
-        statistics.separations += 1
-        try:
-            return self._run(read)
-        except Exception as error:
-            statistics.error, self.next_call = f"{type(error).__name__}: {error}", math.inf
-            message = (
-                f"cgl-multirow stops generating cuts, and the solve goes on ({statistics.error})"
-            )
-            with contextlib.suppress(RuntimeWarning):  # even where warnings are errors
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
-            return None
-        finally:
-            statistics.seconds += now() - started
-            if self._seconds_left <= 0 or self.clock.stop:
-                self.next_call = math.inf
+        result = None
+        with guarded(self.statistics):
+            result = self._run(read)
+        if self.statistics.error or self._seconds_left <= 0 or self.clock.stop:
+            self.next_call = math.inf
+        return result
 
     def _run(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
         clock = self.clock.within(self._seconds_left)
@@ -172,13 +150,11 @@ class CutCallback:
             model, basis = read()
             options = self._budgeted(model) if self._is_auto else self._options
             watch = self._on_cuts if basis is not None or not self._on_cuts else self._show_unscaled
-            tuning = replace(
-                _BRIEF, effort_per_fractional=self._options.effort * _EFFORT_PER_FRACTIONAL
+            per_fractional = self._options.effort * _EFFORT_PER_FRACTIONAL
+            tuning = (
+                replace(_BRIEF, effort_per_fractional=per_fractional) if self._is_auto else None
             )
-            procedure = partial(StrongRounds, tuning=tuning) if self._is_auto else None
-            return Run(model, options, clock, watch, confirm=False, procedure=procedure).result(
-                basis
-            )
+            return Run(model, options, clock, watch, confirm=False, tuning=tuning).result(basis)
         except (InfeasibleError, UnboundedError):  # for the solver to find out and report
             return None
 
@@ -193,7 +169,7 @@ class CutCallback:
             self._options,
             effort=self._options.effort
             * (_MOST_EFFORT if self._root_runs_left > 0 else _EFFORT_IN_TREE),
-            max_length=int(_LENGTH + _LENGTH_PER_COLUMN * len(model.objective)),
+            max_length=longest_cut(model),
             general_integers=self._options.general_integers
             and not (self._prefers_binaries and has_binaries),
         )

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from cgl_multirow.errors import InputError
-from cgl_multirow.plugins.callback import CutCallback, Statistics
+from cgl_multirow.plugins.callback import CutCallback
+from cgl_multirow.plugins.statistics import Statistics
 from cgl_multirow.problem.cuts import Cuts
 
 

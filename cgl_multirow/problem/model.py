@@ -211,3 +211,23 @@ def _crossed(what: str, lower: float, upper: float) -> InfeasibleError:
         f"{what} has crossed bounds, so the model is infeasible: "
         f"no number lies between its lower bound {lower:g} and its upper bound {upper:g}"
     )
+
+
+def with_cutoff(model: Model, cutoff: float) -> Model:
+    """A minimising model with a last row that keeps its cost a little above ``cutoff`` at most."""
+    if cutoff == np.inf:
+        return model
+    limit = cutoff - model.offset
+    return replace(
+        model,
+        matrix=sparse.vstack([model.matrix, model.objective]),
+        row_lower=np.append(model.row_lower, -np.inf),
+        row_upper=np.append(model.row_upper, limit + 1e-3 * abs(limit) + 1e-5 * abs(cutoff)),
+        row_names=None,
+    )
+
+
+def minimising(model: Model) -> Model:
+    """The same model, with its objective negated if it maximises."""
+    offset = -model.offset if model.maximize else model.offset
+    return replace(model, objective=cost_of(model), maximize=False, offset=offset)

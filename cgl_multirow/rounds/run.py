@@ -1,6 +1,7 @@
 """Run a procedure round by round, and keep its accounts."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -37,12 +38,6 @@ class Rounds(Protocol):
         """One round. False if another would be pointless."""
 
 
-_PROCEDURES: dict[str, Callable[[Relaxation, Options], Rounds]] = {
-    "paper": PaperRounds,
-    "strong": StrongRounds,
-}
-
-
 class Run:
     def __init__(
         self,
@@ -53,14 +48,17 @@ class Run:
         on_round: Callable[[Round], object] | None = None,
         confirm: bool = True,
         procedure: Callable[[Relaxation, Options], Rounds] | None = None,
+        tuning: Tuning | None = None,
         steps: Steps | None = None,
     ) -> None:
         """With ``confirm``, a sign that no integer solution exists is put to HiGHS.
 
-        ``procedure`` plays the rounds in place of the preset's, and ``steps`` steer the reductions.
+        ``procedure`` plays the rounds in place of the preset's. ``tuning`` steers the strong one,
+        and ``steps`` the reductions.
         """
-        self._procedure = procedure or _PROCEDURES[options.preset]
-        self._confirm = confirm
+        self._confirm, self._tuning = confirm, tuning or Tuning()
+        strong = partial(StrongRounds, tuning=self._tuning)
+        self._procedure = procedure or (strong if options.preset == "strong" else PaperRounds)
         self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
         self._builder = Builder(options.strengthen, options.max_length, clock)
         self._on_cuts, self._steps = on_cuts, steps or Steps()
@@ -83,14 +81,22 @@ class Run:
         return Result(
             model=self.model,
             status=ending,
-            lp_bound=own_sense(self.model, self._first.working.cost(self._first.lp_value)),
-            bound=own_sense(self.model, self._cost),
+            lp_bound=self.lp_bound,
+            bound=self.bound,
             rounds=tuple(self._rounds),
             cuts=self._kept_cuts(),
             notes=tuple(notes_on(self.relaxation, self._options, ending)),
             seconds=clock.seconds,
             lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
         )
+
+    @property
+    def lp_bound(self) -> float:
+        return own_sense(self.model, self._first.working.cost(self._first.lp_value))
+
+    @property
+    def bound(self) -> float:
+        return own_sense(self.model, self._cost)
 
     @property
     def x(self) -> Floats:
@@ -162,8 +168,8 @@ class Run:
 
     def _keep_up_with_the_paper(self) -> None:
         """Now and then its plain rounds, on the model as given, find what the searches miss."""
-        first, own, tuning = self._first, self.relaxation, Tuning()
-        if first is own or self._is_integral():
+        first, own, tuning = self._first, self.relaxation, self._tuning
+        if first is own or not tuning.papers_share or self._is_integral():
             return
         work = self._options.effort * tuning.papers_share * tuning.budget_for(first.working.model)
         cuts = papers_cuts(first, self._options, work)
@@ -216,9 +222,8 @@ class Run:
                 )
                 for family in [REDUCTION] * self._options.reformulate + [*self._options.families]
             }
-            bound = own_sense(self.model, self._cost)
             seconds = self._clock.seconds - started
-            self._rounds.append(Round(bound, families, dict(ledger.skipped_rows), seconds))
+            self._rounds.append(Round(self.bound, families, dict(ledger.skipped_rows), seconds))
         if self._on_round:
             self._on_round(self._rounds[-1])
         return progress

@@ -12,7 +12,14 @@ from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.aside import run_aside
 from cgl_multirow.solvers.clp import Outcome
-from cgl_multirow.solvers.request import STRICT_TOLERANCE, Request, Search
+from cgl_multirow.solvers.request import (
+    STRICT_TOLERANCE,
+    TAKEN_OVER,
+    Progress,
+    Request,
+    Search,
+    Watch,
+)
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
 
 _Status = highspy.HighsModelStatus
@@ -63,14 +70,14 @@ def loaded(model: Model, integer: bool = True, **options: Any) -> Any:
     return highs
 
 
-def _status_after_run(highs: Any, clock: Clock) -> Any:
+def _status_after_run(highs: Any, clock: Clock, stop: threading.Event | None = None) -> Any:
     """Run for as long as the clock allows, or until Ctrl-C.
 
     HiGHS keeps one pool of workers for each calling thread, and refuses to resize it. On a thread
     of our own, we leave the caller's pool alone.
     """
     highs.setOptionValue("time_limit", clock.remaining)
-    stop = threading.Event()
+    stop = stop or threading.Event()
     for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
         event.subscribe(lambda call: call.interrupt(stop.is_set()))
     run_aside(highs.run, lambda: clock.interrupted, stop.set)
@@ -117,7 +124,10 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
         start = highspy.HighsSolution()
         start.col_value = request.start
         highs.setSolution(start)
-    status, info = _status_after_run(highs, clock), highs.getInfo()
+    stop = threading.Event()
+    if watch := request.watch:
+        highs.cbMipInterrupt.subscribe(lambda call: _tell(watch, call.data_out, stop))
+    status, info = _status_after_run(highs, clock, stop), highs.getInfo()
     if status not in _SEARCH_STATUSES:
         raise SolverError(f"HiGHS stopped with the status {highs.modelStatusToString(status)}")
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
@@ -127,4 +137,14 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
     else:
         bound = info.objective_function_value if status == _Status.kOptimal else None
     objective = info.objective_function_value if found else None
-    return Search(_SEARCH_STATUSES[status], x, objective, bound, max(0, info.mip_node_count))
+    name = (
+        TAKEN_OVER if status == _Status.kInterrupt and not clock.stop else _SEARCH_STATUSES[status]
+    )
+    return Search(name, x, objective, bound, max(0, info.mip_node_count))
+
+
+def _tell(watch: Watch, state: Any, stop: threading.Event) -> None:
+    nodes = state.mip_node_count
+    progress = Progress(state.mip_primal_bound, state.mip_dual_bound, nodes, nodes > 0)
+    if not stop.is_set() and watch.is_due(progress) and watch.takes_over(progress):
+        stop.set()

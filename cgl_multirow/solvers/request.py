@@ -1,5 +1,6 @@
 """What a solver is asked to do, and what it answers. The same for CBC, SCIP and HiGHS."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -10,6 +11,7 @@ from cgl_multirow.problem.model import Model
 
 STRICT_TOLERANCE = 1e-9
 """About the least that CBC and HiGHS still work reliably with."""
+TAKEN_OVER = "taken_over"
 
 
 class Separator(Protocol):
@@ -31,9 +33,29 @@ class Separator(Protocol):
         """From ways to read the LP's value, and the LP with its basis."""
 
 
+class Progress(NamedTuple):
+    """What a running solver says of itself. None of it has been checked."""
+
+    objective: float = math.inf
+    bound: float = -math.inf
+    nodes: int = 0
+    is_past_root: bool = False
+
+
+class Watch(Protocol):
+    """Follows a search without changing its path."""
+
+    def is_due(self, progress: Progress) -> bool:
+        """Asked often. If it is, the solver is held while ``takes_over`` is asked."""
+
+    def takes_over(self, progress: Progress) -> bool:
+        """If it does, the search ends with the status ``TAKEN_OVER`` and its best solution."""
+
+
 @dataclass(frozen=True)
 class Request:
     separator: Separator | None = None
+    watch: Watch | None = None
     gap: float = 0.0
     """Relative to the best solution's objective value."""
     absolute_gap: float = 0.0
@@ -45,6 +67,8 @@ class Request:
     start: Floats | None = None
     """A feasible point."""
     presolve: bool = True
+    turned_down: bool = False
+    """For a restart of CBC with our cuts: none of its own, and no pump if there is a start."""
     strict: bool = False
     """Take as integral only what very nearly is, as a large big-M demands."""
 

@@ -11,7 +11,7 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError, import_extra
 from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.aside import run_aside
-from cgl_multirow.solvers.request import Request, Search, Separator
+from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search, Separator, Watch
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
 
 pyscipopt: Any = import_extra("pyscipopt", "scip")
@@ -82,6 +82,8 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
         scip.addSol(start)
     if request.separator:
         include_separator(scip, request.separator)
+    if request.watch:
+        scip.includeEventhdlr(_Watcher(request.watch), "multirow", "tells how the search goes")
     try:
         run_aside(scip.optimizeNogil, lambda: clock.interrupted, scip.interruptSolve)
     except Exception as error:  # PySCIPOpt raises nothing more specific
@@ -92,9 +94,30 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
     x = None if best is None else np.array([best[variable] for variable in variables])
     objective = None if best is None else scip.getSolObjVal(best)
     known = not scip.isInfinity(abs(bound))
-    return Search(
-        _STATUSES[scip.getStatus()], x, objective, bound if known else None, scip.getNTotalNodes()
-    )
+    status = _STATUSES[scip.getStatus()]
+    status = TAKEN_OVER if status == "interrupted" and not clock.stop else status
+    return Search(status, x, objective, bound if known else None, scip.getNTotalNodes())
+
+
+class _Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
+    def __init__(self, watch: Watch) -> None:
+        self._watch, self._has_stopped = watch, False
+
+    def eventinit(self) -> None:
+        kinds = pyscipopt.SCIP_EVENTTYPE
+        self.model.catchEvent(kinds.NODEBRANCHED | kinds.FIRSTLPSOLVED, self)
+
+    def eventexec(self, _: Any) -> None:
+        scip = self.model
+        objective, bound = (
+            math.copysign(math.inf, value) if scip.isInfinity(abs(value)) else value
+            for value in (scip.getPrimalbound(), scip.getDualbound())
+        )
+        progress = Progress(objective, bound, scip.getNTotalNodes(), scip.getDepth() > 0)
+        if not self._has_stopped and self._watch.is_due(progress):
+            self._has_stopped = self._watch.takes_over(progress)
+            if self._has_stopped:
+                scip.interruptSolve()
 
 
 def include_separator(scip: Any, separator: Separator) -> None:

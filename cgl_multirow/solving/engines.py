@@ -24,6 +24,10 @@ def engine(solver: str) -> Engine:
     return highs.search
 
 
+def can_be_watched(solver: str) -> bool:
+    return engine(solver) is not through_cylp.search
+
+
 def installed() -> list[str]:
     """In the order in which they are asked for a second opinion."""
     return ["highs", *(["scip"] if importlib.util.find_spec("pyscipopt") else []), "cbc"]

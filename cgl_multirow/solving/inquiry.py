@@ -7,6 +7,7 @@ model. A model at risk, or one on which a claim has fallen, needs the claims of 
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.points import value_at
 from cgl_multirow.solvers.cbc import process
-from cgl_multirow.solvers.request import Request, Search
+from cgl_multirow.solvers.request import TAKEN_OVER, Request, Search
 from cgl_multirow.solving import risks
 from cgl_multirow.solving.engines import TITLES, engine, installed
 from cgl_multirow.solving.prepare import Prepared
@@ -25,8 +26,6 @@ _SAME_COST = 2e-7
 _GLANCE, _SECOND_OPINION = 0.25, 2.0
 """Seconds for a second claim: on a small model at some risk, and at least where one is in doubt."""
 _PROOFS = ("optimal", "gap_limit", "infeasible", "unbounded")
-
-FirstSearch = Callable[[Prepared, Request, Clock], Search]
 
 
 class Answer(NamedTuple):
@@ -48,25 +47,38 @@ class _Claim:
 
 
 class Inquiry:
-    def __init__(self, prepared: Prepared, request: Request, clock: Clock) -> None:
-        self._prepared, self._request, self._clock = prepared, request, clock
+    def __init__(self, solver: str, prepared: Prepared, request: Request, clock: Clock) -> None:
+        self.solver, self.prepared, self._request, self.clock = solver, prepared, request, clock
+        self.x: Floats | None = None
+        """The best checked solution of the original model."""
+        self.cost, self.nodes = math.inf, 0
         self._claims: list[_Claim] = []
-        self._x: Floats | None = None
-        self._cost, self._nodes = math.inf, 0
         self._failures: list[str] = []
 
-    def answer(self, solver: str, first_search: FirstSearch) -> Answer:
-        prepared = self._prepared
-        presolve = solver != "cbc" or not risks.has_batch_equation(prepared.model)
-        request = replace(self._request, presolve=presolve, strict=prepared.has_big_m)
-        self._ask(solver, first_search, prepared, request, self._clock)
+    @property
+    def first_request(self) -> Request:
+        presolve = risks.may_presolve(self.solver, self.prepared.model)
+        return replace(self._request_for(self.prepared), presolve=presolve)
+
+    def _request_for(self, prepared: Prepared) -> Request:
+        return replace(
+            self._request,
+            start=None if self.x is None else prepared.inward(self.x),
+            strict=prepared.has_big_m,
+            absolute_gap=self._request.absolute_gap * prepared.scaling.objective,
+        )
+
+    def answer(self, first_search: Callable[["Inquiry"], None]) -> Answer:
+        solver = self.solver
+        with self._noting_failure():
+            first_search(self)
         for other, settings in self._further_attempts(solver):
             standing = {claim.solver for claim in self._standing()}
             patience = self._patience(solver) if standing else math.inf
             if len(standing) > 1 or not patience or self._limit():
                 break
             if other not in standing:
-                clock = self._clock.within(patience)
+                clock = self.clock.within(patience)
                 self._ask_again(other, settings, clock)
                 if clock.stop and self._standing():
                     break
@@ -74,14 +86,14 @@ class Inquiry:
 
     def _patience(self, solver: str) -> float:
         """The seconds that a second claim is worth, now that one stands."""
-        prepared = self._prepared
+        prepared = self.prepared
         if (
-            self._x is None
-            or len(self._standing()) < len(self._claims)
+            self.x is None
+            or len(self._standing()) < sum(claim.status != TAKEN_OVER for claim in self._claims)
             or risks.has_big_m(prepared.model, risks.HUGE_M)
             or (solver == "cbc" and not process.library())  # with all its faults switched on
         ):
-            return max(_SECOND_OPINION, self._clock.seconds)
+            return max(_SECOND_OPINION, self.clock.seconds)
         is_at_risk = prepared.is_unusual or risks.has_general_integers(prepared.model)
         return _GLANCE if is_at_risk and risks.is_small(prepared.model) else 0.0
 
@@ -92,35 +104,28 @@ class Inquiry:
 
     def _ask_again(self, solver: str, settings: dict[str, bool], clock: Clock) -> None:
         """Without our cuts, from the best solution."""
-        prepared = self._prepared
-        if prepared.has_big_m and self._x is not None:  # its cost bounds the columns
-            prepared = Prepared(prepared.original, self._cost)
-        start = None if self._x is None else prepared.inward(self._x)
-        request = replace(self._request, separator=None, start=start, strict=prepared.has_big_m)
-        search = engine(solver)
-        self._ask(
-            solver,
-            lambda prepared, *rest: search(prepared.model, *rest),
-            prepared,
-            replace(request, **settings),  # type: ignore[arg-type]
-            clock,
-        )
+        prepared = self.prepared
+        if prepared.has_big_m and self.x is not None:  # its cost bounds the columns
+            prepared = Prepared(prepared.original, self.cost)
+        request = replace(self._request_for(prepared), **settings)  # type: ignore[arg-type]
+        with self._noting_failure():
+            self.record(solver, engine(solver)(prepared.model, request, clock), prepared)
 
-    def _ask(
-        self, solver: str, search: FirstSearch, prepared: Prepared, request: Request, clock: Clock
-    ) -> None:
-        request = replace(request, absolute_gap=request.absolute_gap * prepared.scaling.objective)
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
         try:
-            found = search(prepared, request, clock)
+            yield
         except SolverError as error:
             self._failures.append(f"{error}.")
-            return
-        self._nodes += found.nodes
+
+    def record(self, solver: str, found: Search, prepared: Prepared) -> None:
+        """Check a search's solution, and note its claim."""
+        self.nodes += found.nodes
         if found.x is not None and found.objective is not None:
-            x = prepared.solution_at(found.x, found.objective, self._clock)
-            if x is not None and (cost := value_at(prepared.original, x)) < self._cost:
-                self._x, self._cost = x, cost
-        has_gap = request.gap or request.absolute_gap
+            x = prepared.solution_at(found.x, found.objective, self.clock)
+            if x is not None and (cost := value_at(prepared.original, x)) < self.cost:
+                self.x, self.cost = x, cost
+        has_gap = self._request.gap or self._request.absolute_gap
         bound = found.objective if found.status == "optimal" and not has_gap else found.bound
         if found.status == "infeasible":
             bound = math.inf
@@ -130,29 +135,29 @@ class Inquiry:
 
     @property
     def _tolerance(self) -> float:
-        size = 0.0 if self._x is None else abs(self._cost - self._prepared.original.offset)
-        return _SAME_COST * (size + 10 / self._prepared.scaling.objective)
+        size = 0.0 if self.x is None else abs(self.cost - self.prepared.original.offset)
+        return _SAME_COST * (size + 10 / self.prepared.scaling.objective)
 
     def _is_refuted(self, claim: _Claim) -> bool:
-        return claim.bound > self._cost + self._tolerance
+        return claim.bound > self.cost + self._tolerance
 
     def _standing(self) -> list[_Claim]:
-        gap = 0.0 if self._x is None else self._request.gap * abs(self._cost)
+        gap = 0.0 if self.x is None else self._request.gap * abs(self.cost)
         allowed = max(gap, self._request.absolute_gap) + self._tolerance
         return [
             claim
             for claim in self._claims
             if claim.status in ("optimal", "gap_limit", "infeasible")
             and not self._is_refuted(claim)
-            and claim.bound >= self._cost - allowed
+            and claim.bound >= self.cost - allowed
         ]
 
     def _limit(self) -> str | None:
         """The user's limit that has ended a search, if one has."""
         last = self._claims[-1].status if self._claims else ""
-        if last == "node_limit" or (last == "interrupted" and not self._clock.stop):
+        if last == "node_limit" or (last == "interrupted" and not self.clock.stop):
             return last
-        return self._clock.stop
+        return self.clock.stop
 
     def _conclusion(self, solver: str) -> Answer:
         standing, notes = self._standing(), list(self._failures)
@@ -166,13 +171,13 @@ class Inquiry:
             if standing[0].solver != solver:
                 notes.append(f"The answer is from {TITLES[standing[0].solver]}.")
             bound = max(claim.bound for claim in standing)
-            status = "optimal" if bound >= self._cost - self._tolerance else "gap_limit"
-            status = "infeasible" if self._x is None else status
-            return Answer(status, self._x, bound, self._nodes, notes)
+            status = "optimal" if bound >= self.cost - self._tolerance else "gap_limit"
+            status = "infeasible" if self.x is None else status
+            return Answer(status, self.x, bound, self.nodes, notes)
         if limit := self._limit():
             bounds = [c.bound for c in self._claims if not self._is_refuted(c)]
-            bound = min(self._cost, max(bounds, default=-math.inf))
-            return Answer(limit, self._x, bound, self._nodes, notes)
+            bound = min(self.cost, max(bounds, default=-math.inf))
+            return Answer(limit, self.x, bound, self.nodes, notes)
         if len({claim.solver for claim in self._claims if claim.status == "unbounded"}) > 1:
-            return Answer("unbounded", None, -math.inf, self._nodes, [])
+            return Answer("unbounded", None, -math.inf, self.nodes, [])
         raise SolverError(f"there is no answer that can be trusted: {' '.join(notes)}")

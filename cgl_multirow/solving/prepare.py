@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.model import Model
+from cgl_multirow.problem.model import Model, with_cutoff
 from cgl_multirow.problem.points import holds_once_rounded, rounded, value_at
 from cgl_multirow.reformulation.coefficients import with_tight_coefficients
 from cgl_multirow.reformulation.propagation import whole_bounds
@@ -17,7 +16,6 @@ from cgl_multirow.solving.risks import has_big_m
 
 _LOOSE = 10.0
 """A big-M is tightened if it shrinks by this factor."""
-_CUTOFF_MARGIN = 1e-3
 _REPAIR_SECONDS = 10.0
 """What a repair may take even when the time is up: without it there would be no solution."""
 
@@ -35,7 +33,7 @@ class Prepared:
         self.scaling = scaling_for(model)
         self.is_unusual = self.scaling.changes_matrix or has_big_m(model)
         if has_big_m(scaled(model, self.scaling)):
-            capped = None if cutoff is None else _with_cutoff(model, cutoff)
+            capped = None if cutoff is None else with_cutoff(model, cutoff)
             model = with_tight_coefficients(model, _LOOSE, capped)
             self.scaling = scaling_for(model)
         self.model = scaled(model, self.scaling)
@@ -80,14 +78,3 @@ class Prepared:
                 completed[free] = np.clip(values, *bounds)
                 return completed
         return None
-
-
-def _with_cutoff(model: Model, cutoff: float) -> Model:
-    cutoff -= model.offset
-    return replace(
-        model,
-        matrix=sparse.vstack([model.matrix, model.objective]),
-        row_lower=np.append(model.row_lower, -np.inf),
-        row_upper=np.append(model.row_upper, cutoff + _CUTOFF_MARGIN * abs(cutoff)),
-        row_names=None,
-    )

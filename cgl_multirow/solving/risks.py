@@ -56,6 +56,10 @@ def has_batch_equation(model: Model) -> bool:
     )
 
 
+def may_presolve(solver: str, model: Model) -> bool:
+    return solver != "cbc" or not has_batch_equation(model)
+
+
 def has_decimal_flows(model: Model) -> bool:
     """A continuous column switched by a binary, in a model whose data are not all whole.
 

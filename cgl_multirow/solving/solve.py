@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,17 @@ from cgl_multirow.arrays import Floats
 from cgl_multirow.control.arguments import check_choice, check_time_limit
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InfeasibleError, InputError
-from cgl_multirow.plugins.callback import CutCallback, Statistics
-from cgl_multirow.problem.cuts import tightened
-from cgl_multirow.problem.model import Model, cost_of
+from cgl_multirow.plugins.callback import CutCallback
+from cgl_multirow.plugins.statistics import Statistics
+from cgl_multirow.problem.model import Model, minimising
 from cgl_multirow.problem.points import value_at
 from cgl_multirow.rounds.example import load_kernels
-from cgl_multirow.solvers.request import Request, Search
+from cgl_multirow.solvers.request import Request
 from cgl_multirow.solvers.verdicts import has_improving_ray
 from cgl_multirow.solving.engines import SOLVERS, engine
 from cgl_multirow.solving.inquiry import Answer, Inquiry
 from cgl_multirow.solving.prepare import Prepared
+from cgl_multirow.solving.searches import search
 
 _CUTS_SHARE_OF_TIME = 0.5
 
@@ -51,9 +53,9 @@ def solve(
     limit = check_time_limit(time_limit)
     if (solver != "cbc" and "where" in plugin) or (solver == "highs" and plugin.get("tree")):
         raise InputError("SCIP takes the cuts in its loop, and HiGHS before the solve, only")
-    if solver == "highs":  # it has no cut callback
-        plugin["where"] = "before"
     callback = CutCallback(time_limit=limit * _CUTS_SHARE_OF_TIME, **plugin)
+    if solver == "highs":  # it has no cut callback
+        callback.where, callback.in_loop = "before", False
     request = Request(node_limit=0 if root_only else None)
     return solve_with(model, solver, callback if cuts else None, request, limit)
 
@@ -70,8 +72,9 @@ def solve_with(
             callback.clock = clock
         clock.start()
         sign = -1.0 if model.maximize else 1.0
-        plain = replace(model, objective=cost_of(model), maximize=False, offset=sign * model.offset)
-        status, x, bound, nodes, notes = _answer(plain, solver, callback, request, clock)
+        status, x, bound, nodes, notes = _answer(
+            minimising(model), solver, callback, request, clock
+        )
     objective = None if x is None else value_at(model, x)
     best_possible = sign * bound if math.isfinite(bound) else None
     return Solution(
@@ -89,21 +92,14 @@ def solve_with(
 def _answer(
     model: Model, solver: str, callback: CutCallback | None, request: Request, clock: Clock
 ) -> Answer:
-    def first_search(prepared: Prepared, request: Request, clock: Clock) -> Search:
-        given = prepared.model
-        if callback:
-            callback.scaling = prepared.scaling
-            cuts = callback.begin(given)
-            given = tightened(given, cuts) if cuts else given
-            request = replace(request, separator=callback if callback.in_loop else None)
-        return engine(solver)(given, request, clock)
-
     try:
         prepared = Prepared(model)
     except InfeasibleError:  # no whole number lies between an integer's bounds
         return Answer("infeasible", None, math.inf, 0, [])
     if not has_improving_ray(prepared.model, clock):
-        answer = Inquiry(prepared, request, clock).answer(solver, first_search)
+        answer = Inquiry(solver, prepared, request, clock).answer(
+            partial(search, callback=callback)
+        )
         if answer.status != "unbounded":
             return answer
     # With rational data, a model whose LP is unbounded is unbounded or infeasible.

@@ -7,8 +7,8 @@ CBC's output and global state out of the caller's process, and turns a crash int
 import contextlib
 import ctypes
 import os
-import re
 import selectors
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -24,22 +24,21 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.cbc import worker
+from cgl_multirow.solvers.cbc.log import NO_VALUE, Log
 from cgl_multirow.solvers.clp import finite, status_of_codes
-from cgl_multirow.solvers.request import STRICT_TOLERANCE, Request, Search, Separator
+from cgl_multirow.solvers.request import (
+    STRICT_TOLERANCE,
+    TAKEN_OVER,
+    Progress,
+    Request,
+    Search,
+    Separator,
+)
 
-NO_VALUE = 1e49
-"""CBC's objective value is larger than this when it has no solution."""
 ROOT_ONLY, EVERY_NODE = -99, 1
 
 _POLL_SECONDS = 0.05
-_LIMIT_MESSAGES = {"Cbc0003I": "node_limit", "Cbc0011I": "gap_limit"}
 _ABANDONED, _UNBOUNDED = 2, 7
-_FOUND = re.compile(r"Integer solution of \S+ found|MIPStart provided solution")
-_BOUND = re.compile(
-    r"Continuous objective value is (\S+) -"
-    r"|Cbc0013I.* to (\S+) in"
-    r"|Cbc0010I.*best possible (\S+) "
-)
 
 
 @cache
@@ -78,6 +77,10 @@ def switches_for(request: Request) -> dict[str, object]:
     switches: dict[str, object] = {"flowCoverCuts": "off"}
     if not request.presolve:
         switches["preprocess"] = "off"
+    if request.turned_down:
+        switches["cutsOnOff"] = "off"
+    if request.turned_down and request.start is not None:
+        switches["feasibilityPump"] = "off"
     if request.strict:
         switches["integerTolerance"] = STRICT_TOLERANCE
     if request.node_limit is not None:
@@ -98,13 +101,12 @@ class _Conversation:
     def __init__(self, process: Any, model: Model, request: Request, clock: Clock) -> None:
         self._process, self._model, self._request, self._clock = process, model, request, clock
         self._input = open(process.stdin.fileno(), "wb", closefd=False)  # noqa: SIM115
-        self._unread, self._last_line = b"", ""
-        self._has_solution, self._bound = False, -np.inf
-        self._limit_met: str | None = None
+        self._log, self._unread = Log(), b""
+        self._stop: str | None = None
 
     def until_the_end(self) -> Search:
         self._send(self._job())
-        process, told_to_stop = self._process, False
+        process, log = self._process, self._log
         with selectors.DefaultSelector() as selector:
             for stream in (process.stderr, process.stdout):
                 selector.register(stream, selectors.EVENT_READ)
@@ -115,15 +117,25 @@ class _Conversation:
                 elif process.stdout in ready:
                     message = worker.receive(process.stdout)
                     if message is None:
-                        raise SolverError(f"CBC crashed, after saying: {self._last_line[:200]}")
+                        raise SolverError(f"CBC crashed, after saying: {log.last_line[:200]}")
                     if message["kind"] == "end":
                         return self._ending(message)
                     self._answer(message)
-                if (stop := self._clock.stop) and not self._has_solution:  # nothing to wait for
-                    return Search(stop, None, None, _known(self._bound), 0)
-                if stop and not told_to_stop:
+                if not self._stop and (stop := self._reason_to_stop(log.progress)):
+                    if _known(log.progress.objective) is None:  # nothing to wait for
+                        return Search(
+                            stop, None, None, _known(log.progress.bound), log.progress.nodes
+                        )
+                    self._stop = stop
                     self._send({"kind": "stop"})
-                    told_to_stop = True
+
+    def _reason_to_stop(self, progress: Progress) -> str | None:
+        watch, takes_over = self._request.watch, False
+        if watch and watch.is_due(progress) and not self._clock.stop and not self._log.has_ended:
+            self._process.send_signal(signal.SIGSTOP)
+            takes_over = watch.takes_over(progress)
+            self._process.send_signal(signal.SIGCONT)
+        return self._clock.stop or (TAKEN_OVER if takes_over else None)
 
     def _send(self, message: dict[str, Any]) -> None:
         with contextlib.suppress(BrokenPipeError):  # the next read tells why
@@ -156,13 +168,7 @@ class _Conversation:
         for line in (line.decode(errors="replace") for line in lines):
             if self._request.log:
                 print(line, flush=True)
-            self._last_line = line or self._last_line
-            self._limit_met = _LIMIT_MESSAGES.get(line[:8], self._limit_met)
-            self._has_solution |= bool(_FOUND.search(line))
-            if found := _BOUND.match(line):
-                bound = float(found[found.lastindex or 0])
-                if abs(bound) < NO_VALUE:  # rounded to six digits or more
-                    self._bound = max(self._bound, bound - 1e-5 * abs(bound))
+            self._log.read(line)
         return bool(data)
 
     def _answer(self, lp: dict[str, Any]) -> None:
@@ -180,18 +186,19 @@ class _Conversation:
             self._request.separator.skip_to(end["calls"])
         objective, nodes = _known(end["cost"]), end["nodes"]
         x = None if objective is None else np.frombuffer(end["x"]).copy()
+        logged, limit_met = self._log.progress.bound, self._log.limit_met
         if end["stopped"]:
             # A stop can leave CBC believing that it has finished, and then its bound is void.
-            bound = end["bound"] if end["status"] and end["bound"] < end["cost"] else self._bound
-            return Search(self._clock.stop or "", x, objective, _known(bound), nodes)
-        if end["status"] == _ABANDONED or (end["status"] and not self._limit_met):
+            bound = end["bound"] if end["status"] and end["bound"] < end["cost"] else logged
+            return Search(self._stop or "", x, objective, _known(bound), nodes)
+        if end["status"] == _ABANDONED or (end["status"] and not limit_met):
             raise SolverError("CBC gave up on the model")
-        if self._limit_met:  # also in a restarted search, after which CBC says "optimal"
-            bound = end["bound"] if end["bound"] < end["cost"] else self._bound
-            if self._limit_met == "gap_limit" and objective is not None:
+        if limit_met:  # also in a restarted search, after which CBC says "optimal"
+            bound = end["bound"] if end["bound"] < end["cost"] else logged
+            if limit_met == "gap_limit" and objective is not None:
                 allowed = max(self._request.gap * abs(objective), self._request.absolute_gap)
                 bound = max(bound, objective - allowed)
-            return Search(self._limit_met, x, objective, _known(bound), nodes)
+            return Search(limit_met, x, objective, _known(bound), nodes)
         if x is not None:
             return Search("optimal", x, objective, objective, nodes)
         status = "unbounded" if end["reason"] == _UNBOUNDED else "infeasible"

@@ -26,7 +26,8 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.problem.model import Model
-from cgl_multirow.solvers.cbc.process import EVERY_NODE, NO_VALUE, ROOT_ONLY, relative_to_the_larger
+from cgl_multirow.solvers.cbc.log import NO_VALUE
+from cgl_multirow.solvers.cbc.process import EVERY_NODE, ROOT_ONLY, relative_to_the_larger
 from cgl_multirow.solvers.clp import add_rows, model_of, new_simplex, status_of
 from cgl_multirow.solvers.request import STRICT_TOLERANCE, Request, Search, Separator
 from cgl_multirow.solvers.silence import silenced

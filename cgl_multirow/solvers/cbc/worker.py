@@ -23,6 +23,7 @@ SIMPLEX_OF = "_ZNK21OsiClpSolverInterface11getModelPtrEv"
 
 _BEFORE_SEARCH, _AFTER_SEARCH = 3, 4
 _LINE_BUFFERED = 1
+_SIGNAL_AT_PARENTS_DEATH, _KILL = 1, 9
 
 
 def send(stream: "BinaryIO", message: "dict[str, Any]") -> None:
@@ -180,6 +181,8 @@ def main(library: str) -> None:
     out = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     libc = ctypes.CDLL(None)
+    if sys.platform == "linux":  # while it is held, it cannot see its input close
+        libc.prctl(_SIGNAL_AT_PARENTS_DEATH, _KILL)
     stdout = c_void_p.in_dll(libc, "__stdoutp" if sys.platform == "darwin" else "stdout")
     libc.setvbuf(stdout, None, _LINE_BUFFERED, 0)
     worker = _Worker(library, out)

@@ -1,0 +1,201 @@
+"""The gate takes over where that pays, and otherwise leaves the solver's search alone."""
+
+import math
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import KINDS, extreme_points, optimum, random_model
+
+from benchmarks.generators import fixed_charge, lot_sizing, single_item
+from benchmarks.restarts import EAGER, restarted
+from benchmarks.unseen import knapsacks
+from cgl_multirow import InputError, MultiRowCutGenerator
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.plugins import gate, look
+from cgl_multirow.plugins.callback import CutCallback
+from cgl_multirow.plugins.gate import Gate, Patience
+from cgl_multirow.plugins.statistics import Statistics
+from cgl_multirow.problem.model import infeasibility, minimising
+from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.solvers.cbc import process
+from cgl_multirow.solvers.cbc.log import Log
+from cgl_multirow.solvers.request import Progress, Request
+from cgl_multirow.solving import searches
+from cgl_multirow.solving.solve import solve, solve_with
+
+LOOSE = lot_sizing(2, 4, 8, big=1e5)
+
+
+def gated(model, solver, patience, node_limit=None):
+    callback = CutCallback()
+    callback.patience = patience
+    return solve_with(model, solver, callback, Request(node_limit=node_limit), math.inf)
+
+
+def looked_at(model, cutoff=math.inf):
+    return look.look(model, cutoff, 0.05, Clock(), lambda *_: True)
+
+
+def test_a_short_solve_is_never_looked_at(solver):
+    found = gated(example(), solver, Patience(first_look=1e6))
+    assert (found.objective, found.statistics.separations) == (pytest.approx(EXAMPLE_OPTIMUM), 0)
+    assert found.statistics.decision == "stood aside, since the solve ended before a look was due"
+
+
+def test_where_the_gate_stands_aside_the_search_is_the_plain_one(solver):
+    model = knapsacks(1, items=30, resources=4)
+    never = replace(EAGER, share_of_lp_gap=math.inf, share_of_gap_left=1e6, share_of_own_gain=1e6)
+    found, plain = gated(model, solver, never), solve(model, solver, cuts=False)
+    assert (found.statistics.separations, found.statistics.cuts_added) == (1, 0)
+    assert found.statistics.decision.startswith("stood aside, since our cuts")
+    assert found.nodes == plain.nodes > 10
+    assert np.array_equal(found.x, plain.x)
+
+
+def test_each_running_solver_can_be_taken_over(solver, monkeypatch):
+    monkeypatch.setattr(Gate, "_target", lambda *_: -math.inf)
+    model = knapsacks(1, items=30, resources=4)
+    model = replace(model, objective=-model.objective, maximize=True, offset=500.0)
+    found = gated(model, solver, EAGER)
+    assert found.statistics.decision.startswith("started again")
+    assert (found.status, found.objective) == ("optimal", pytest.approx(optimum(model)))
+    assert (found.statistics.error, found.notes) == (None, ())
+
+
+def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
+    model = fixed_charge(2, 25, 4, big=1e5)
+    generator = MultiRowCutGenerator()
+    generator._callback.patience = Patience(least_doubtful=10, least_hopeful=10)  # on any machine
+    cbc = generator.attach(model)
+    cbc.logLevel = 0
+    cbc.solve()
+    plain = solve_with(model, "cbc", None, Request(node_limit=2 * cbc.nodeCount + 100), math.inf)
+    assert generator.statistics.decision.startswith("started again")
+    assert min(generator.statistics.cuts_added, generator.statistics.bound_gained) > 0
+    assert (cbc.objectiveValue, plain.status) == (pytest.approx(optimum(model)), "node_limit")
+
+
+def test_a_restart_gets_the_incumbent_and_the_nodes_that_are_left(monkeypatch):
+    requests = []
+
+    def search(model, request, clock):
+        requests.append(request)
+        found = process.search(model, replace(request, watch=None, node_limit=0), clock)
+        if len(requests) == 1 and request.watch.takes_over(Progress(found.objective)):
+            return found._replace(status="taken_over", nodes=70)
+        return found
+
+    monkeypatch.setattr(searches, "engine", lambda _: search)
+    gated(LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0), node_limit=100)
+    seen = [(r.node_limit, r.start is not None, r.turned_down) for r in requests]
+    assert seen == [(100, False, False), (30, True, True)]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_tighter_model_keeps_every_point_under_the_cutoff_and_gains_none(kind):
+    kept = 0
+    for seed in range(12):
+        model = minimising(random_model(seed, kind))
+        points = extreme_points(model)
+        costs = points @ model.objective + model.offset
+        cutoff = float(np.quantile(costs, 0.3, method="lower"))
+        if (better := looked_at(model, cutoff)) is None:
+            continue
+        assert better.bound <= costs.min() + 1e-5 * (1 + abs(costs.min()))
+        for point, cost in zip(points[costs <= cutoff], costs[costs <= cutoff], strict=True):
+            own = better.inward(point)
+            assert better.keeps(point)
+            assert better.model.objective @ own + better.model.offset == pytest.approx(cost)
+            kept += 1
+        best = solve(better.model, "highs", cuts=False)
+        assert infeasibility(model, better.outward(best.x), 1e-5) is None
+    assert kept > 10
+
+
+def test_an_incumbent_shrinks_a_big_m_that_no_row_bounds():
+    model = single_item(0, big=1e7)
+    free, capped = (looked_at(model, cutoff) for cutoff in (math.inf, 2 * optimum(model)))
+    assert abs(capped.model.matrix).max() < 1e5 < abs(free.model.matrix).max()
+    assert not capped.keeps(np.zeros(len(model.objective)))
+
+
+def test_a_false_incumbent_loses_no_optimum():
+    best = optimum(LOOSE)
+    found = restarted(LOOSE, claim=lambda _: 0.995 * best)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(best))
+    assert (found.statistics.cuts_added, found.statistics.error) == (
+        0,
+        "the solver's incumbent failed the checks",
+    )
+
+
+def test_cuts_that_remove_the_incumbent_are_dropped(monkeypatch):
+    honest = look._handed_over
+
+    def spoiled(*given):
+        model = honest(*given)
+        return replace(model, row_lower=model.row_lower + 1e4, row_upper=model.row_upper + 1e4)
+
+    monkeypatch.setattr(look, "_handed_over", spoiled)
+    found = restarted(LOOSE)
+    assert (found.objective, found.statistics.cuts_added) == (pytest.approx(optimum(LOOSE)), 0)
+    assert "remove the incumbent" in found.statistics.error
+
+
+def test_a_look_that_fails_warns_and_keeps_the_solve(monkeypatch):
+    monkeypatch.setattr(gate, "look", lambda *_: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
+        found = restarted(LOOSE)
+    assert found.objective == pytest.approx(optimum(LOOSE))
+    assert found.statistics.decision == "stood aside, since its look failed"
+
+
+def test_a_look_that_falls_short_pays_against_a_better_incumbent():
+    patience = replace(EAGER, share_of_gap_left=0.2)
+    watch, best = Gate(LOOSE, patience, Statistics(), Clock(), math.inf), optimum(LOOSE)
+    far = Progress(100 * best, 0.5 * best, 0, True)
+    assert watch.is_due(far)
+    assert not watch.takes_over(far)
+    assert not watch.is_due(far)
+    assert watch.is_due(far._replace(objective=best))
+
+
+def test_cbc_is_held_while_the_gate_looks():
+    states = []
+
+    class Watch:
+        def is_due(self, progress):
+            return progress.objective < math.inf
+
+        def takes_over(self, _):
+            states.append(os.waitid(os.P_ALL, 0, os.WSTOPPED).si_code)
+            return True
+
+    found = process.search(lot_sizing(0), Request(watch=Watch()), Clock(60))
+    assert (found.status, states) == ("taken_over", [os.CLD_STOPPED])
+    assert infeasibility(lot_sizing(0), found.x, 1e-6) is None
+
+
+def test_cbcs_log_tells_its_progress():
+    log = Log()
+    log.read("Continuous objective value is -8 - 0.00 seconds")
+    log.read("Cbc0012I Integer solution of 7.5 found by RINS after 9 iterations and 0 nodes (1 s)")
+    assert log.progress == (7.5, pytest.approx(-8, 1e-4), 0, False)
+    log.read("Cbc0010I After 40 nodes, 3 on tree, 1e+50 best solution, best possible 2 (1 s)")
+    assert log.progress == (7.5, pytest.approx(2, 1e-4), 40, True)
+
+
+@pytest.mark.parametrize("option", [{"gate": False}, {"rounds": 2}, {"on_cuts": len}], ids=str)
+def test_whoever_says_how_to_cut_gets_the_cuts_outright(option):
+    statistics = solve(LOOSE, **option).statistics
+    assert statistics.cuts_added > 0
+    assert statistics.decision == "was overridden, so the cuts were added outright"
+
+
+def test_the_command_tells_the_decision(cli, cli_json, example_file):
+    assert "Gate       stood aside" in cli("solve", example_file, "--solver", "highs")[1]
+    assert "overridden" in cli_json("solve", example_file, "--no-gate")["statistics"]["decision"]
+    with pytest.raises(InputError, match="gate"):
+        MultiRowCutGenerator(gate="no")

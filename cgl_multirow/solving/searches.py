@@ -1,6 +1,5 @@
 """The ways in which a solver gets our cuts: outright, or when the gate takes over."""
 
-import math
 from dataclasses import replace
 
 from cgl_multirow.plugins.callback import CutCallback
@@ -56,7 +55,7 @@ def _accepted(gate: Gate, inquiry: Inquiry) -> Better | None:
     if better is None:
         return None
     cost = inquiry.cost * prepared.scaling.objective
-    if better.cutoff < math.inf and cost > better.cutoff + 1e-6 * abs(better.cutoff):
+    if cost > better.cutoff + 1e-6 * (abs(better.cutoff) + 0.1):
         gate.give_up("the solver's incumbent failed the checks")
     elif inquiry.x is not None and not better.keeps(prepared.inward(inquiry.x)):
         gate.give_up("the cuts were dropped, since they remove the incumbent")

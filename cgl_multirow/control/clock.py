@@ -22,6 +22,14 @@ def now() -> float:
     return time.perf_counter() - compilation.seconds
 
 
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """For start-up that is put off until it is needed."""
+    started = now()
+    yield
+    compilation.seconds += now() - started
+
+
 class Clock:
     def __init__(self, time_limit: float | None = None) -> None:
         self.started = now()

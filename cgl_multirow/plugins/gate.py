@@ -7,11 +7,12 @@ import contextlib
 import math
 from dataclasses import dataclass
 
-from cgl_multirow.control.clock import Clock, now
+from cgl_multirow.control.clock import Clock, now, off_the_clock
 from cgl_multirow.errors import InfeasibleError, UnboundedError
 from cgl_multirow.plugins.look import Better, look
 from cgl_multirow.plugins.statistics import Statistics, guarded
 from cgl_multirow.problem.model import Model
+from cgl_multirow.rounds.example import load_kernels
 from cgl_multirow.solvers.request import Progress
 
 
@@ -155,6 +156,8 @@ class Gate:
         return f"our cuts closed {share:.0%} of the gap that the solver had left"
 
     def _look(self, progress: Progress) -> None:
+        with off_the_clock():
+            load_kernels()
         patience, seconds = self._patience, self._seconds
         left = min(self._clock.remaining, self._budget - self._statistics.seconds)
         hopeful = min(left, max(patience.least_hopeful, patience.hopeful_share * seconds))

@@ -66,8 +66,10 @@ def solve_with(
     engine(solver)  # an extra is imported off the clock
     clock = Clock(time_limit)
     with clock.catching_interrupts():
-        if callback:
+        # The gate loads the kernels if it looks, unless the solver's own timer would count that.
+        if callback and (not callback.is_gated or (solver != "cbc" and time_limit < math.inf)):
             load_kernels()
+        if callback:
             callback.restart()
             callback.clock = clock
         clock.start()

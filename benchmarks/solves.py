@@ -15,6 +15,7 @@ from unittest import mock
 from benchmarks import unseen
 from benchmarks.common import model_at, parser, resumed, verdict
 from benchmarks.generators import fixed_charge, location, lot_sizing
+from benchmarks.in_tools import in_mip
 from cgl_multirow import MultiRowCutGenerator
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.manifest import paper_name
@@ -76,6 +77,17 @@ def without_switches(*arguments):
         return with_solve(*arguments)
 
 
+def in_python_mip(model, _, time_limit, cuts):
+    """Its own, newer CBC. Building the model there counts on both sides."""
+    from cgl_multirow.adaptors.mip import add_cuts
+
+    (built, _), clock = in_mip(model), Clock(time_limit)
+    if cuts:
+        add_cuts(built, time_limit=time_limit / 2)
+    status = built.optimize(max_seconds=clock.remaining).name
+    return status == "OPTIMAL", built.objective_value, built.objective_bound, 0, ""
+
+
 def _turned_up(request):
     return Request(**vars(request) | {"turned_down": False})
 
@@ -93,7 +105,8 @@ VARIANTS = {
 def solved(source, order, variant, solver, time_limit):
     model = model_at(source) if isinstance(source, str) else SEEDED[source[0]][source[1]](source[2])
     model, before = permuted(model, order), sum(os.times()[:4])
-    is_solved, objective, bound, nodes, decision = VARIANTS[variant](model, solver, time_limit)
+    run = partial(in_python_mip, cuts=variant != "plain") if solver == "mip" else VARIANTS[variant]
+    is_solved, objective, bound, nodes, decision = run(model, solver, time_limit)
     seconds = sum(os.times()[:4]) - before if is_solved else time_limit
     facts = {"solved": is_solved, "objective": objective, "bound": bound, "nodes": nodes}
     return facts | {"seconds": seconds, "decision": decision}
@@ -152,7 +165,7 @@ def report(runs, variants):
 
 def main():
     arguments = parser(__doc__)
-    arguments.add_argument("--solver", choices=SOLVERS, default="cbc")
+    arguments.add_argument("--solver", choices=[*SOLVERS, "mip"], default="cbc")
     arguments.add_argument("--orders", type=int, nargs="+", default=[301, 302, 303], help="seeds")
     arguments.add_argument("--time-limit", type=float, default=60)
     arguments.add_argument("--variants", nargs="+", choices=list(VARIANTS)[1:], default=["solve"])

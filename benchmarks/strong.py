@@ -107,7 +107,9 @@ def groups_of(instances, is_miplib3):
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--order", type=int, default=21, help="a seed; 0 is the file's own")
-    arguments.add_argument("--parts", action="store_true", help="switch each part off in turn")
+    arguments.add_argument(
+        "--parts", nargs="*", choices=PARTS, help="switch these off in turn, or all"
+    )
     arguments.add_argument("--out", type=Path, default="benchmarks/results/strong.jsonl")
     args = arguments.parse_args()
     table = args.folder / "instances.csv"
@@ -115,11 +117,12 @@ def main():
     is_miplib3 = all(instance.optimum is not None for instance in instances)
     if not is_miplib3:
         instances = find_instances(args.folder, args.only, optima=read_optima(table))
-    methods = ["strong", *list(METHODS)[3:]] if args.parts else list(METHODS)[:3]
+    parts = [] if args.parts is None else [f"without {name}" for name in args.parts or PARTS]
+    methods = ["strong", *parts] if parts else list(METHODS)[:3]
     runs = [(instance, method) for instance in instances for method in methods]
     tasks = [(str(i.path), i.optimum, args.order, method) for i, method in runs]
     found = dict(zip(runs, resumed(measured, tasks, args.out, args.jobs), strict=True))
-    if not args.parts:
+    if not parts:
         cells = {run: "{gap:.1f} in {seconds:.1f} s".format(**found[run]) for run in runs}
         print_table(
             ["Model", *methods], [[i.name, *(cells[i, m] for m in methods)] for i in instances]
@@ -131,7 +134,7 @@ def main():
         seconds = {m: sum(found[i, m]["seconds"] for i in group) for m in methods}
         lines = [[m, f"{gap[m]:.1f}", f"{seconds[m]:.0f}"] for m in methods]
         print_table([f"{len(group)} models, {title}", "Gap closed", "Seconds"], lines)
-        if not args.parts:
+        if not parts:
             verdict("gap closed", gap["strong"], at_least=asked or gap["SCIP"] + 3)
             verdict("time over SCIP's root", seconds["strong"] / seconds["SCIP"], at_most=0.5)
             lead = max(found[i, "paper"]["gap"] - found[i, "strong"]["gap"] for i in group)

@@ -1,11 +1,13 @@
 """Cuts from one and two rows of the simplex tableau, for CBC and other MIP solvers."""
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cgl_multirow import hull
     from cgl_multirow.adaptors.cylp import MultiRowCutGenerator
+    from cgl_multirow.adaptors.scipy import milp
     from cgl_multirow.errors import (
         InfeasibleError,
         InputError,
@@ -20,9 +22,14 @@ if TYPE_CHECKING:
     from cgl_multirow.proof.check import check
     from cgl_multirow.rounds.result import Result
     from cgl_multirow.rounds.tighten import tighten
+    from cgl_multirow.solving.solution import Solution
+    from cgl_multirow.solving.solve import solve
 
 __version__ = "0.1.0"
+EXAMPLE = Path(__file__).with_name("workshop.lp")
+"""A small lot-sizing model with a loose big-M."""
 __all__ = [
+    "EXAMPLE",
     "Cut",
     "Cuts",
     "InfeasibleError",
@@ -32,11 +39,14 @@ __all__ = [
     "MultiRowError",
     "MultiRowSeparator",
     "Result",
+    "Solution",
     "SolverError",
     "UnboundedError",
     "check",
     "hull",
+    "milp",
     "read_model",
+    "solve",
     "tighten",
 ]
 _HOMES = {
@@ -46,8 +56,11 @@ _HOMES = {
     "MultiRowCutGenerator": "adaptors.cylp",
     "MultiRowSeparator": "plugins.scip",
     "Result": "rounds.result",
+    "Solution": "solving.solution",
     "check": "proof.check",
+    "milp": "adaptors.scipy",
     "read_model": "files.read",
+    "solve": "solving.solve",
     "tighten": "rounds.tighten",
 }
 

@@ -121,6 +121,13 @@ def test_an_incumbent_shrinks_a_big_m_that_no_row_bounds():
     assert not capped.keeps(np.zeros(len(model.objective)))
 
 
+def test_a_restart_leaves_no_noise_in_the_values():
+    for seed in range(3):
+        found = restarted(single_item(seed, 20, big=1e5))
+        assert found.statistics.cuts_added > 0
+        assert abs(found.x - found.x.round()).max() < 1e-11
+
+
 def test_a_false_incumbent_loses_no_optimum():
     best = optimum(LOOSE)
     found = restarted(LOOSE, claim=lambda _: 0.995 * best)

@@ -115,7 +115,7 @@ def test_cylps_own_habit_for_a_file(mps):
 
 def test_cbc_really_receives_the_cuts():
     def root_bound(cuts):
-        return solve(lot_sizing(1, 8, 20), cuts=cuts, root_only=True, gate=False).bound
+        return solve(lot_sizing(1, 8, 20), cuts=cuts, node_limit=0, gate=False).bound
 
     assert root_bound(True) > root_bound(False) * 1.001
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from cgl_multirow import jit, tighten
+from cgl_multirow import EXAMPLE, jit, tighten
 from cgl_multirow.control.options import FAMILIES
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.files.write import write_model
@@ -79,8 +79,11 @@ def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch, cl
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     monkeypatch.chdir(tmp_path)
-    write_model(example(), "plant.mps")
-    write_solution("plant.sol", example(), solve(example(), cuts=False).x)
+    Path("cgl_multirow").mkdir()
+    shutil.copy(EXAMPLE, "cgl_multirow")
+    if page != PAGES[0]:  # the README's examples run as pasted
+        write_model(example(), "plant.mps")
+        write_solution("plant.sol", example(), solve(example(), cuts=False).x)
     names = {}
     for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
         if language == "python":
@@ -88,6 +91,32 @@ def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch, cl
         for command in re.findall(r"^cgl-multirow (?!bench)(.*)", code, re.MULTILINE):
             status, _, err = cli(*shlex.split(command, comments=True))
             assert status == 0, err
+
+
+def test_every_json_key_is_documented(cli_json, example_file, tmp_path):
+    def keys_in(value):
+        if isinstance(value, list):
+            return {key for item in value for key in keys_in(item)}
+        if not isinstance(value, dict):
+            return set()
+        named = {
+            "families": lambda inner: list(inner.values()),
+            "methods": lambda inner: list(inner.values()),
+            "rejected": list,
+            "skipped_rows": list,
+        }
+        return set(value).union(*(keys_in(named.get(k, lambda v: v)(v)) for k, v in value.items()))
+
+    shutil.copy(example_file, (folder := tmp_path / "models").mkdir() or folder)
+    outputs = [
+        cli_json("cuts"),
+        cli_json("solve", example_file, "--solution", tmp_path / "x.sol"),
+        cli_json("check", example_file, tmp_path / "x.sol"),
+        cli_json("hull"),
+        cli_json("bench", folder, "--rounds", 1, "--out", tmp_path / "results"),
+    ]
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "json.md").read_text()))
+    assert keys_in(outputs) - documented == set()
 
 
 @pytest.mark.parametrize(
@@ -129,7 +158,9 @@ def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_fold
         run(*git, *step)
     run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source)
     (wheel,) = tmp_path.glob("*.whl")
-    assert "cgl_multirow/py.typed" in zipfile.ZipFile(wheel).namelist()
+    assert {"cgl_multirow/py.typed", "cgl_multirow/workshop.lp"} <= {
+        *zipfile.ZipFile(wheel).namelist()
+    }
     listings = []
     for name, origin in (("from_git", f"git+{source.as_uri()}"), ("from_wheel", wheel)):
         site = tmp_path / name

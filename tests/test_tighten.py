@@ -269,7 +269,7 @@ def test_repeated_calls_do_not_grow_memory():
 
 def test_the_strong_preset_takes_the_papers_cuts_where_it_would_fall_behind():
     def idle(relaxation, options):
-        return SimpleNamespace(play=lambda: False)
+        return SimpleNamespace(play=lambda: False, reason="stalled")
 
     model = lot_sizing(2, 3, 8)
     model = replace(model, col_lower=np.arange(len(model.objective)) == len(model.objective) - 8)

@@ -14,7 +14,8 @@ from cgl_multirow.rounds.tighten import tighten
 from cgl_multirow.solvers.cbc import through_cylp
 from cgl_multirow.solvers.request import Request
 from cgl_multirow.solving import risks
-from cgl_multirow.solving.solve import Solution, solve_with
+from cgl_multirow.solving.solution import Solution
+from cgl_multirow.solving.solve import solve_with
 
 _STATUSES = {
     "optimal": "solution",

@@ -66,7 +66,9 @@ def _measured(model: Model, method: str, rounds: int, time_limit: float | None) 
         result = tighten(model, STRONG, time_limit=time_limit)
         return _of_rounds(result, result.seconds)
     solver, _, variant = method.partition(" ")
-    found = solve(model, solver, variant == "+ cuts", time_limit, root_only=variant == "root")
+    found = solve(
+        model, solver, variant == "+ cuts", time_limit, node_limit=0 if variant == "root" else None
+    )
     return {
         "status": found.status,
         "lp_bound": tighten(model, rounds=0).lp_bound,

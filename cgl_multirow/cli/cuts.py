@@ -77,6 +77,7 @@ def run(args: argparse.Namespace) -> int:
 def _as_json(result: Result, optimum: float | None) -> dict[str, object]:
     return {
         "status": result.status,
+        "reason": result.reason,
         "message": result.message,
         "sense": arguments.sense_of(result.model),
         "lp_bound": result.lp_bound,

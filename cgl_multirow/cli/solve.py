@@ -1,21 +1,30 @@
 """Solve a model with the cuts attached."""
 
 import argparse
+from contextlib import nullcontext
 from dataclasses import asdict
 
 from cgl_multirow.cli import arguments
 from cgl_multirow.cli.output import INTERRUPTED, figure, print_json, progress, say, tell
 from cgl_multirow.files.atomic import check_target
-from cgl_multirow.files.solutions import write_solution
+from cgl_multirow.files.solutions import read_solution, write_solution
 from cgl_multirow.plugins.callback import PLACES
 from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.solving.solution import relative_gap
 from cgl_multirow.solving.solve import solve
+
+_KEYS = ("status", "objective", "bound", "gap", "nodes", "seconds", "notes")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", help=arguments.MODEL_HELP)
     add("--solver", choices=SOLVERS, default="cbc", help="(default: cbc)")
+    add("--gap", type=float, default=0.0, metavar="X", help="stop at this relative gap, as in 0.01")
+    add("--node-limit", type=int, metavar="N", help="stop after N nodes; 0 solves only the root")
+    add("--threads", type=int, default=1, metavar="N", help="for HiGHS; the others have one")
+    add("--start", metavar="FILE", help="a solution to start from")
+    add("--log", action="store_true", help="print the solver's own log")
     add("--no-cuts", action="store_true", help="the plain solver, with the same settings")
     add("--where", choices=PLACES, help="where CBC gets the cuts (default: callback)")
     add("--tree", action="store_true", help="also cut below the root")
@@ -35,23 +44,32 @@ def run(args: argparse.Namespace) -> int:
         plugin["gate"] = False
     if args.no_cuts and plugin != {"preset": "auto", "tree": False}:
         tell("warning: with --no-cuts, the options of the cuts have no effect")
-    with progress("Reading the model") as update:
+    limits = args.time_limit, args.gap, args.node_limit, args.threads
+    with nullcontext(lambda _: None) if args.log else progress("Reading the model") as update:
         model = arguments.model_from(args)
+        start = None if args.start is None else read_solution(args.start, model)
         update(f"Solving with {args.solver}")
-        found = solve(model, args.solver, not args.no_cuts, args.time_limit, **plugin)
+        found = solve(
+            *(model, args.solver, not args.no_cuts, *limits, start, args.log),
+            on_progress=lambda *figures: update(_progress_line(*figures)),
+            **plugin,
+        )
     if args.solution is not None and found.x is not None:
         write_solution(args.solution, model, found.x)
     elif args.solution is not None:
         tell(f"No solution was found, so {args.solution} was not written.")
     if args.json:
-        facts = {key: value for key, value in asdict(found).items() if key != "x"}
-        print_json(facts | {"sense": arguments.sense_of(model)})
+        facts = {key: getattr(found, key) for key in _KEYS}
+        print_json(
+            facts | {"statistics": asdict(found.statistics), "sense": arguments.sense_of(model)}
+        )
     else:
         cuts = found.statistics
         say(arguments.summary_of(model))
         say(f"Status     {found.status}")
         say(f"Objective  {figure(found.objective)}")
         say(f"Bound      {figure(found.bound)}")
+        say(f"Gap        {_percent(found.gap)}")
         say(f"Nodes      {found.nodes}")
         say(f"Seconds    {found.seconds:.2f}")
         if not args.no_cuts:
@@ -61,3 +79,12 @@ def run(args: argparse.Namespace) -> int:
         for note in found.notes:
             say(note)
     return INTERRUPTED if found.status == "interrupted" else 0
+
+
+def _percent(gap: float | None) -> str:
+    return "none" if gap is None else f"{gap:.2%}"
+
+
+def _progress_line(objective: float | None, bound: float | None, nodes: int) -> str:
+    gap = _percent(relative_gap(objective, bound))
+    return f"Incumbent {figure(objective)}  bound {figure(bound)}  gap {gap}  nodes {nodes}"

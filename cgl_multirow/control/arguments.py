@@ -36,6 +36,12 @@ def check_time_limit(value: Any) -> float:
     return float(value)
 
 
+def check_gap(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{name} must be a number, 0 or more, not {value!r}")
+    return float(value)
+
+
 def check_callback(name: str, value: Any) -> None:
     if value is not None and not callable(value):
         raise InputError(f"{name} must be a function, not {value!r}")

@@ -14,7 +14,7 @@ SLICE = 50_000_000
 
 
 class Stopped(Exception):  # noqa: N818 - not an error: the run ends with what it has
-    """Unwinds a run. The argument is its status."""
+    """Unwinds a run. The argument is the reason."""
 
 
 def now() -> float:
@@ -75,7 +75,7 @@ class Clock:
         if reason := self.stop:
             raise Stopped(reason)
         if self.work > self.work_limit:
-            raise Stopped("stalled")
+            raise Stopped("budget")
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,13 @@ _TOLERANCE = 1e-4
 def longest_cut(model: Model) -> int:
     """The nonzeros above which a cut slows a solver's LPs more than it helps."""
     return int(100 + 0.15 * len(model.objective))
+
+
+def brief_run(model: Model, effort: float, clock: Clock, *hooks: Any) -> Run:
+    """The strong preset, cut down to what a solver's search gains from."""
+    options = replace(_STRONG, effort=effort, families=_FAMILIES, max_length=longest_cut(model))
+    on_cuts, on_round = hooks or (None, None)
+    return Run(model, options, clock, on_cuts, on_round, confirm=False, tuning=_TUNING)
 
 
 @dataclass(frozen=True)
@@ -70,10 +78,8 @@ def look(
         if not goes_on(run.lp_bound, run.bound, number):
             raise Stopped("stalled")
 
-    options = replace(_STRONG, effort=effort, families=_FAMILIES, max_length=longest_cut(model))
-    capped = with_cutoff(model, cutoff)
     hooks = (lambda _: ask(0)), (lambda _: ask(next(numbers)))
-    run = Run(capped, options, clock, *hooks, confirm=False, tuning=_TUNING)
+    run = brief_run(with_cutoff(model, cutoff), effort, clock, *hooks)
     result = run.result()
     if not result.rounds:
         return None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from scipy import sparse
@@ -37,7 +37,7 @@ class Cut:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cuts:
-    """Users read ``matrix`` and ``lower``, or loop over the single cuts. The rest is internal."""
+    """Users read ``matrix`` and ``lower``, slice them, or loop over them. The rest is internal."""
 
     width: int
     starts: Ints
@@ -58,7 +58,15 @@ class Cuts:
     def __repr__(self) -> str:
         return f"<{len(self)} cuts on {self.width} columns>"
 
-    def __getitem__(self, index: int) -> Cut:
+    @overload
+    def __getitem__(self, index: int) -> Cut: ...
+
+    @overload
+    def __getitem__(self, index: slice | Ints | Flags | list[int]) -> "Cuts": ...
+
+    def __getitem__(self, index: Any) -> "Cut | Cuts":
+        if isinstance(index, slice) or np.ndim(index):
+            return take(self, np.arange(len(self))[index])
         index = range(len(self))[index]
         entries = slice(self.starts[index], self.starts[index + 1])
         shape, sources, derivation = self.origins[index]

@@ -24,6 +24,8 @@ _FITTED_SHAPES = 20
 
 
 class PaperRounds:
+    reason = "no_cuts"
+
     def __init__(self, relaxation: Relaxation, options: Options) -> None:
         self._relaxation, self._options = relaxation, options
         self._patience, self._logical = _FIRST_IDLE_WORK, None

@@ -10,7 +10,9 @@ from cgl_multirow.problem.model import Model
 
 MEANINGS = {
     "finished": "All rounds ran.",
-    "stalled": "Stopped early: the bound has stalled, or the budget of work is spent.",
+    "stalled": "Stopped early: the bound has stalled.",
+    "budget": "Stopped early: the budget of work is spent. More effort may raise the bound.",
+    "no_cuts": "Stopped early: the last round added no cut.",
     "integral": "The LP optimum is integral, so the bound is the model's optimum.",
     "no_integers": "The model has no integer variable, so there is nothing to cut.",
     "infeasible": "The model is infeasible: HiGHS confirms that it has no integer solution.",
@@ -19,10 +21,15 @@ MEANINGS = {
 }
 
 
+def status_for(reason: str) -> str:
+    return "stalled" if reason in ("budget", "no_cuts") else reason
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     model: Model
-    status: str
+    reason: str
+    """Why the run stopped: a key of ``MEANINGS``."""
     lp_bound: float
     """Infinite if the run was stopped before the first LP was solved."""
     bound: float
@@ -35,9 +42,13 @@ class Result:
     """The part of ``seconds`` spent on the first LP."""
 
     @property
+    def status(self) -> str:
+        return status_for(self.reason)
+
+    @property
     def message(self) -> str:
-        """The status and the notes, in words."""
-        return " ".join([MEANINGS[self.status], *self.notes])
+        """The reason and the notes, in words."""
+        return " ".join([MEANINGS[self.reason], *self.notes])
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the model with its cuts, as MPS or LP by the name's ending."""

@@ -19,7 +19,7 @@ from cgl_multirow.reformulation.working import REDUCTION, reformulated, rescaled
 from cgl_multirow.rounds.endings import is_confirmed_infeasible, is_optimum, notes_on
 from cgl_multirow.rounds.paper import PaperRounds, papers_cuts
 from cgl_multirow.rounds.relaxation import Relaxation
-from cgl_multirow.rounds.result import Result
+from cgl_multirow.rounds.result import Result, status_for
 from cgl_multirow.rounds.strong import StrongRounds
 from cgl_multirow.rounds.tuning import Tuning
 from cgl_multirow.rounds.whole_steps import bound_cuts, objective_cut
@@ -34,6 +34,10 @@ _FIRST_LP_WORK = 1.5e9
 
 
 class Rounds(Protocol):
+    @property
+    def reason(self) -> str:
+        """Why another round would be pointless."""
+
     def play(self) -> bool:
         """One round. False if another would be pointless."""
 
@@ -63,7 +67,7 @@ class Run:
         self._builder = Builder(options.strengthen, options.max_length, clock)
         self._on_cuts, self._steps = on_cuts, steps or Steps()
         self.relaxation = self._first = Relaxation(rescaled(model), self._builder, on_cuts)
-        self._play: Callable[[], bool] | None = None
+        self._player: Rounds | None = None
         self._reductions_failed, self._first_status = False, self._first.status
         self._rounds: list[Round] = []
 
@@ -80,12 +84,12 @@ class Run:
             ending = "interrupted"
         return Result(
             model=self.model,
-            status=ending,
+            reason=ending,
             lp_bound=self.lp_bound,
             bound=self.bound,
             rounds=tuple(self._rounds),
             cuts=self._kept_cuts(),
-            notes=tuple(notes_on(self.relaxation, self._options, ending)),
+            notes=tuple(notes_on(self.relaxation, self._options, status_for(ending))),
             seconds=clock.seconds,
             lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
         )
@@ -153,12 +157,12 @@ class Run:
         ledger.share_time(now() - started, [REDUCTION])
 
     def _round(self) -> bool:
-        if self._play is None:
+        if self._player is None:
             if self._options.reformulate:
                 self._reformulate()
-            self._play = self._procedure(self.relaxation, self._options).play
+            self._player = self._procedure(self.relaxation, self._options)
         bounds = bound_cuts(self.relaxation) if "gmi" in self._options.families else None
-        progress = bool(bounds and self.relaxation.add(bounds)) | self._play()
+        progress = bool(bounds and self.relaxation.add(bounds)) | self._player.play()
         if not self._rounds and self._options.preset == "strong":
             self._keep_up_with_the_paper()
         is_last = not progress or len(self._rounds) + 1 == self._options.rounds
@@ -204,7 +208,7 @@ class Run:
             return "infeasible"
         if self._is_integral():
             return "integral"
-        return "finished" if progress else "stalled"
+        return self._player.reason if self._player and not progress else "finished"
 
     def _recorded(self, play: Callable[[], bool]) -> bool:
         """Play a round and drop its slack cuts. A round that is cut short is recorded too."""

@@ -56,6 +56,10 @@ class StrongRounds:
     def _spent(self) -> float:
         return (self._clock.work - self._start) / self._budget
 
+    @property
+    def reason(self) -> str:
+        return "budget" if self._spent >= 1 else "stalled"
+
     def play(self) -> bool:
         """One round. False if another would be pointless, or the budget is spent."""
         relaxation = self._relaxation

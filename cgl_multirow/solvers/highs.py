@@ -18,7 +18,6 @@ from cgl_multirow.solvers.request import (
     Progress,
     Request,
     Search,
-    Watch,
 )
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
 
@@ -97,6 +96,13 @@ def lp_optimum(model: Model, clock: Clock, tolerance: float = 1e-7) -> Floats | 
     return np.array(highs.getSolution().col_value) if outcome == "optimal" else None
 
 
+def lp_duals(model: Model) -> tuple[Floats, Floats] | None:
+    """Of the rows and the columns: the objective's change for each unit that a side moves."""
+    outcome, highs = solve_lp(model, Clock())
+    found = highs.getSolution()
+    return (np.array(found.row_dual), np.array(found.col_dual)) if outcome == "optimal" else None
+
+
 def basis_of(highs: Any) -> Ints:
     basis = highs.getBasis()
     codes = {highspy.HighsBasisStatus.kBasic: BASIC, highspy.HighsBasisStatus.kUpper: AT_UPPER}
@@ -125,8 +131,8 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
         start.col_value = request.start
         highs.setSolution(start)
     stop = threading.Event()
-    if watch := request.watch:
-        highs.cbMipInterrupt.subscribe(lambda call: _tell(watch, call.data_out, stop))
+    if request.is_followed:
+        highs.cbMipInterrupt.subscribe(lambda call: _tell(request, call.data_out, stop))
     status, info = _status_after_run(highs, clock, stop), highs.getInfo()
     if status not in _SEARCH_STATUSES:
         raise SolverError(f"HiGHS stopped with the status {highs.modelStatusToString(status)}")
@@ -143,8 +149,8 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
     return Search(name, x, objective, bound, max(0, info.mip_node_count))
 
 
-def _tell(watch: Watch, state: Any, stop: threading.Event) -> None:
+def _tell(request: Request, state: Any, stop: threading.Event) -> None:
     nodes = state.mip_node_count
     progress = Progress(state.mip_primal_bound, state.mip_dual_bound, nodes, nodes > 0)
-    if not stop.is_set() and watch.is_due(progress) and watch.takes_over(progress):
+    if not stop.is_set() and request.is_taken_over(progress):
         stop.set()

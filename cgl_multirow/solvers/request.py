@@ -56,6 +56,7 @@ class Watch(Protocol):
 class Request:
     separator: Separator | None = None
     watch: Watch | None = None
+    on_progress: Callable[[Progress], object] | None = None
     gap: float = 0.0
     """Relative to the best solution's objective value."""
     absolute_gap: float = 0.0
@@ -71,6 +72,16 @@ class Request:
     """For a restart of CBC with our cuts: none of its own, and no pump if there is a start."""
     strict: bool = False
     """Take as integral only what very nearly is, as a large big-M demands."""
+
+    @property
+    def is_followed(self) -> bool:
+        return bool(self.watch or self.on_progress)
+
+    def is_taken_over(self, progress: Progress) -> bool:
+        """For a solver that waits while it reports its progress."""
+        if self.on_progress:
+            self.on_progress(progress)
+        return bool(self.watch and self.watch.is_due(progress) and self.watch.takes_over(progress))
 
 
 class Search(NamedTuple):

@@ -11,7 +11,7 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError, import_extra
 from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.aside import run_aside
-from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search, Separator, Watch
+from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search, Separator
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
 
 pyscipopt: Any = import_extra("pyscipopt", "scip")
@@ -64,9 +64,7 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
     scip.setParam("misc/catchctrlc", False)  # its own handler prints, and hides the press from us
     scip.setParam("limits/time", min(clock.remaining, 1e19))
     scip.setParams({"limits/gap": request.gap, "limits/absgap": request.absolute_gap})
-    if request.log:
-        scip.redirectOutput()
-        scip.hideOutput(False)
+    scip.hideOutput(not request.log)  # its redirectOutput crashes without the interpreter lock
     if not request.presolve:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     if request.strict:
@@ -82,8 +80,8 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
         scip.addSol(start)
     if request.separator:
         include_separator(scip, request.separator)
-    if request.watch:
-        scip.includeEventhdlr(_Watcher(request.watch), "multirow", "tells how the search goes")
+    if request.is_followed:
+        scip.includeEventhdlr(_Watcher(request), "multirow", "tells how the search goes")
     try:
         run_aside(scip.optimizeNogil, lambda: clock.interrupted, scip.interruptSolve)
     except Exception as error:  # PySCIPOpt raises nothing more specific
@@ -100,8 +98,8 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
 
 
 class _Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
-    def __init__(self, watch: Watch) -> None:
-        self._watch, self._has_stopped = watch, False
+    def __init__(self, request: Request) -> None:
+        self._request, self._has_stopped = request, False
 
     def eventinit(self) -> None:
         kinds = pyscipopt.SCIP_EVENTTYPE
@@ -114,10 +112,9 @@ class _Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
             for value in (scip.getPrimalbound(), scip.getDualbound())
         )
         progress = Progress(objective, bound, scip.getNTotalNodes(), scip.getDepth() > 0)
-        if not self._has_stopped and self._watch.is_due(progress):
-            self._has_stopped = self._watch.takes_over(progress)
-            if self._has_stopped:
-                scip.interruptSolve()
+        if not self._has_stopped and self._request.is_taken_over(progress):
+            self._has_stopped = True
+            scip.interruptSolve()
 
 
 def include_separator(scip: Any, separator: Separator) -> None:

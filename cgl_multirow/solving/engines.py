@@ -28,6 +28,21 @@ def can_be_watched(solver: str) -> bool:
     return engine(solver) is not through_cylp.search
 
 
+def shortcomings(solver: str, request: Request) -> list[str]:
+    """What is asked of a solver that it cannot do, in words."""
+    is_cylp, alone = not can_be_watched(solver), "CBC runs through CyLP here, which"
+    unmet = {
+        f"This build of {TITLES[solver]} has one thread: only HiGHS takes more.": (
+            request.threads > 1 and solver != "highs"
+        ),
+        f"{alone} takes no start: it is only kept as a solution.": (
+            is_cylp and request.start is not None
+        ),
+        f"{alone} cannot switch its presolve off.": is_cylp and not request.presolve,
+    }
+    return [text for text, is_asked in unmet.items() if is_asked]
+
+
 def installed() -> list[str]:
     """In the order in which they are asked for a second opinion."""
     return ["highs", *(["scip"] if importlib.util.find_spec("pyscipopt") else []), "cbc"]

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from cgl_multirow.arrays import Floats
@@ -16,7 +17,7 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.points import value_at
 from cgl_multirow.solvers.cbc import process
-from cgl_multirow.solvers.request import TAKEN_OVER, Request, Search
+from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search
 from cgl_multirow.solving import risks
 from cgl_multirow.solving.engines import TITLES, engine, installed
 from cgl_multirow.solving.prepare import Prepared
@@ -49,15 +50,16 @@ class _Claim:
 class Inquiry:
     def __init__(self, solver: str, prepared: Prepared, request: Request, clock: Clock) -> None:
         self.solver, self.prepared, self._request, self.clock = solver, prepared, request, clock
-        self.x: Floats | None = None
+        self.x = request.start
         """The best checked solution of the original model."""
-        self.cost, self.nodes = math.inf, 0
+        self.cost = math.inf if self.x is None else value_at(prepared.original, self.x)
+        self.nodes = 0
         self._claims: list[_Claim] = []
         self._failures: list[str] = []
 
     @property
     def first_request(self) -> Request:
-        presolve = risks.may_presolve(self.solver, self.prepared.model)
+        presolve = self._request.presolve and risks.may_presolve(self.solver, self.prepared.model)
         return replace(self._request_for(self.prepared), presolve=presolve)
 
     def _request_for(self, prepared: Prepared) -> Request:
@@ -65,8 +67,20 @@ class Inquiry:
             self._request,
             start=None if self.x is None else prepared.inward(self.x),
             strict=prepared.has_big_m,
+            on_progress=self._request.on_progress and partial(self._show, prepared),
             absolute_gap=self._request.absolute_gap * prepared.scaling.objective,
         )
+
+    def _show(self, prepared: Prepared, progress: Progress) -> None:
+        """In the user's units, and with what earlier searches found."""
+        objective = min(self.cost, progress.objective / prepared.scaling.objective)
+        bound = max(self._bound(), progress.bound / prepared.scaling.objective)
+        if show := self._request.on_progress:
+            show(Progress(objective, min(objective, bound), self.nodes + progress.nodes))
+
+    def _bound(self) -> float:
+        bounds = [claim.bound for claim in self._claims if not self._is_refuted(claim)]
+        return min(self.cost, max(bounds, default=-math.inf))
 
     def answer(self, first_search: Callable[["Inquiry"], None]) -> Answer:
         solver = self.solver
@@ -175,9 +189,7 @@ class Inquiry:
             status = "infeasible" if self.x is None else status
             return Answer(status, self.x, bound, self.nodes, notes)
         if limit := self._limit():
-            bounds = [c.bound for c in self._claims if not self._is_refuted(c)]
-            bound = min(self.cost, max(bounds, default=-math.inf))
-            return Answer(limit, self.x, bound, self.nodes, notes)
+            return Answer(limit, self.x, self._bound(), self.nodes, notes)
         if len({claim.solver for claim in self._claims if claim.status == "unbounded"}) > 1:
             return Answer("unbounded", None, -math.inf, self.nodes, [])
         raise SolverError(f"there is no answer that can be trusted: {' '.join(notes)}")

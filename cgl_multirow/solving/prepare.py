@@ -58,6 +58,12 @@ class Prepared:
                 point, is_feasible = mended, True
         return point * self.scaling.columns if is_feasible else None
 
+    def polished(self, point: Floats, clock: Clock) -> Floats:
+        """With the continuous values of a vertex. Cuts leave them a little off, as in 9.9999998."""
+        whole = rounded(self.model, point)
+        mended = self._completed(whole, clock) if np.isfinite(whole).all() else None
+        return point if mended is None else mended
+
     def _holds(self, point: Floats) -> bool:
         """In the user's units and in the solver's, since either may hide a violation."""
         x = point * self.scaling.columns

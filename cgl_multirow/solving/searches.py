@@ -39,11 +39,13 @@ def _search_behind_gate(inquiry: Inquiry, callback: CutCallback) -> None:
         while True:
             found = engine(solver)(better.model if better else prepared.model, request, clock)
             if better and found.x is not None:
-                found = found._replace(x=better.outward(found.x))
+                found = found._replace(x=prepared.polished(better.outward(found.x), clock))
             inquiry.record(solver, found, prepared)
             if found.status != TAKEN_OVER or clock.stop:
                 return
             better = _accepted(gate, inquiry)
+            if first.log:
+                print(f"cgl-multirow {gate.decision}", flush=True)
             request = _restart(inquiry, first, better, gate.turns_down)
     finally:
         callback.statistics.decision = gate.decision

@@ -1,14 +1,16 @@
 """Solve a model with CBC, SCIP or HiGHS, with or without the cuts."""
 
+import contextlib
 import math
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
-from cgl_multirow.control.arguments import check_choice, check_time_limit
+from cgl_multirow.control import arguments as checks
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InfeasibleError, InputError
 from cgl_multirow.plugins.callback import CutCallback
@@ -16,54 +18,76 @@ from cgl_multirow.plugins.statistics import Statistics
 from cgl_multirow.problem.model import Model, minimising
 from cgl_multirow.problem.points import value_at
 from cgl_multirow.rounds.example import load_kernels
-from cgl_multirow.solvers.request import Request
+from cgl_multirow.rounds.tighten import as_model
+from cgl_multirow.solvers.request import Progress, Request
 from cgl_multirow.solvers.verdicts import has_improving_ray
-from cgl_multirow.solving.engines import SOLVERS, engine
+from cgl_multirow.solving import start as starts
+from cgl_multirow.solving.engines import SOLVERS, engine, shortcomings
 from cgl_multirow.solving.inquiry import Answer, Inquiry
 from cgl_multirow.solving.prepare import Prepared
 from cgl_multirow.solving.searches import search
+from cgl_multirow.solving.solution import Solution
 
 _CUTS_SHARE_OF_TIME = 0.5
 
-
-@dataclass(frozen=True)
-class Solution:
-    status: str
-    objective: float | None
-    bound: float | None
-    nodes: int
-    seconds: float
-    """Of the cuts and the solve, without start-up."""
-    x: Floats | None
-    statistics: Statistics
-    notes: tuple[str, ...]
-    """What went wrong on the way to the answer."""
+OnProgress = Callable[[float | None, float | None, int], object]
 
 
 def solve(
-    model: Model,
+    model: Any,
     solver: str = "cbc",
     cuts: bool = True,
     time_limit: float | None = None,
-    root_only: bool = False,
+    gap: float = 0.0,
+    node_limit: int | None = None,
+    threads: int = 1,
+    start: Any = None,
+    log: bool = False,
+    *,
+    absolute_gap: float = 0.0,
+    presolve: bool = True,
+    on_progress: OnProgress | None = None,
     **plugin: Any,
 ) -> Solution:
-    """``plugin`` holds arguments of ``MultiRowCutGenerator``."""
-    check_choice("solver", solver, SOLVERS)
-    limit = check_time_limit(time_limit)
+    """Solve a Model, a file or a CyClpSimplex, which is left unchanged. See docs/solve.md.
+
+    ``plugin`` holds arguments of ``MultiRowCutGenerator``. At a limit, or on Ctrl-C, the best
+    solution so far is returned.
+    """
+    checks.check_choice("solver", solver, SOLVERS)
+    checks.check_callback("on_progress", on_progress)
+    limit = checks.check_time_limit(time_limit)
     if (solver != "cbc" and "where" in plugin) or (solver == "highs" and plugin.get("tree")):
         raise InputError("SCIP takes the cuts in its loop, and HiGHS before the solve, only")
     callback = CutCallback(time_limit=limit * _CUTS_SHARE_OF_TIME, **plugin)
     if solver == "highs":  # it has no cut callback
         callback.where, callback.in_loop = "before", False
-    request = Request(node_limit=0 if root_only else None)
-    return solve_with(model, solver, callback if cuts else None, request, limit)
+    request = Request(
+        gap=checks.check_gap("gap", gap),
+        absolute_gap=checks.check_gap("absolute_gap", absolute_gap),
+        node_limit=None if node_limit is None else checks.check_count("node_limit", node_limit),
+        threads=checks.check_count("threads", threads, least=1),
+        log=checks.check_flag("log", log),
+        presolve=checks.check_flag("presolve", presolve),
+    )
+    uses_cuts = checks.check_flag("cuts", cuts)
+    try:
+        model = as_model(model)
+    except InfeasibleError as error:  # its bounds cross
+        return Solution("infeasible", notes=(f"{error}.",))
+    request = replace(
+        request,
+        start=None if start is None else starts.point_of(start, model),
+        on_progress=on_progress and partial(_show, on_progress, model),
+    )
+    return solve_with(model, solver, callback if uses_cuts else None, request, limit)
 
 
 def solve_with(
     model: Model, solver: str, callback: CutCallback | None, request: Request, time_limit: float
 ) -> Solution:
     engine(solver)  # an extra is imported off the clock
+    unmet = [_warned(text) for text in shortcomings(solver, request)]
     clock = Clock(time_limit)
     with clock.catching_interrupts():
         # The gate loads the kernels if it looks, unless the solver's own timer would count that.
@@ -73,21 +97,18 @@ def solve_with(
             callback.restart()
             callback.clock = clock
         clock.start()
-        sign = -1.0 if model.maximize else 1.0
-        status, x, bound, nodes, notes = _answer(
-            minimising(model), solver, callback, request, clock
-        )
-    objective = None if x is None else value_at(model, x)
-    best_possible = sign * bound if math.isfinite(bound) else None
+        answer = _answer(minimising(model), solver, callback, request, clock)
+    objective = None if answer.x is None else value_at(model, answer.x)
     return Solution(
-        status,
+        answer.status,
         objective,
-        objective if status == "optimal" else best_possible,
-        nodes,
+        objective if answer.status == "optimal" else _in_own_sense(model, answer.bound),
+        answer.nodes,
         clock.seconds,
-        x,
+        answer.x,
         callback.statistics if callback else Statistics(),
-        tuple(notes),
+        (*unmet, *answer.notes),
+        model,
     )
 
 
@@ -98,14 +119,33 @@ def _answer(
         prepared = Prepared(model)
     except InfeasibleError:  # no whole number lies between an integer's bounds
         return Answer("infeasible", None, math.inf, 0, [])
+    notes = []
+    if (given := request.start) is not None:
+        request = replace(request, start=starts.completed(given, prepared, clock))
+        if request.start is None:
+            notes.append(_warned(f"The start was not used: {starts.fault_of(given, model)}."))
     if not has_improving_ray(prepared.model, clock):
-        answer = Inquiry(solver, prepared, request, clock).answer(
-            partial(search, callback=callback)
-        )
+        inquiry = Inquiry(solver, prepared, request, clock)
+        answer = inquiry.answer(partial(search, callback=callback))
         if answer.status != "unbounded":
-            return answer
+            return answer._replace(notes=notes + answer.notes)
     # With rational data, a model whose LP is unbounded is unbounded or infeasible.
     costless = replace(model, objective=np.zeros(len(model.objective)))
-    found = _answer(costless, solver, None, replace(request, start=None), clock)
+    found = _answer(costless, solver, None, replace(request, on_progress=None), clock)
     status = found.status if found.x is None else "unbounded"
-    return Answer(status, None, -math.inf, found.nodes, found.notes)
+    return Answer(status, None, -math.inf, found.nodes, notes + found.notes)
+
+
+def _in_own_sense(model: Model, value: float) -> float | None:
+    return (-value if model.maximize else value) if math.isfinite(value) else None
+
+
+def _show(on_progress: OnProgress, model: Model, progress: Progress) -> None:
+    objective, bound = (_in_own_sense(model, value) for value in progress[:2])
+    on_progress(objective, bound, progress.nodes)
+
+
+def _warned(text: str) -> str:
+    with contextlib.suppress(UserWarning):  # even where warnings are errors
+        warnings.warn(text, stacklevel=4)
+    return text

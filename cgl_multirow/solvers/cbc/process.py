@@ -131,6 +131,8 @@ class _Conversation:
 
     def _reason_to_stop(self, progress: Progress) -> str | None:
         watch, takes_over = self._request.watch, False
+        if self._request.on_progress:
+            self._request.on_progress(progress)
         if watch and watch.is_due(progress) and not self._clock.stop and not self._log.has_ended:
             self._process.send_signal(signal.SIGSTOP)
             takes_over = watch.takes_over(progress)

@@ -1,0 +1,75 @@
+"""What the adaptors share: collecting a model's rows, and solving it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.arrays import Floats
+from cgl_multirow.errors import InfeasibleError, InputError
+from cgl_multirow.problem.model import Model, infeasibility
+from cgl_multirow.solvers.highs import lp_duals
+from cgl_multirow.solving.solution import Solution
+from cgl_multirow.solving.solve import solve
+
+
+def refusal(what: str) -> InputError:
+    return InputError(f"cgl-multirow takes linear models only, and this one has {what}")
+
+
+def sides(values: Iterable[float | None], missing: float) -> list[float]:
+    return [missing if value is None else value for value in values]
+
+
+class Rows:
+    def __init__(self) -> None:
+        self._starts, self._columns, self._values = [0], list[int](), list[float]()
+        self._lower, self._upper = list[float | None](), list[float | None]()
+
+    def add(
+        self,
+        columns: Iterable[int],
+        values: Iterable[float],
+        lower: float | None,
+        upper: float | None,
+    ) -> None:
+        self._columns += columns
+        self._values += values
+        self._starts.append(len(self._columns))
+        self._lower.append(lower)
+        self._upper.append(upper)
+
+    def parts(self, width: int) -> tuple[sparse.csr_matrix, Sequence[float], Sequence[float]]:
+        """A Model's matrix, and the sides of its rows."""
+        entries = np.array(self._values, float), np.array(self._columns, int), self._starts
+        matrix = sparse.csr_matrix(entries, shape=(len(self._lower), width))
+        return matrix, sides(self._lower, -np.inf), sides(self._upper, np.inf)
+
+
+class Outcome(NamedTuple):
+    solution: Solution
+    model: Model | None
+    """None if its bounds cross."""
+
+    def duals(self) -> tuple[Floats, Floats] | None:
+        """Of the rows and the columns, for a solved model without integers."""
+        if self.solution.status != "optimal" or self.model is None or self.model.integer.any():
+            return None
+        return lp_duals(self.model)
+
+
+def outcome_of(build: Callable[[], Model], guess: Floats | None = None, **options: Any) -> Outcome:
+    """Crossed bounds are a status here, not an error. ``guess`` is the start if it is feasible."""
+    try:
+        model = build()
+    except InfeasibleError as error:
+        return Outcome(Solution("infeasible", notes=(f"{error}.",)), None)
+    given = {name: value for name, value in options.items() if value is not None}
+    if (
+        guess is not None
+        and guess.shape == model.objective.shape
+        and not infeasibility(model, guess, 1e-9)
+    ):
+        given.setdefault("start", guess)
+    return Outcome(solve(model, **given), model)

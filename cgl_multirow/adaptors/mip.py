@@ -1,0 +1,73 @@
+"""python-mip: ``add_cuts(model)`` before ``model.optimize()``.
+
+Its callback takes every cut as valid for the whole tree, and shows no basis, so it is not used.
+"""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from cgl_multirow.adaptors.common import Rows, refusal
+from cgl_multirow.control.arguments import check_positive, check_time_limit
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.errors import InfeasibleError, InputError, UnboundedError, import_extra
+from cgl_multirow.plugins.look import brief_run
+from cgl_multirow.problem.model import Model
+
+mip: Any = import_extra("mip", "mip")
+
+
+def add_cuts(model: Any, effort: float = 0.3, time_limit: float | None = None) -> list[Any]:
+    """Add cuts as constraints, and return those: remove them before you loosen the model."""
+    if not isinstance(model, mip.Model):
+        raise InputError(f"add_cuts needs a mip.Model, not {type(model).__name__}")
+    effort, clock = check_positive("effort", effort), Clock(check_time_limit(time_limit))
+    if _has_sets(model):
+        raise refusal("SOS constraints")
+    if not model.num_int:
+        return []
+    try:
+        with clock.catching_interrupts():
+            cuts = brief_run(_model_of(model), effort, clock).result().cuts
+    except (InfeasibleError, UnboundedError):  # for optimize to report
+        return []
+    if clock.interrupted:
+        raise KeyboardInterrupt
+    variables = list(model.vars)
+    return [
+        model.add_constr(
+            mip.LinExpr(
+                [variables[j] for j in cut.columns],
+                cut.coefficients.tolist(),
+                -cut.lower,
+                mip.GREATER_OR_EQUAL,
+            )
+        )
+        for cut in cuts
+    ]
+
+
+def _has_sets(model: Any) -> bool:
+    """Only its CBC can be asked. Sets remove points, so one that is missed does no harm."""
+    is_cbc = model.solver_name.upper() == mip.CBC
+    return is_cbc and bool(mip.cbc.cbclib.Cbc_numberSOS(model.solver._model))
+
+
+def _model_of(model: Any) -> Model:
+    variables, rows = list(model.vars), Rows()
+    for constraint in model.constrs:
+        # It cannot show a ranged or an empty row. Cuts that hold without a row hold with it.
+        with contextlib.suppress(ValueError, mip.ParameterNotAvailable):
+            row = constraint.expr
+            lower = None if row.sense == mip.LESS_OR_EQUAL else -row.const
+            upper = None if row.sense == mip.GREATER_OR_EQUAL else -row.const
+            rows.add([variable.idx for variable in row.expr], row.expr.values(), lower, upper)
+    return Model(
+        np.array([variable.obj for variable in variables]),
+        *rows.parts(len(variables)),
+        [variable.lb for variable in variables],
+        [variable.ub for variable in variables],
+        [variable.var_type != mip.CONTINUOUS for variable in variables],
+        maximize=model.sense == mip.MAXIMIZE,
+    )

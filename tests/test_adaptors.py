@@ -1,0 +1,330 @@
+"""Each modelling tool gets what its own solvers would give it."""
+
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+from support import optimum
+
+from benchmarks import in_tools
+from benchmarks.generators import lot_sizing
+from benchmarks.unseen import knapsacks
+from cgl_multirow import InputError, Model, milp
+from cgl_multirow.problem.model import infeasibility, minimising
+
+INF = np.inf
+LOTS = lot_sizing(3, 3, 6, big=1e5)
+MOST = replace(LOTS, objective=-LOTS.objective, maximize=True, offset=50.0)
+LP = Model([3, 2, 4], [[1, 1, 2], [2, 0, 3], [1, -1, 0]], [4, 5, 0.5], [INF, INF, 0.5], [0] * 3,
+           [INF, 9, 1], [0] * 3)  # fmt: skip
+MODELS = {
+    "least": LOTS,
+    "most": MOST,
+    "lp": LP,
+    "lp most": replace(LP, objective=-LP.objective, maximize=True),
+    "unused": Model([1, 0], [[2, 0]], [3], [INF], [0, 2], [9, 5], [1, 1]),
+    "no cost": replace(LOTS, objective=0 * LOTS.objective, offset=4.0),
+}
+WITHOUT_OPTIMUM = {
+    "infeasible": Model([1, 1], [[2, 2]], [1], [1], [0, 0], [1, 1], [1, 1]),
+    "unbounded": Model([1, -1], [[1, 1]], [3], [INF], [0, 0], [1, INF], [1, 0]),
+}
+HARD = knapsacks(1)
+each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+
+
+@pytest.fixture(autouse=True)
+def no_temporary_files(monkeypatch):
+    for name in ("mkstemp", "mkdtemp"):
+        monkeypatch.setattr(tempfile, name, None)
+
+
+def is_optimal(model, x):
+    value = model.objective @ x + model.offset
+    return infeasibility(model, np.array(x), 1e-6) is None and value == pytest.approx(
+        optimum(model)
+    )
+
+
+class TestPulp:
+    @pytest.fixture(autouse=True)
+    def tool(self):
+        self.pulp = pytest.importorskip("pulp")
+        from cgl_multirow.adaptors.pulp import MultiRowSolver
+
+        self.solver = lambda **options: MultiRowSolver(**{"msg": False} | options)
+
+    @each_model
+    def test_the_optimum_and_its_values(self, model):
+        problem, x = in_tools.in_pulp(model)
+        assert problem.solve(self.solver()) == self.pulp.LpStatusOptimal
+        assert problem.sol_status == self.pulp.LpSolutionOptimal
+        assert is_optimal(model, [v.lowBound if v.value() is None else v.value() for v in x])
+        assert problem.objective.value() == pytest.approx(optimum(model))
+
+    @pytest.mark.parametrize("name", ["lp", "lp most"])
+    @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+    def test_duals_and_slacks_are_those_of_pulps_cbc(self, name, monkeypatch):
+        def read(solver):
+            problem, x = in_tools.in_pulp(MODELS[name])
+            problem.solve(solver)
+            return [v.dj for v in x] + [n for c in problem.constraints() for n in (c.pi, c.slack)]
+
+        ours = read(self.solver())
+        monkeypatch.undo()
+        assert ours == pytest.approx(read(self.pulp.PULP_CBC_CMD(msg=False)), abs=1e-6)
+
+    @pytest.mark.parametrize("status", WITHOUT_OPTIMUM)
+    def test_no_optimum(self, status):
+        problem, _ = in_tools.in_pulp(WITHOUT_OPTIMUM[status])
+        assert self.pulp.LpStatus[problem.solve(self.solver())].lower() == status
+
+    def test_limits_and_a_warm_start(self):
+        pulp, (problem, x) = self.pulp, in_tools.in_pulp(HARD)
+        problem.solve(self.solver(maxNodes=0))
+        assert (problem.status, problem.sol_status) == (1, pulp.LpSolutionIntegerFeasible)
+        first = problem.objective.value()
+        problem.solve(self.solver(timeLimit=0, warmStart=True))
+        assert problem.objective.value() == first
+        problem.solve(self.solver(timeLimit=0))
+        assert (problem.status, problem.sol_status) == (0, pulp.LpSolutionNoSolutionFound)
+        assert x[0].value() is None
+        problem.solve(solver := self.solver(gapRel=0.1).copy())
+        assert (problem.sol_status, solver.solution.status) == (1, "gap_limit")
+
+    def test_the_log_the_relaxation_and_crossed_bounds(self, capfd):
+        problem, x = in_tools.in_pulp(LOTS)
+        problem.solve(self.solver(mip=False, msg=True))
+        assert problem.objective.value() == pytest.approx(optimum(LOTS, integer=False))
+        assert "CBC" in capfd.readouterr().out
+        x[0].bounds(2, 1)
+        assert problem.solve(self.solver()) == self.pulp.LpStatusInfeasible
+
+    def test_what_cannot_be_taken_is_refused_by_name(self):
+        problem, x = in_tools.in_pulp(LOTS)
+        with pytest.raises(InputError, match="logPath"):
+            problem.solve(self.solver(logPath="cbc.log"))
+        problem.sos1["s"] = {x[0]: 1, x[1]: 2}
+        with pytest.raises(InputError, match="SOS"):
+            problem.solve(self.solver())
+
+
+class TestPyomo:
+    @pytest.fixture(autouse=True)
+    def tool(self):
+        self.pyo = pytest.importorskip("pyomo.environ")
+        import cgl_multirow.adaptors.pyomo  # noqa: F401
+
+        self.solver = self.pyo.SolverFactory("cgl_multirow")
+
+    @each_model
+    def test_the_optimum_and_its_values(self, model):
+        built, x = in_tools.in_pyomo(model)
+        results = self.solver.solve(built)
+        assert self.pyo.check_optimal_termination(results)
+        assert is_optimal(model, [v.lb if v.value is None else v.value for v in x])
+        found = self.pyo.value(built.goal), results.problem.lower_bound, results.problem.upper_bound
+        assert found == pytest.approx([optimum(model)] * 3)
+
+    @pytest.mark.parametrize("name", ["lp", "lp most"])
+    def test_duals_are_those_of_pyomos_highs(self, name):
+        def read(solver):
+            built, x = in_tools.in_pyomo(MODELS[name])
+            built.dual, built.rc = (self.pyo.Suffix(direction=self.pyo.Suffix.IMPORT) for _ in "12")
+            solver.solve(built)
+            return [built.rc[v] for v in x] + [built.dual[row] for row in built.rows.values()]
+
+        assert read(self.solver) == pytest.approx(read(self.pyo.SolverFactory("highs")))
+
+    @pytest.mark.parametrize("status", WITHOUT_OPTIMUM)
+    def test_no_optimum(self, status):
+        built, x = in_tools.in_pyomo(WITHOUT_OPTIMUM[status])
+        assert self.solver.solve(built).solver.termination_condition == status
+        assert x[0].value is None
+
+    def test_limits_and_loading_later(self):
+        built, x = in_tools.in_pyomo(HARD)
+        assert self.solver.solve(built, timelimit=0).solver.termination_condition == "maxTimeLimit"
+        results = self.solver.solve(built, options={"maxNodes": 0}, load_solutions=False)
+        assert (results.solver.termination_condition, x[0].value) == ("maxEvaluations", None)
+        built.solutions.load_from(results)
+        self.solver.options["seconds"] = 0
+        again = self.solver.solve(built, warmstart=True)
+        assert (
+            again.problem.upper_bound == self.pyo.value(built.goal) == results.problem.upper_bound
+        )
+
+    def test_fixed_variables_parameters_and_inactive_parts(self):
+        pyo, built = self.pyo, self.pyo.ConcreteModel()
+        built.x = pyo.Var(["a b", "é[1]"], domain=pyo.NonNegativeIntegers)
+        built.need, (x, y) = pyo.Param(initialize=7, mutable=True), built.x.values()
+        built.part = pyo.Block()
+        built.part.cover = pyo.Constraint(expr=x * y + 1 >= built.need)
+        built.off = pyo.Constraint(expr=x**2 <= 0)
+        built.off.deactivate()
+        built.goal = pyo.Objective(expr=x + y)
+        y.fix(4)
+        self.solver.solve(built)
+        assert (x.value, pyo.value(built.goal)) == (2, 6)
+        x.fix(1)
+        assert self.solver.solve(built).solver.termination_condition == "infeasible"
+
+    @pytest.mark.parametrize("name", ["quadratic", "nonlinear", "SOSConstraint", "Disjunct"])
+    def test_what_cannot_be_taken_is_refused_by_name(self, name):
+        from pyomo.gdp import Disjunction
+
+        pyo, (built, x) = self.pyo, in_tools.in_pyomo(LOTS)
+        built.extra = {
+            "quadratic": lambda: pyo.Constraint(expr=x[0] * x[1] <= 1),
+            "nonlinear": lambda: pyo.Constraint(expr=pyo.exp(x[0]) <= 1),
+            "SOSConstraint": lambda: pyo.SOSConstraint(var=built.x, sos=1),
+            "Disjunct": lambda: Disjunction(expr=[[x[0] == 0], [x[1] == 0]]),
+        }[name]()
+        with pytest.raises(InputError, match=name):
+            self.solver.solve(built)
+
+
+class TestCvxpy:
+    @pytest.fixture(autouse=True)
+    def tool(self):
+        self.cp = pytest.importorskip("cvxpy")
+        from cgl_multirow.adaptors.cvxpy import MultiRowSolver
+
+        self.solver = MultiRowSolver
+
+    @each_model
+    def test_the_optimum_and_its_values(self, model):
+        problem, x = in_tools.in_cvxpy(model)
+        assert problem.solve(solver=self.solver()) == pytest.approx(optimum(model))
+        assert (problem.status, is_optimal(model, x.value)) == ("optimal", True)
+
+    @pytest.mark.parametrize("name", ["lp", "lp most"])
+    def test_duals_are_those_of_cvxpys_highs(self, name):
+        def read(solver):
+            problem, _ = in_tools.in_cvxpy(MODELS[name])
+            problem.solve(solver=solver)
+            return np.concatenate([row.dual_value for row in problem.constraints])
+
+        assert read(self.solver()) == pytest.approx(read("HIGHS"))
+
+    @pytest.mark.parametrize(("status", "value"), [("infeasible", INF), ("unbounded", -INF)])
+    def test_no_optimum(self, status, value):
+        problem, x = in_tools.in_cvxpy(WITHOUT_OPTIMUM[status])
+        assert (problem.solve(solver=self.solver()), problem.status, x.value) == (
+            value,
+            status,
+            None,
+        )
+
+    @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+    def test_limits_and_a_warm_start(self):
+        problem, _ = in_tools.in_cvxpy(HARD)
+        solver = self.solver()
+        with pytest.raises(self.cp.SolverError):
+            problem.solve(solver=solver, time_limit=0)
+        first = problem.solve(solver=solver, node_limit=0)
+        assert (problem.status, problem.solver_stats.extra_stats.status) == (
+            "user_limit",
+            "node_limit",
+        )
+        assert problem.solve(solver=solver, time_limit=0) == first
+
+    @pytest.mark.filterwarnings("error")
+    def test_booleans_bounds_and_a_changed_parameter(self):
+        cp = self.cp
+        pick, flow = cp.Variable(3, boolean=True), cp.Variable(bounds=[1, 2.5])
+        room, solver = cp.Parameter(value=9), self.solver()
+        problem = cp.Problem(cp.Maximize(cp.sum(pick) - cp.abs(flow - 4)), [cp.sum(pick) <= room])
+        assert problem.solve(solver=solver) == pytest.approx(1.5)
+        room.value = 1.5
+        assert problem.solve(solver=solver) == pytest.approx(-0.5)
+
+    def test_quadratic_terms_are_refused_by_name(self):
+        x = self.cp.Variable(2, integer=True)
+        with pytest.raises(self.cp.SolverError, match="quadratic"):
+            self.cp.Problem(self.cp.Minimize(self.cp.sum_squares(x))).solve(solver=self.solver())
+
+
+class TestPythonMip:
+    @pytest.fixture(autouse=True)
+    def tool(self):
+        self.mip = pytest.importorskip("mip")
+        from cgl_multirow.adaptors.mip import add_cuts
+
+        self.add_cuts = add_cuts
+
+    @each_model
+    def test_the_optimum_stays(self, model):
+        built, x = in_tools.in_mip(model)
+        self.add_cuts(built)
+        assert built.optimize() == self.mip.OptimizationStatus.OPTIMAL
+        assert is_optimal(model, [v.x for v in x])
+
+    def test_the_cuts_move_the_bound_and_can_be_removed(self):
+        built, _ = in_tools.in_mip(MOST)
+        rows, added = built.num_rows, self.add_cuts(built)
+        built.optimize(relax=True)
+        assert built.objective_value == pytest.approx(optimum(MOST), rel=0.02)
+        built.remove(added)
+        assert built.num_rows == rows
+
+    @pytest.mark.parametrize("status", WITHOUT_OPTIMUM)
+    def test_a_model_without_an_optimum_is_left_to_the_solver(self, status):
+        built, _ = in_tools.in_mip(WITHOUT_OPTIMUM[status])
+        self.add_cuts(built)
+        assert status in built.optimize().name.lower()
+
+    def test_sets_are_refused_by_name(self):
+        built, x = in_tools.in_mip(LOTS)
+        built.add_sos([(x[0], 1), (x[1], 2)], 1)
+        with pytest.raises(InputError, match="SOS"):
+            self.add_cuts(built)
+
+
+class TestScipy:
+    @pytest.mark.parametrize("name", [*MODELS, *WITHOUT_OPTIMUM])
+    def test_the_result_is_scipys(self, name):
+        arguments = in_tools.in_scipy(minimising((MODELS | WITHOUT_OPTIMUM)[name]))
+        ours, theirs = milp(**arguments), optimize.milp(**arguments, options={"mip_rel_gap": 0})
+        assert set(ours) == set(theirs)
+        assert ours.status == (3 if name == "unbounded" else theirs.status)
+        assert (ours.success, ours.fun) == (theirs.success, pytest.approx(theirs.fun))
+
+    @pytest.mark.parametrize(
+        "constraints",
+        [
+            ([2, 2], 3, INF),
+            [([[2, 2]], 3), optimize.LinearConstraint(sparse.csr_array([[1, 0]]), ub=5)],
+            [([2, 0], 0, 9), ([0, 2], 0, 9), ([2, 2], 3, 9)],
+            [optimize.LinearConstraint([2, 2], 3)] * 3,
+        ],
+    )
+    def test_every_form_of_constraints(self, constraints):
+        found = milp([1, 2], integrality=1, bounds=(0, 9), constraints=constraints)
+        assert found.x.tolist() == [2, 0]
+
+    def test_limits_and_defaults(self):
+        options = {"time_limit": 0, "disp": False, "presolve": False}
+        found = milp(**in_tools.in_scipy(HARD), options=options)
+        assert (found.status, found.x, found.fun, len(options)) == (1, None, None, 3)
+        found = milp(**in_tools.in_scipy(HARD), options={"mip_rel_gap": 0.1})
+        assert (found.success, 0 < found.mip_gap <= 0.1) == (True, True)
+        assert (milp([1]).x.tolist(), milp(1, bounds=(2, 1)).status) == ([0], 2)
+        with pytest.warns(RuntimeWarning, match="colour"):
+            milp([1], options={"colour": 1})
+
+    @pytest.mark.parametrize(
+        ("arguments", "message"),
+        [
+            ({"integrality": [0, 2]}, "semi-continuous"),
+            ({"integrality": [1, 1, 1]}, "integrality"),
+            ({"bounds": 5}, "bounds"),
+            ({"constraints": 5}, "constraints"),
+            ({"constraints": ([1, 2, 3], 0, 1)}, "2 columns"),
+        ],
+    )
+    def test_bad_input_is_a_value_error(self, arguments, message):
+        with pytest.raises(ValueError, match=message):
+            milp([1, 2], **arguments)

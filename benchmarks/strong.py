@@ -50,7 +50,6 @@ PARTS = {
     **{name: without(name) for name in ("implied", "clique", "mir", "linked", "objective")},
     "two-row cuts": without("triangle", "cone", "split"),
     "multiple": without("multiple"),
-    "sparse cuts first": {"tuning": Tuning(opening_passes=0)},
     "smaller batches after a dear re-solve": {"tuning": Tuning(resolve_share=math.inf)},
     "Lagrangian bases": {"tuning": Tuning(lagrangian_steps=0)},
     "lift-and-project bases": {"tuning": Tuning(membership_lps=0)},

@@ -63,8 +63,6 @@ class StrongRounds:
     def play(self) -> bool:
         """One round. False if another would be pointless, or the budget is spent."""
         relaxation = self._relaxation
-        if not self._values:
-            self._use_logic()
         searches: list[Callable[[], object]] = []
         if self._values and self._spent < self._tuning.ordinary_rounds_from:
             searches += [self._walk_bases] if self._tuning.lagrangian_steps else []
@@ -166,23 +164,6 @@ class StrongRounds:
             if idle >= self._tuning.idle_passes or self._spent >= 1:
                 break
         pool.put(relaxation.drop(relaxation.slack))
-
-    def _use_logic(self) -> None:
-        """Sparse cuts first: the LP stays quick, and the tableaux that follow are better."""
-        relaxation, pool = self._relaxation, self._pool
-        for _ in range(self._tuning.opening_passes):
-            value, x = relaxation.value, relaxation.x
-            pool.put(
-                relaxation.drop(relaxation.slack), *self._logical.of_rows(relaxation.system, x)
-            )
-            batch = pool.take_violated(x, self._limits)
-            if not len(batch) or not self._add(batch):
-                break
-            if (
-                not relaxation.has_gained(value, self._tuning.opening_gain)
-                or self._spent > self._tuning.opening_share
-            ):
-                break
 
     def _add(self, batch: Cuts) -> bool:
         """Dense cuts slow the LP down, so a dear re-solve makes the next batch smaller."""

@@ -75,12 +75,6 @@ class Tuning:
     """Of the budget, what a re-solve may take even if less is left. The first gain has no limit."""
     scan_share: float = 0.3
     """Of a search's work, for one scan of the kept tableaux."""
-    opening_passes: int = 20
-    """Re-solves with the cuts that need no tableau, before the first is read."""
-    opening_gain: float = 0.02
-    """What each must add to the gain."""
-    opening_share: float = 0.3
-    """Of the budget, for them all."""
     max_age: int = 3
     """Rounds for which a cut outside the LP is kept."""
     papers_share: float = 0.2

@@ -24,6 +24,8 @@ def restarted(model, solver="cbc", time_limit=math.inf, claim=lambda objective: 
 
     def first(model, request, clock):
         patched.side_effect = engine
+        if request.watch is None:  # an unbounded model is only searched for a point
+            return engine(solver)(model, request, clock)
         found = engine(solver)(model, replace(request, watch=None, node_limit=0), clock)
         objective = math.inf if found.objective is None else claim(found.objective)
         if request.watch.takes_over(Progress(objective, is_past_root=True)):

@@ -15,15 +15,16 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rb"^from cgl_multirow((?:\.\w+)*) import (\w+)", re.MULTILINE)
+_IMPORT = re.compile(rb"^from cgl_multirow((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 @cache
 def _source_and_imports(path: Path) -> tuple[int, list[Path]]:
     source, imported = path.read_bytes(), []
-    for module, name in _IMPORT.findall(source):
+    for module, names in _IMPORT.findall(source):
         place = _PACKAGE.joinpath(*module.decode().split("."))
-        imported.append((place / name.decode() if place.is_dir() else place).with_suffix(".py"))
+        inside = [place / name for name in re.findall(r"\w+", names.decode())]
+        imported += [path.with_suffix(".py") for path in (inside if place.is_dir() else [place])]
     return zlib.crc32(source), [path for path in imported if path.is_file()]
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cgl_multirow import read_model
 from cgl_multirow.bench.experiment import find_instances
-from cgl_multirow.bench.manifest import paper_name
+from cgl_multirow.bench.manifest import manifest, paper_name
 from cgl_multirow.rounds.example import load_kernels
 
 model_at = cache(read_model)
@@ -28,6 +28,10 @@ def split_instances(args):
     """The paper's models, and the others."""
     instances = find_instances(args.folder, args.only)
     return [[i for i in instances if bool(paper_name(i.name)) == flag] for flag in (True, False)]
+
+
+def is_of_miplib3(instances):
+    return {instance.sha256 for instance in instances} <= {entry.sha256 for entry in manifest()}
 
 
 def in_parallel(function, tasks, jobs):

@@ -13,7 +13,7 @@ from statistics import fmean
 from unittest import mock
 
 from benchmarks import unseen
-from benchmarks.common import model_at, parser, resumed, verdict
+from benchmarks.common import is_of_miplib3, model_at, parser, resumed, verdict
 from benchmarks.generators import fixed_charge, location, lot_sizing
 from benchmarks.in_tools import in_mip
 from cgl_multirow import MultiRowCutGenerator
@@ -116,12 +116,14 @@ def models_of(args):
     """Each model's source, family and optimum, if that is known."""
     if families := SEEDED.get(args.folder.name):
         return [((args.folder.name, f, seed), f, None) for f in families for seed in SEEDS]
-    with (args.folder / "instances.csv").open() as file:
-        table = {line["instance"]: line for line in csv.DictReader(file)}
     instances = find_instances(args.folder, args.only)
-    if all(instance.optimum is not None for instance in instances):
+    if is_of_miplib3(instances):
         easy = [i for i in instances if paper_name(i.name) not in (None, *HARD)]
         return [(str(i.path), "", i.optimum) for i in easy]
+    if all(instance.optimum is not None for instance in instances):
+        return [(str(i.path), "", i.optimum) for i in instances]
+    with (args.folder / "instances.csv").open() as file:
+        table = {line["instance"]: line for line in csv.DictReader(file)}
     lines = [(instance, table[instance.name]) for instance in instances]
     return [(str(i.path), line.get("family", ""), float(line["optimum"])) for i, line in lines]
 

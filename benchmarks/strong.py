@@ -1,6 +1,6 @@
 """The strong preset: its bound beside SCIP's root node, and what each of its parts adds.
 
-Optima come from the folder's ``instances.csv``, or else from the manifest of MIPLIB 3. The same
+Optima come from the folder's ``instances.csv``, or else from the manifests. The same
 command resumes.
 """
 
@@ -11,7 +11,8 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.common import model_at, parser, resumed, verdict
+from benchmarks.common import is_of_miplib3, model_at, parser, resumed, verdict
+from benchmarks.own_shapes import QUADRILATERAL, TYPE_2
 from cgl_multirow import tighten
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.manifest import paper_name
@@ -54,6 +55,7 @@ PARTS = {
     "Lagrangian bases": {"tuning": Tuning(lagrangian_steps=0)},
     "lift-and-project bases": {"tuning": Tuning(membership_lps=0)},
 }
+TRIED = {"type 2 triangles": TYPE_2, "a quadrilateral": QUADRILATERAL}
 
 
 def ours(model, options=STRONG, tuning=None, steps=None):
@@ -77,6 +79,10 @@ METHODS = {
     "SCIP": scip_root,
     "paper": partial(ours, options=PRESETS["paper"]),
     **{f"without {name}": partial(ours, **changes) for name, changes in PARTS.items()},
+    **{
+        f"with {name}": partial(ours, options=replace(STRONG, shapes=tuple(shapes)))
+        for name, shapes in TRIED.items()
+    },
 }
 
 
@@ -109,14 +115,16 @@ def main():
     arguments.add_argument(
         "--parts", nargs="*", choices=PARTS, help="switch these off in turn, or all"
     )
+    arguments.add_argument("--tried", action="store_true", help="add other shapes in turn")
     arguments.add_argument("--out", type=Path, default="benchmarks/results/strong.jsonl")
     args = arguments.parse_args()
     table = args.folder / "instances.csv"
     instances = find_instances(args.folder, args.only)
-    is_miplib3 = all(instance.optimum is not None for instance in instances)
-    if not is_miplib3:
+    is_miplib3 = is_of_miplib3(instances)
+    if any(instance.optimum is None for instance in instances):
         instances = find_instances(args.folder, args.only, optima=read_optima(table))
     parts = [] if args.parts is None else [f"without {name}" for name in args.parts or PARTS]
+    parts += [f"with {name}" for name in TRIED if args.tried]
     methods = ["strong", *parts] if parts else list(METHODS)[:3]
     runs = [(instance, method) for instance in instances for method in methods]
     tasks = [(str(i.path), i.optimum, args.order, method) for i, method in runs]

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
         UnboundedError,
     )
     from cgl_multirow.files.read import read_model
+    from cgl_multirow.geometry.shapes import Shape
     from cgl_multirow.plugins.scip import MultiRowSeparator
     from cgl_multirow.problem.cuts import Cut, Cuts
     from cgl_multirow.problem.model import Model
     from cgl_multirow.proof.check import check
+    from cgl_multirow.rounds.first_tableau import optimal_tableau
     from cgl_multirow.rounds.result import Result
     from cgl_multirow.rounds.tighten import tighten
     from cgl_multirow.solving.solution import Solution
@@ -39,12 +41,14 @@ __all__ = [
     "MultiRowError",
     "MultiRowSeparator",
     "Result",
+    "Shape",
     "Solution",
     "SolverError",
     "UnboundedError",
     "check",
     "hull",
     "milp",
+    "optimal_tableau",
     "read_model",
     "solve",
     "tighten",
@@ -56,9 +60,11 @@ _HOMES = {
     "MultiRowCutGenerator": "adaptors.cylp",
     "MultiRowSeparator": "plugins.scip",
     "Result": "rounds.result",
+    "Shape": "geometry.shapes",
     "Solution": "solving.solution",
     "check": "proof.check",
     "milp": "adaptors.scipy",
+    "optimal_tableau": "rounds.first_tableau",
     "read_model": "files.read",
     "solve": "solving.solve",
     "tighten": "rounds.tighten",

@@ -1,6 +1,8 @@
 """The errors that users see. Each message names its cause in a sentence."""
 
 import importlib
+import traceback
+from pathlib import Path
 from types import ModuleType
 
 
@@ -26,6 +28,17 @@ class SolverError(MultiRowError, RuntimeError):
 
 class MissingExtraError(MultiRowError, ImportError):
     """An optional dependency is not installed."""
+
+
+def described(error: BaseException) -> str:
+    """In one line, with the place in a user's code that it came through, if there is one."""
+    theirs = (
+        f" ({Path(frame.filename).name}, line {frame.lineno})"
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((str(Path(__file__).parent), "<frozen"))
+        and "importlib" not in frame.filename
+    )
+    return f"{type(error).__name__}: {error}{next(theirs, '')}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

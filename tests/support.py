@@ -9,7 +9,7 @@ from scipy import optimize
 from cgl_multirow import Model
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.control.options import Options
-from cgl_multirow.geometry.shapes import FAMILIES
+from cgl_multirow.geometry.catalogue import FAMILIES
 from cgl_multirow.rounds.paper import PaperRounds
 from cgl_multirow.rounds.run import Run
 from cgl_multirow.separation.implicit import open_pool
@@ -86,6 +86,15 @@ def random_model(seed, kind="binary"):
         maximize=bool(seed % 2),
         offset=float(rng.integers(-50, 50)),
     )
+
+
+def knapsacks(seed):
+    """Sparse pure-integer rows, whose tableau rows are disjoint and have large integer entries."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.integers(1, 30, (8, 30)) * (rng.random((8, 30)) < 0.2)
+    sides = matrix.sum(axis=1) // 2
+    zeros, ones = np.zeros(30), np.ones(30)
+    return Model(-rng.integers(1, 40, 30), matrix, np.full(8, -np.inf), sides, zeros, ones, ones)
 
 
 def extreme_points(model, box=7):

@@ -7,14 +7,15 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import BuildEverything, first_pool, random_model
+from support import BuildEverything, first_pool, knapsacks, random_model
 
 from benchmarks.generators import fixed_charge, lot_sizing
 from cgl_multirow import Model
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.control.options import Options
 from cgl_multirow.geometry import strengthening
-from cgl_multirow.geometry.shapes import SHAPES, place, shapes_of
+from cgl_multirow.geometry.catalogue import OURS, Catalogue, shapes_of
+from cgl_multirow.geometry.placement import place
 from cgl_multirow.hull.exact import echelon
 from cgl_multirow.problem.cuts import Cuts, join
 from cgl_multirow.rounds.run import Run
@@ -56,8 +57,8 @@ def exact_cut(model, status, cut):
     value = slopes @ anchor
     f = [v - min(math.floor(v), int(upper[j]) - 1) for v, j in zip(value, cut.sources, strict=True)]
     faces = [
-        (np.array(face[: len(f)]), face[2])
-        for face in next(s for s in SHAPES if s.name == cut.shape).faces
+        (np.array([Fraction(a) for a in face[: len(f)]]), Fraction(face[2]))
+        for face in next(s for s in OURS if s.name == cut.shape).faces
     ]
     if len(faces) == 1:
         normal, below = faces[0][0], math.floor(faces[0][0] @ f)
@@ -118,11 +119,12 @@ def test_monoidal_minimum_goes_past_the_papers_iterative_step():
 
 
 def placed_on(shapes, f):
-    return place(np.array(shapes), np.tile([0, 1], (len(shapes), 1)), np.array(f), 0.005)
+    rows = np.tile([0, 1], (len(shapes), 1))
+    return place(Catalogue((), ()).table, np.array(shapes), rows, np.array(f), 0.005)
 
 
 def test_the_papers_first_cone_has_the_terms_of_its_unstrengthened_formula():
-    cone = next(i for i, shape in enumerate(SHAPES) if shape.name == "C_A(0,0;x2)")
+    cone = next(i for i, shape in enumerate(OURS) if shape.name == "C_A(0,0;x2)")
     placed, (r1, r2) = placed_on([cone], [0.7, 0.2]), (3.0, 5.0)
     assert placed.theta[0, :2] @ [r1, r2] == pytest.approx([-r2 / 0.2, (r2 - r1) / 0.5])
     assert placed.steps[0, :2] == pytest.approx([1 / 0.2, 1 / 0.5])
@@ -147,15 +149,6 @@ def test_closed_forms_match_the_general_formulas():
         theta = [[-1 / f[0]], [1 / (1 - f[0])]]
         alpha = [(modularized if j < 25 else plain)(theta, [r]) for j, r in enumerate(a - b)]
         assert estimates.split_activity(pair, 1.0, -1.0, f[0], 1e9) == pytest.approx(weight @ alpha)
-
-
-def knapsacks(seed):
-    """Sparse pure-integer rows, whose tableau rows are disjoint and have large integer entries."""
-    rng = np.random.default_rng(seed)
-    matrix = rng.integers(1, 30, (8, 30)) * (rng.random((8, 30)) < 0.2)
-    sides = matrix.sum(axis=1) // 2
-    zeros, ones = np.zeros(30), np.ones(30)
-    return Model(-rng.integers(1, 40, 30), matrix, np.full(8, -np.inf), sides, zeros, ones, ones)
 
 
 @pytest.mark.parametrize("strengthen", [True, False])

@@ -84,11 +84,11 @@ def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch, cl
     if page != PAGES[0]:  # the README's examples run as pasted
         write_model(example(), "plant.mps")
         write_solution("plant.sol", example(), solve(example(), cuts=False).x)
-    names = {}
+    names = {}  # the tutorial's commands have a test of their own
     for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
         if language == "python":
             exec(code, names)
-        for command in re.findall(r"^cgl-multirow (?!bench)(.*)", code, re.MULTILINE):
+        for command in re.findall(r"^cgl-multirow (?!bench|.*type2:)(.*)", code, re.MULTILINE):
             status, _, err = cli(*shlex.split(command, comments=True))
             assert status == 0, err
 
@@ -125,6 +125,7 @@ def test_every_json_key_is_documented(cli_json, example_file, tmp_path):
         ("tableau/rows.py", "tableau/factor.py"),
         ("tableau/rows.py", "control/clock.py"),
         ("separation/scan.py", "separation/estimates.py"),
+        ("tableau/rows.py", "tableau/records.py"),
         ("separation/build.py", "geometry/strengthening.py"),
     ],
 )
@@ -158,9 +159,8 @@ def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_fold
         run(*git, *step)
     run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source)
     (wheel,) = tmp_path.glob("*.whl")
-    assert {"cgl_multirow/py.typed", "cgl_multirow/workshop.lp"} <= {
-        *zipfile.ZipFile(wheel).namelist()
-    }
+    data = {f"cgl_multirow/{name}" for name in ("py.typed", "workshop.lp", "bench/miplib2017.csv")}
+    assert data <= {*zipfile.ZipFile(wheel).namelist()}
     listings = []
     for name, origin in (("from_git", f"git+{source.as_uri()}"), ("from_wheel", wheel)):
         site = tmp_path / name

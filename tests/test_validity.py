@@ -18,9 +18,8 @@ from support import (
 from cgl_multirow import Model, UnboundedError, tighten
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.control.options import LOGICAL_FAMILIES, PRESETS, Options
-from cgl_multirow.geometry import shapes, strengthening
+from cgl_multirow.geometry import catalogue, strengthening
 from cgl_multirow.rounds import relaxation, run
-from cgl_multirow.separation import build
 
 YARDSTICK = Options(
     rounds=3,
@@ -36,7 +35,7 @@ PROCEDURES = {
     ),
     "strong": replace(PRESETS["strong"], rounds=4),
     "strong as given": replace(PRESETS["strong"], rounds=3, reformulate=False),
-    "strong without GMI": replace(PRESETS["strong"], rounds=3, families=shapes.FAMILIES[1:]),
+    "strong without GMI": replace(PRESETS["strong"], rounds=3, families=catalogue.FAMILIES[1:]),
 }
 
 
@@ -70,7 +69,7 @@ def test_every_cut_keeps_every_feasible_point(procedure, kind):
     assert worst <= 1e-9
 
 
-@pytest.mark.parametrize("family", shapes.FAMILIES)
+@pytest.mark.parametrize("family", catalogue.FAMILIES)
 def test_each_family_alone_gives_valid_cuts(family):
     options = Options(rounds=2, families=(family,), general_integers=True)
     worst, counts = worst_violation(["binary", "general"], range(15), options)
@@ -107,9 +106,10 @@ def test_the_bound_is_that_of_the_lp_with_the_kept_cuts(preset):
 
 
 def test_modularizing_a_cone_is_caught(monkeypatch):
-    rules = shapes.RULE_OF.copy()
-    rules[shapes.shapes_of("cone")] = strengthening.MODULAR
-    monkeypatch.setattr(build, "RULE_OF", rules)
+    ours = catalogue.catalogue_for(YARDSTICK.families, ())
+    rules = ours.table.rule.copy()
+    rules[catalogue.shapes_of("cone")] = strengthening.MODULAR
+    monkeypatch.setattr(ours, "table", ours.table._replace(rule=rules))
     assert worst_violation(["binary"], range(50), YARDSTICK)[0] > 1e-3
 
 

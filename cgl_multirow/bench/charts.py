@@ -1,99 +1,101 @@
-"""The report's two charts, as inline SVG."""
+"""What the report's charts show."""
 
 import math
-from collections.abc import Callable, Iterable
-from html import escape
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from cgl_multirow.bench import svg
+from cgl_multirow.bench.comparison import Profile, bound_profile, time_profile
 from cgl_multirow.bench.manifest import published
-from cgl_multirow.bench.methods import PAPER_METHODS, ROOTS, STRONG, is_solve
-from cgl_multirow.bench.peers import PEERS
+from cgl_multirow.bench.methods import ROOTS, STRONG
 from cgl_multirow.bench.summary import Summary, mean_gap
 
-Series = dict[str, list[tuple[float, float]]]
-
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 420, 12, 290
-_PUBLISHED = " (paper)"
-_PALETTE = (
-    *("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b5c3d"),
-    *("#6a3d9a", "#8a9a00", "#222222", "#b2003c", "#00757a", "#8c8c8c"),
-)
-_COLOURS = dict(zip((*PAPER_METHODS, STRONG, *PEERS, *ROOTS), _PALETTE, strict=True))
+_MARKS_ON_A_PROFILE, _MOST_DOUBLINGS = 5, 10
 
 
-def charts(summary: Summary) -> dict[str, str]:
-    """By title. There are none without a known optimum."""
-    if mean_gap(summary.rows) is None:
-        return {}
-    methods = [method for method in summary.experiment.methods if not is_solve(method)]
-    rounds = range(1, summary.experiment.rounds + 1)
-    by_round: Series = {
-        method: [(after, mean_gap(summary.of(method), after) or 0.0) for after in rounds]
-        for method in methods
-        if method in (*PAPER_METHODS, *PEERS)
-    }
+class Chart(NamedTuple):
+    name: str
+    """Of its file."""
+    title: str
+    svg: str
+
+
+def charts(summary: Summary) -> list[Chart]:
+    """Those of the gap need a known optimum, and a profile needs two methods."""
+    found, roots, solves = [], summary.root_methods, summary.solve_methods
+    if roots and mean_gap(summary.rows) is not None:
+        found.append(Chart("rounds", "Gap closed by round", _by_round(summary)))
+        found.append(Chart("time", "Gap closed against time", _by_time(summary)))
+    for name, title, methods, measure, axis in (
+        ("bound", "the bound", roots, bound_profile, "Best gain over the method's gain"),
+        ("time", "the time to cut", roots, time_profile, "Seconds over the fastest method's"),
+        ("solves", "the time to solve", solves, time_profile, "Seconds over the fastest method's"),
+    ):
+        if len(methods) > 1:
+            drawing = _profile(summary, measure(summary, methods), axis)
+            found.append(Chart(f"profile-{name}", f"Performance profile of {title}", drawing))
+    return found
+
+
+def _by_round(summary: Summary) -> str:
+    rounds, methods = range(1, summary.experiment.rounds + 1), summary.experiment.methods
+    series = [
+        _line(method, methods.index(method), [(r, mean_gap(summary.of(method), r)) for r in rounds])
+        for method in summary.root_methods
+        if method not in (STRONG, *ROOTS)
+    ]
     if summary.is_on_the_papers_models:
-        for method in ("CglGomory", "both"):
+        for style, method in enumerate(("CglGomory", "both"), start=len(methods)):
             figures = [(after, published().get(("mean", method, after))) for after in rounds]
-            by_round[method + _PUBLISHED] = [(x, gap) for x, gap in figures if gap is not None]
-    by_time: Series = {}
-    for method in methods:  # both axes are over the models with a known optimum
+            series.append(_line(f"{method} (paper)", style, figures))
+    return _of_gaps(series, svg.Axis("Round", rounds))
+
+
+def _by_time(summary: Summary) -> str:
+    series = []
+    for method in summary.root_methods:  # both axes are over the models with a known optimum
         rows = [row for row in summary.of(method) if row.optimum is not None]
         seconds = sum(map(summary.seconds, rows)) / len(summary.experiment.seeds)
-        by_time[method] = [(math.log10(max(seconds, 1e-3)), mean_gap(rows) or 0.0)]
-    logs = [points[0][0] for points in by_time.values()] or [0.0]
+        point = math.log10(max(seconds, 1e-3)), mean_gap(rows)
+        series.append(_line(method, summary.experiment.methods.index(method), [point]))
+    logs = [each.line[0][0] for each in series if each.line] or [0.0]
     decades = range(math.floor(min(logs)), math.floor(max(logs)) + 2)
-    return {
-        "Gap closed by round": _chart(by_round, rounds, str, "Round"),
-        "Gap closed against time": _chart(
-            by_time, decades, lambda power: f"{10.0**power:g}", "Total seconds"
-        ),
-    }
+    return _of_gaps(series, svg.Axis("Total seconds", decades, lambda power: f"{10.0**power:g}"))
 
 
-def _chart(series: Series, ticks: range, label: Callable[[int], str], axis: str) -> str:
-    highest = max((gap for points in series.values() for _, gap in points), default=0)
+def _line(name: str, style: int, points: Sequence[tuple[float, float | None]]) -> svg.Series:
+    known = [(x, gap) for x, gap in points if gap is not None]
+    return svg.Series(name, style, known, known)
+
+
+def _of_gaps(series: list[svg.Series], x_axis: svg.Axis) -> str:
+    series = sorted((each for each in series if each.line), key=lambda each: -each.line[-1][1])
+    highest = max((gap for each in series for _, gap in each.line), default=0)
     top = 10 * min(10, max(1, math.ceil(highest / 10)))
+    return svg.chart(series, x_axis, svg.Axis("Mean % of the gap closed", range(0, top + 1, 10)))
 
-    def across(x: float) -> float:
-        return _LEFT + 10 + (_RIGHT - _LEFT - 20) * (x - ticks[0]) / max(1, len(ticks) - 1)
 
-    def up(y: float) -> float:
-        return _BOTTOM - (_BOTTOM - _TOP) * min(max(y, 0), top) / top
-
-    parts = [_label((_LEFT + _RIGHT) / 2, _BOTTOM + 38, axis, "middle")]
-    parts.append(
-        f'<g transform="rotate(-90)">{_label(-150, 14, "Mean % of the gap closed", "middle")}</g>'
-    )
-    for y in range(0, top + 1, 10):
-        parts.append(f'<path d="M{_LEFT} {up(y):.1f}H{_RIGHT}" stroke="#ddd"/>')
-        parts.append(_label(_LEFT - 6, up(y) + 4, str(y), "end"))
-    parts += [
-        _label(across(x), _BOTTOM + 18, label(x), "middle") for x in ticks[:: 1 + len(ticks) // 12]
-    ]
-    ranked = sorted(
-        (name for name in series if series[name]), key=lambda name: -series[name][-1][1]
-    )
-    for place, name in enumerate(ranked):
-        points = [(across(x), up(y)) for x, y in series[name]]
-        colour = _COLOURS[name.removesuffix(_PUBLISHED)]
-        dashes = "4 3" if name.endswith(_PUBLISHED) else "none"
-        parts.append(
-            f'<polyline points="{_coordinates(points)}" fill="none" stroke="{colour}" '
-            f'stroke-width="1.8" stroke-dasharray="{dashes}"/>'
-        )
-        legend = _RIGHT + 18, _TOP + 10 + 20 * place
-        parts += [
-            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="4" fill="{colour}">'
-            f"<title>{escape(name)}</title></circle>"
-            for x, y in (*points, legend)
+def _profile(summary: Summary, profile: Profile, title: str) -> str:
+    logs = {method: sorted(map(math.log2, ratios)) for method, ratios in profile.items()}
+    largest = max((x for values in logs.values() for x in values if x < math.inf), default=0.0)
+    end, series = min(math.floor(largest) + 1, _MOST_DOUBLINGS), []
+    for place, (method, values) in enumerate(logs.items()):
+        # Each method's marks are set apart, so that lines which coincide can be told apart.
+        shift = (place + 0.5) / len(logs)
+        marks = [end * (k + shift) / _MARKS_ON_A_PROFILE for k in range(_MARKS_ON_A_PROFILE)]
+        steps = sorted({0.0, end, *(x for x in values if x < end)})
+        line = [
+            (x, _within(values, y)) for i, x in enumerate(steps) for y in (steps[max(0, i - 1)], x)
         ]
-        parts.append(_label(legend[0] + 10, legend[1] + 4, name, "start"))
-    return f'<svg viewBox="0 0 580 335" role="img" font-size="13">{"".join(parts)}</svg>'
+        style = summary.experiment.methods.index(method)
+        series.append(svg.Series(method, style, line, [(x, _within(values, x)) for x in marks]))
+    series.sort(key=lambda each: -sum(share for _, share in each.marks))
+    x_axis = svg.Axis(title, range(end + 1), lambda power: f"{2**power:g}")
+    return svg.chart(
+        series, x_axis, svg.Axis("% of the runs within that factor", range(0, 101, 20))
+    )
 
 
-def _label(x: float, y: float, text: str, anchor: str) -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(text)}</text>'
-
-
-def _coordinates(points: Iterable[tuple[float, float]]) -> str:
-    return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+def _within(logs: list[float], limit: float) -> float:
+    return 100 * bisect_right(logs, limit + 1e-6) / len(logs)

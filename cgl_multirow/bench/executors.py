@@ -6,9 +6,10 @@ from concurrent import futures
 from typing import Any
 
 from cgl_multirow.bench.jobs import Job, Record, failure, run_job, stop_workers, versions
+from cgl_multirow.bench.own import OwnMethod
 from cgl_multirow.errors import InputError, SolverError, import_extra
 
-Content = Callable[[Job], bytes]
+Content = Callable[[Job], tuple[bytes, OwnMethod | None]]
 Finished = Generator[tuple[Job, Record], None, None]
 _CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 15, 120, 0.2
 
@@ -16,7 +17,7 @@ _CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 15, 120, 0.2
 def run_locally(jobs: Sequence[Job], content: Content, cores: int) -> Finished:
     pool = futures.ThreadPoolExecutor(cores)
     try:
-        running = {pool.submit(lambda job: run_job(job, content(job)), job): job for job in jobs}
+        running = {pool.submit(lambda job: run_job(job, *content(job)), job): job for job in jobs}
         for future in futures.as_completed(running):
             yield running[future], future.result()
     finally:
@@ -38,7 +39,7 @@ def run_on_dask(jobs: Sequence[Job], content: Content, address: str) -> Finished
                 client.wait_for_workers(1, timeout=_WORKER_SECONDS)
                 while waiting and len(running) < 2 * sum(client.nthreads().values()):
                     job = waiting.pop()
-                    running[client.submit(run_job, job, content(job), pure=False)] = job
+                    running[client.submit(run_job, job, *content(job), pure=False)] = job
             except (OSError, RuntimeError) as error:
                 raise SolverError(f"the Dask cluster has no workers left: {error}") from None
             finished = [future for future in running if future.done()]

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
 from cgl_multirow.bench.executors import run_locally, run_on_dask
 from cgl_multirow.bench.jobs import Job, Record
-from cgl_multirow.bench.manifest import checksum, manifest, model_name, paper_name
+from cgl_multirow.bench.manifest import checksum, entry_for, model_name, paper_name
+from cgl_multirow.bench.own import OwnMethod
 from cgl_multirow.bench.store import Store
 from cgl_multirow.errors import InputError
 
@@ -32,6 +33,10 @@ class Experiment:
     rounds: int = 5
     time_limit: float = 300.0
     memory_mb: int = 4096
+    own: dict[str, OwnMethod] = field(default_factory=dict)
+    """Those of the methods that are the user's."""
+    baseline: str = "both"
+    """What the others are compared with."""
 
     def jobs(self) -> list[Job]:
         """Methods follow each other on a model, so that they meet the same load on the machine."""
@@ -57,7 +62,7 @@ def find_instances(
     named = [(name, path) for path in files if (name := model_name(path.name))]
     if missing := set(only or ()) - {word for name, path in named for word in (name, path.name)}:
         raise InputError(f"{folder} has no model named {', '.join(sorted(missing))}")
-    names, known = [name for name, _ in named], {e.sha256: e.best_known for e in manifest()}
+    names = [name for name, _ in named]
     if optima:
         _check_names(optima, names)
     instances = []
@@ -65,8 +70,8 @@ def find_instances(
         if (only is None or name in only or path.name in only) and (
             not paper_only or paper_name(name)
         ):
-            digest = checksum(path)
-            optimum = (optima or {}).get(name, known.get(digest))
+            entry = entry_for(digest := checksum(path))
+            optimum = (optima or {}).get(name, entry.best_known if entry else None)
             instances.append(
                 Instance(name if names.count(name) == 1 else path.name, path, digest, optimum)
             )
@@ -100,7 +105,7 @@ def run(
 ) -> list[Record]:
     """A record for every job, in order."""
     jobs = experiment.jobs()
-    saved = {job: store.load(job) for job in jobs}
+    saved = {job: store.load(job, experiment.own.get(job.method)) for job in jobs}
     records = {j: r for j, r in saved.items() if r and not (retry_failed and "error" in r)}
     on_progress(f"{len(records)} of {len(jobs)} jobs are already saved")
     todo, paths = (
@@ -108,18 +113,17 @@ def run(
         {i.name: i.path for i in experiment.instances},
     )
 
-    def content(job: Job) -> bytes:
+    def content(job: Job) -> tuple[bytes, OwnMethod | None]:
         if checksum(paths[job.model]) != job.sha256:
             raise InputError(f"{paths[job.model]} changed during the run")
-        return paths[job.model].read_bytes()
+        return paths[job.model].read_bytes(), experiment.own.get(job.method)
 
     finished = (
         run_on_dask(todo, content, scheduler) if scheduler else run_locally(todo, content, cores)
     )
     with closing(finished):
         for job, record in finished:
-            store.save(job, record)
-            records[job] = record
+            records[job] = store.save(job, record, experiment.own.get(job.method))
             outcome = (
                 f"FAILED, {record['error']}" if "error" in record else record["result"]["status"]
             )

@@ -15,6 +15,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from cgl_multirow.bench.own import OwnMethod
+
 Record = dict[str, Any]
 
 FORMAT_VERSION = 1
@@ -68,11 +70,12 @@ def _stop(pid: int) -> None:
         os.killpg(pid, signal.SIGKILL)
 
 
-def run_job(job: Job, content: bytes) -> Record:
-    """The model comes as bytes, so that a remote worker needs no shared disk."""
+def run_job(job: Job, content: bytes, own: OwnMethod | None = None) -> Record:
+    """The model and the method come whole, so that a remote worker needs no shared disk."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model").write_bytes(content)
         Path(folder, "job.json").write_text(json.dumps(asdict(job)))
+        Path(folder, "own.json").write_text(json.dumps(own and asdict(own)))
         with Path(folder, "log").open("wb") as log:
             # The worker ends itself when its input closes, so it never outlives this process.
             worker = subprocess.Popen(

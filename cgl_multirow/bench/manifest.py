@@ -24,23 +24,36 @@ def shipped(path: str) -> Path:
     return here / "data" / path if (here / "data" / path).exists() else here.parents[1] / path
 
 
-def _table(name: str) -> list[dict[str, str]]:
-    with shipped(f"miplib3cv2/{name}").open(newline="") as file:
+COLLECTIONS = {
+    "miplib3": shipped("miplib3cv2/manifest.csv"),
+    "miplib2017": Path(__file__).with_name("miplib2017.csv"),
+}
+
+
+def _table(path: Path) -> list[dict[str, str]]:
+    with path.open(newline="") as file:
         return list(csv.DictReader(file))
 
 
 @cache
-def manifest() -> tuple[Entry, ...]:
+def manifest(collection: str = "miplib3") -> tuple[Entry, ...]:
     return tuple(
-        Entry(r["name"], r["source"], r["sha256"], float(r["best_known"]), r["in_paper"] == "yes")
-        for r in _table("manifest.csv")
+        Entry(
+            r["name"], r["source"], r["sha256"], float(r["best_known"]), r.get("in_paper") == "yes"
+        )
+        for r in _table(COLLECTIONS[collection])
     )
+
+
+def entry_for(sha256: str) -> Entry | None:
+    entries = (entry for collection in COLLECTIONS for entry in manifest(collection))
+    return next((entry for entry in entries if entry.sha256 == sha256), None)
 
 
 @cache
 def published() -> dict[tuple[str, str, int], float]:
     """The paper's gap closed by (model, method, round). The model "mean" is its mean over 41."""
-    rows = _table("published.csv")
+    rows = _table(shipped("miplib3cv2/published.csv"))
     return {(r["model"], r["method"], int(r["round"])): float(r["gap_closed"]) for r in rows}
 
 

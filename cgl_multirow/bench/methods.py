@@ -1,17 +1,23 @@
 """The things that can be measured on a model, by name."""
 
+import inspect
+import math
 from collections.abc import Iterable
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from cgl_multirow.bench.peers import PEERS, run_peer
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.errors import InputError, described
 from cgl_multirow.problem.model import Model, with_columns
 from cgl_multirow.rounds.example import load_kernels
 from cgl_multirow.rounds.result import Result
 from cgl_multirow.rounds.tighten import tighten
 from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.solving.solution import Solution
 from cgl_multirow.solving.solve import solve
 
 PAPER_METHODS = {
@@ -28,8 +34,8 @@ def solve_methods(solvers: Iterable[str]) -> list[str]:
     return [name for solver in solvers for name in (solver, f"{solver} + cuts")]
 
 
-def is_solve(method: str) -> bool:
-    return method in solve_methods(SOLVERS)
+SOLVES = solve_methods(SOLVERS)
+OURS = [*PAPER_METHODS, STRONG, *PEERS, *ROOTS, *SOLVES]
 
 
 def permuted(model: Model, seed: int) -> Model:
@@ -69,9 +75,45 @@ def _measured(model: Model, method: str, rounds: int, time_limit: float | None) 
     found = solve(
         model, solver, variant == "+ cuts", time_limit, node_limit=0 if variant == "root" else None
     )
+    return _of_solve(found) | {"lp_bound": tighten(model, rounds=0).lp_bound}
+
+
+def measure_own(model: Model, method: Any, rounds: int, time_limit: float) -> dict[str, Any]:
+    """As ``measure``, for a user's function or list of families."""
+    load_kernels()
+    limits, lp_bound = (
+        {"rounds": rounds, "time_limit": time_limit},
+        tighten(model, rounds=0).lp_bound,
+    )
+    clock = Clock()
+    try:
+        if callable(method):
+            named = inspect.signature(method).parameters
+            found = method(model, **{name: limits[name] for name in limits if name in named})
+        else:
+            found = tighten(model, families=method, rounds=rounds, time_limit=time_limit)
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise InputError(described(error)) from None
+    seconds = clock.seconds
+    if isinstance(found, Result):
+        facts, error_in_it = _of_rounds(found, seconds - found.lp_seconds), "; ".join(found.errors)
+    elif isinstance(found, Solution):
+        facts, error_in_it = _of_solve(found) | {"seconds": seconds}, found.statistics.error or ""
+    elif isinstance(found, Real) and math.isfinite(found):
+        facts = {"status": "finished", "bound": float(found), "bounds": [], "seconds": seconds}
+        error_in_it = ""
+    else:
+        raise InputError(f"it returned {found!r:.60}, not a bound or what tighten or solve returns")
+    if error_in_it:
+        raise InputError(error_in_it)
+    return facts | {"lp_bound": lp_bound, "maximize": model.maximize}
+
+
+def _of_solve(found: Solution) -> dict[str, Any]:
     return {
         "status": found.status,
-        "lp_bound": tighten(model, rounds=0).lp_bound,
         "bound": found.bound,
         "bounds": [],
         "seconds": found.seconds,

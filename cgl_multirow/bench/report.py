@@ -1,4 +1,4 @@
-"""Write a benchmark's results as CSV and as one self-contained HTML page."""
+"""Write a benchmark's results as CSV, as one self-contained HTML page, and in parts for a paper."""
 
 import csv
 import io
@@ -6,9 +6,11 @@ import re
 from html import escape
 from pathlib import Path
 
-from cgl_multirow.bench.charts import charts
+from cgl_multirow.bench.charts import Chart, charts
 from cgl_multirow.bench.jobs import FORMAT_VERSION
+from cgl_multirow.bench.latex import latex
 from cgl_multirow.bench.summary import Summary
+from cgl_multirow.bench.svg import as_file
 from cgl_multirow.bench.tables import Table, headline_tables, model_tables
 from cgl_multirow.files.atomic import write_text
 
@@ -32,11 +34,18 @@ _RESULT_COLUMNS = ("lp_bound", "bound", "objective", "nodes", "seconds", "peak_m
 _SPREADSHEET_WOULD_CHANGE = re.compile(r"[=+\-@\t\r']|[0-9.,:/eE+\- ]+$")
 
 
-def write_reports(summary: Summary, folder: Path) -> tuple[Path, Path]:
-    paths = folder / "results.csv", folder / "report.html"
-    write_text(paths[0], _csv(summary))
-    write_text(paths[1], _html(summary))
-    return paths
+def write_reports(summary: Summary, folder: Path) -> list[Path]:
+    """The CSV, the page, the LaTeX, and then the charts."""
+    drawn, tables = charts(summary), headline_tables(summary) + model_tables(summary)
+    texts = {
+        "results.csv": _csv(summary),
+        "report.html": _html(summary, tables, drawn),
+        "tables.tex": latex(tables),
+        **{f"{chart.name}.svg": as_file(chart.svg) for chart in drawn},
+    }
+    for name, text in texts.items():
+        write_text(folder / name, text)
+    return [folder / name for name in texts]
 
 
 def _as_text(text: str) -> str:
@@ -67,7 +76,12 @@ def _csv(summary: Summary) -> str:
         has_rounds = "nodes" not in row.result and not row.error
         writer.writerow(
             [
-                *(_as_text(row.model), row.method, row.seed, row.result.get("status", "failed")),
+                *(
+                    _as_text(row.model),
+                    _as_text(row.method),
+                    row.seed,
+                    row.result.get("status", "failed"),
+                ),
                 *(
                     row.optimum,
                     None if row.error else row.gap(),
@@ -96,19 +110,19 @@ def _table(table: Table) -> str:
     return _section(table.title, f"<p>{escape(table.note)}</p>{markup}")
 
 
-def _charts(summary: Summary) -> str:
-    return "".join(_section(title, chart) for title, chart in charts(summary).items())
-
-
-def _html(summary: Summary) -> str:
+def _html(summary: Summary, tables: list[Table], drawn: list[Chart]) -> str:
     experiment = summary.experiment
-    versions = {", ".join(f"{k} {v}" for k, v in r["versions"].items()) for r in summary.records}
+    versions = {
+        ", ".join(f"{k} {v}" for k, v in r["versions"].items() if k != "method")
+        for r in summary.records
+    }
     settings = (
         f"{len(experiment.instances)} models in {len(experiment.seeds)} order(s), "
         f"{experiment.rounds} rounds; {experiment.time_limit:g} s and {experiment.memory_mb} MB "
         f"for each job. Versions: {'; '.join(sorted(versions))}."
     )
-    first, *others = map(_table, headline_tables(summary))
+    first, *others = map(_table, tables)
+    pictures = "".join(_section(chart.title, chart.svg) for chart in drawn)
     return "\n".join(
         [
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -119,9 +133,8 @@ def _html(summary: Summary) -> str:
             "cuts from multiple rows: a disjunctive programming approach</i> (2012). They were "
             "measured on MIPLIB3_C_V2, which differs slightly from MIPLIB 3.</p>",
             first,
-            f'<div class="charts">{_charts(summary)}</div>',
+            f'<div class="charts">{pictures}</div>',
             *others,
-            *map(_table, model_tables(summary)),
             "</body></html>\n",
         ]
     )

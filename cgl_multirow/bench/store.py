@@ -6,12 +6,17 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cgl_multirow.bench.jobs import FORMAT_VERSION, Job, Record, versions
+from cgl_multirow.bench.own import OwnMethod
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import write_text
 
 
 def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _with_method(found: dict[str, str], own: OwnMethod | None) -> dict[str, str]:
+    return found | ({"method": own.digest} if own else {})
 
 
 class Store:
@@ -21,18 +26,23 @@ class Store:
         self._folder, self._any_version = folder / "jobs", any_version
         self._folder.mkdir(parents=True, exist_ok=True)
 
-    def _path(self, job: Job) -> Path:
-        return self._folder / f"{_digest(asdict(job))}-{_digest(versions())}.json"
+    def _path(self, job: Job, own: OwnMethod | None) -> Path:
+        return (
+            self._folder / f"{_digest(asdict(job))}-{_digest(_with_method(versions(), own))}.json"
+        )
 
-    def load(self, job: Job) -> Record | None:
-        path = self._path(job)
+    def load(self, job: Job, own: OwnMethod | None = None) -> Record | None:
+        path = self._path(job, own)
         if self._any_version and not path.exists():
             others = self._folder.glob(f"{_digest(asdict(job))}-*.json")
             path = max(others, key=lambda other: other.stat().st_mtime, default=path)
         return read_record(path)
 
-    def save(self, job: Job, record: Record) -> None:
-        write_text(self._path(job), json.dumps(record, indent=1) + "\n")
+    def save(self, job: Job, record: Record, own: OwnMethod | None = None) -> Record:
+        """Returns it as it was saved."""
+        record = record | {"versions": _with_method(record["versions"], own)}
+        write_text(self._path(job, own), json.dumps(record, indent=1) + "\n")
+        return record
 
 
 def read_record(path: Path) -> Record | None:

@@ -9,6 +9,7 @@ from typing import Any
 from cgl_multirow.bench.experiment import Experiment
 from cgl_multirow.bench.jobs import Record
 from cgl_multirow.bench.manifest import manifest, paper_name
+from cgl_multirow.bench.methods import SOLVES
 from cgl_multirow.control.reports import doubt_about, gap_closed
 
 NODE_SHIFT, SECONDS_SHIFT = 10, 1
@@ -41,13 +42,23 @@ class Row:
         )
 
     @property
+    def gain(self) -> float:
+        """How far the bound has moved from the LP's, beyond rounding."""
+        lp_bound, bound = self.result.get("lp_bound"), self.result.get("bound")
+        if lp_bound is None or bound is None:
+            return 0.0
+        sign = {True: -1, False: 1}.get(self.result.get("maximize", ""))
+        gain: float = sign * (bound - lp_bound) if sign else abs(bound - lp_bound)
+        return gain if gain > 1e-7 * (1 + abs(bound)) else 0.0
+
+    @property
     def doubt(self) -> str | None:
         """What speaks against the optimum. A solver's wrong bound does not: that is its fault."""
         lp_bound, bound = self.result.get("lp_bound"), self.result.get("bound")
         if self.optimum is None or lp_bound is None or bound is None:
             return None
         # A record that does not state the sense shows it by the way that the bound has moved.
-        moved = bound - lp_bound if abs(bound - lp_bound) > 1e-7 * (1 + abs(bound)) else 0.0
+        moved = bound - lp_bound if self.gain else 0.0
         maximize = self.result.get("maximize", (moved or self.optimum - lp_bound) < 0)
         bound = lp_bound if "nodes" in self.result else bound
         return doubt_about(self.optimum, lp_bound, bound, maximize)
@@ -75,6 +86,14 @@ def mean_gap(rows: Iterable[Row], after: int | None = None) -> float | None:
     return fmean(gaps) if gaps else None
 
 
+def _failed_if_invalid(row: Row) -> Row:
+    """Where our own methods raise no doubt about an optimum, a bound beyond it is wrong."""
+    if not row.doubt:
+        return row
+    cause = f"its bound {row.result['bound']:.10g} passes the optimum, so a cut is wrong"
+    return replace(row, result={}, error=cause)
+
+
 class Summary:
     def __init__(self, experiment: Experiment, records: Sequence[Record]) -> None:
         self.experiment, self.records = experiment, records
@@ -90,11 +109,20 @@ class Summary:
             )
             for job, r in zip(experiment.jobs(), records, strict=True)
         ]
-        self.doubts = {row.model: doubt for row in reversed(rows) if (doubt := row.doubt)}
+        ours = [row for row in reversed(rows) if row.method not in experiment.own]
+        self.doubts = {row.model: doubt for row in ours if (doubt := row.doubt)}
         """Why a model's optimum is not used."""
-        self.rows = [
-            replace(row, optimum=None) if row.model in self.doubts else row for row in rows
-        ]
+        rows = [replace(row, optimum=None) if row.model in self.doubts else row for row in rows]
+        self.rows = [_failed_if_invalid(row) for row in rows]
+        solving = {
+            *SOLVES,
+            *(r.method for r in rows if r.method in experiment.own and "nodes" in r.result),
+        }
+        self.solve_methods = [method for method in experiment.methods if method in solving]
+        self.root_methods = [method for method in experiment.methods if method not in solving]
+
+    def is_solve(self, method: str) -> bool:
+        return method in self.solve_methods
 
     def of(self, method: str, model: str | None = None) -> list[Row]:
         return [row for row in self.rows if row.method == method and model in (None, row.model)]

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from cgl_multirow.bench import comparison
 from cgl_multirow.bench.manifest import paper_name, published
-from cgl_multirow.bench.methods import PAPER_METHODS, is_solve
+from cgl_multirow.bench.methods import PAPER_METHODS
 from cgl_multirow.bench.summary import Row, Summary, mean_gap
 
 _ADDED = {"both": "triangles and cones", "triangle": "triangles", "cone": "cones"}
@@ -131,7 +132,7 @@ def by_round(summary: Summary) -> Table:
 
 
 def final_bounds(summary: Summary) -> Table:
-    methods = [method for method in summary.experiment.methods if not is_solve(method)]
+    methods = summary.root_methods
     names = [instance.name for instance in summary.experiment.instances]
     return Table(
         "At the end of each method",
@@ -157,9 +158,79 @@ def solves(summary: Summary) -> Table:
                 _text(summary.mean_seconds(method)),
                 _text(mean_gap(rows)),
             ]
-            for method in filter(is_solve, summary.experiment.methods)
+            for method in summary.solve_methods
             for rows in [summary.of(method)]
         ],
+    )
+
+
+def solves_by_model(summary: Summary) -> Table:
+    def cells(rows: Sequence[Row]) -> list[str]:
+        if any(row.error or row.is_wrong for row in rows):
+            return ["failed", ""]
+        unsolved = sum(not row.is_solved for row in rows)
+        seconds = f"{fmean(map(summary.seconds, rows)):.2f}" + f" ({unsolved} unsolved)" * bool(
+            unsolved
+        )
+        return [seconds, f"{fmean(row.result['nodes'] for row in rows):.0f}"]
+
+    methods = summary.solve_methods
+    return Table(
+        "Full solves, model by model",
+        "Means over the orders. A solve that found another optimum has failed.",
+        ["Model", *(f"{method}: {what}" for method in methods for what in ("seconds", "nodes"))],
+        [
+            [model.name, *(cell for m in methods for cell in cells(summary.of(m, model.name)))]
+            for model in summary.experiment.instances
+            if methods
+        ],
+    )
+
+
+def _with_interval(figure: comparison.Paired, style: str) -> list[str]:
+    ends = (format(end, style) for end in figure.interval or ())
+    return [format(figure.mean, style), " to ".join(ends)]
+
+
+def paired_bounds(summary: Summary) -> Table:
+    methods, baseline = summary.root_methods, summary.experiment.baseline
+    baseline, lines = baseline if baseline in methods else "both", []
+    for method in (method for method in methods if method != baseline and baseline in methods):
+        points = comparison.gap_differences(summary, method, baseline)
+        better, worse = (sum(sign * p > comparison.TIE for p in points) for sign in (1, -1))
+        lines.append(
+            [
+                method,
+                *_with_interval(comparison.paired(points), "+z.2f"),
+                f"{better}/{worse}",
+                *_with_interval(comparison.time_ratio(summary, method, baseline), ".2f"),
+            ]
+        )
+    return Table(
+        f"Against {baseline}, model by model",
+        "Mean points of the gap gained, the models that are better and worse, and the geometric "
+        f"mean of the ratio of seconds, with {comparison.CONFIDENCE:.0%} intervals. Without an "
+        "optimum, the gap ends at the best bound found.",
+        ["Method", "Points", "Interval", "Up/down", "Time", "Interval"],
+        lines,
+    )
+
+
+def paired_solves(summary: Summary) -> Table:
+    """Each of ours meets its plain solver, and the user's the first, unless one is chosen."""
+    methods, chosen, lines = summary.solve_methods, summary.experiment.baseline, []
+    for method in methods:
+        usual = methods[0] if method in summary.experiment.own else method.partition(" ")[0]
+        baseline = chosen if chosen in methods else usual
+        if baseline != method and baseline in methods:
+            ratio = comparison.time_ratio(summary, method, baseline)
+            lines.append([method, baseline, *_with_interval(ratio, ".2f")])
+    return Table(
+        "Full solves against each other",
+        "The geometric mean of the ratio of seconds, shifted by 1, with its "
+        f"{comparison.CONFIDENCE:.0%} interval.",
+        ["Method", "Against", "Time", "Interval"],
+        lines,
     )
 
 
@@ -174,7 +245,8 @@ def doubts(summary: Summary) -> Table:
 
 
 def headline_tables(summary: Summary) -> list[Table]:
-    tables = [overview(summary), failures(summary), doubts(summary), solves(summary)]
+    tables = [overview(summary), failures(summary), doubts(summary), paired_bounds(summary)]
+    tables += [solves(summary), paired_solves(summary)]
     if set(PAPER_METHODS) <= set(summary.experiment.methods):
         tables.append(by_round(summary))
     return [table for table in tables if table.lines]
@@ -183,4 +255,6 @@ def headline_tables(summary: Summary) -> list[Table]:
 def model_tables(summary: Summary) -> list[Table]:
     methods = summary.experiment.methods
     paper = [one_round(summary, m) for m in _ADDED if m in methods and "gmi" in methods]
-    return [*paper, final_bounds(summary)]
+    return [
+        table for table in (*paper, final_bounds(summary), solves_by_model(summary)) if table.lines
+    ]

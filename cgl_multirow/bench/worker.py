@@ -9,7 +9,8 @@ import threading
 from pathlib import Path
 
 from cgl_multirow.bench.jobs import Job
-from cgl_multirow.bench.methods import measure, permuted
+from cgl_multirow.bench.methods import measure, measure_own, permuted
+from cgl_multirow.bench.own import OwnMethod
 from cgl_multirow.errors import MultiRowError
 from cgl_multirow.files.read import read_model
 
@@ -31,8 +32,12 @@ def main(folder: Path) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (job.memory_mb * 2**20,) * 2)
     try:
         model = permuted(read_model(path), job.seed)
-        outcome = {"result": measure(model, job.method, job.rounds, job.time_limit)}
-        outcome["result"]["peak_mb"] = _peak_megabytes()
+        if own := json.loads((folder / "own.json").read_text()):
+            method = OwnMethod(**own).loaded(folder / "code")
+            result = measure_own(model, method, job.rounds, job.time_limit)
+        else:
+            result = measure(model, job.method, job.rounds, job.time_limit)
+        outcome = {"result": result | {"peak_mb": _peak_megabytes()}}
         # A run stopped within its first LP has infinite bounds, which JSON lacks.
         text = json.dumps(json.loads(json.dumps(outcome), parse_constant=lambda _: None))
     except MultiRowError as error:

@@ -5,6 +5,7 @@ import os
 from typing import Any
 
 from cgl_multirow.cli.output import tell
+from cgl_multirow.control.loading import load
 from cgl_multirow.control.options import FAMILIES
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.read import format_of, read_model
@@ -19,7 +20,7 @@ def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -
     add = parser.add_argument
     add("--preset", default=default, help=f"{presets} (default: {default})")
     add("--rounds", type=int, metavar="N", help="the most rounds")
-    add("--families", metavar="A,B", help=f"from {', '.join(FAMILIES)}")
+    add("--families", metavar="A,B", help=f"from {', '.join(FAMILIES)}, or your own module:name")
     add(
         "--no-strengthen",
         dest="strengthen",
@@ -58,7 +59,19 @@ def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in _OVERRIDES if (value := getattr(args, name)) is not None}
+    given = {name: value for name in _OVERRIDES if (value := getattr(args, name)) is not None}
+    if "families" in given:
+        given["families"] = [family for word in names_in(args.families) for family in _named(word)]
+    return given
+
+
+def names_in(text: str) -> list[str]:
+    return list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+
+
+def _named(word: str) -> list[Any]:
+    found = load(word)[1] if ":" in word else word
+    return list(found) if isinstance(found, list | tuple) else [found]
 
 
 def model_from(args: argparse.Namespace) -> Model:

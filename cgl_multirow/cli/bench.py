@@ -5,6 +5,7 @@ import math
 import textwrap
 from pathlib import Path
 
+from cgl_multirow.cli.arguments import names_in
 from cgl_multirow.cli.output import WRONG, print_json, print_table, progress, say, tell
 from cgl_multirow.control.arguments import check_choice, check_count
 from cgl_multirow.errors import InputError, import_extra
@@ -16,7 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="a folder of MPS or LP files")
     add("--out", type=Path, default="bench-results", metavar="DIR", help="(default: bench-results)")
-    add("--only", metavar="A,B", help="only these models")
+    add("--fetch", metavar="SET", help="first download miplib3 or miplib2017 into DIR")
+    add("--only", type=names_in, metavar="A,B", help="only these models")
     add("--paper", action="store_true", help="only the paper's 41 models")
     add("--optima", metavar="FILE", help="optima by name, in a CSV or MIPLIB .solu file")
     add("--rounds", type=int, default=5, metavar="N", help="(default: 5)")
@@ -24,6 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--peers", action="store_true", help="add five generators of Cgl")
     add("--roots", action="store_true", help="add the root nodes of CBC, SCIP and HiGHS")
     add("--solves", nargs="?", const="cbc", metavar="A,B", help="add full solves by these solvers")
+    add(
+        "--method",
+        action="append",
+        default=[],
+        metavar="NAME=module:function",
+        help="add a method of your own; may be repeated",
+    )
+    add("--baseline", default="both", metavar="NAME", help="to compare with (default: both)")
     add("--permutations", type=int, default=1, metavar="N", help="the file's order and N-1 others")
     add("--time-limit", type=float, default=300, metavar="SECONDS", help="of a job (default: 300)")
     add("--memory-limit", type=int, default=4096, metavar="MB", help="of a job (default: 4096)")
@@ -36,27 +46,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # Imported here to keep the other commands' start short.
-    from cgl_multirow.bench import experiment, methods, peers, report, summary, tables
+    from cgl_multirow.bench import download, experiment, methods, peers, report, summary, tables
     from cgl_multirow.bench.optima import read_optima
+    from cgl_multirow.bench.own import own_methods
     from cgl_multirow.bench.store import Store
 
     if not 0 < args.time_limit < math.inf:
         raise InputError(f"--time-limit must be a positive number, not {args.time_limit}")
-    solvers = [check_choice("solver", name, SOLVERS) for name in _names(args.solves) or ()]
+    solvers = [check_choice("solver", name, SOLVERS) for name in names_in(args.solves or "")]
     optima = read_optima(args.optima) if args.optima else None
+    own = own_methods(args.method, methods.OURS)
+    chosen = [
+        *methods.PAPER_METHODS,
+        *([methods.STRONG] if args.strong else ()),
+        *(peers.PEERS if args.peers else ()),
+        *(methods.ROOTS if args.roots else ()),
+        *methods.solve_methods(solvers),
+        *own,
+    ]
+    baseline = check_choice("baseline", args.baseline, chosen)
+    if args.fetch is not None:
+        entries = download.entries_of(args.fetch, args.only, args.paper)
+        download.fetch(entries, args.folder)
     plan = experiment.Experiment(
-        experiment.find_instances(args.folder, _names(args.only), args.paper, optima),
-        [
-            *methods.PAPER_METHODS,
-            *([methods.STRONG] if args.strong else ()),
-            *(peers.PEERS if args.peers else ()),
-            *(methods.ROOTS if args.roots else ()),
-            *methods.solve_methods(solvers),
-        ],
+        experiment.find_instances(args.folder, args.only, args.paper, optima),
+        chosen,
         range(check_count("--permutations", args.permutations, least=1)),
         check_count("--rounds", args.rounds, least=1),
         args.time_limit,
         check_count("--memory-limit", args.memory_limit, least=1),
+        own,
+        baseline,
     )
     cores = check_count("--jobs", args.jobs, least=1)
     if not args.scheduler:  # a missing tool is one error now, not many failed rows later
@@ -75,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
             update,
         )
     results = summary.Summary(plan, records)
-    csv_path, html_path = report.write_reports(results, args.out)
+    csv_path, html_path, latex_path, *charts = report.write_reports(results, args.out)
     failed = sum(row.error is not None for row in results.rows)
     problems = [f"{model}: {doubt}" for model, doubt in sorted(results.doubts.items())]
     problems += [f"{failed} of {len(results.rows)} jobs failed"] * bool(failed)
@@ -92,18 +112,17 @@ def run(args: argparse.Namespace) -> int:
             }
             for method in plan.methods
         }
-        facts = {"csv": str(csv_path), "html": str(html_path), "methods": means}
+        facts: dict[str, object] = {
+            "csv": str(csv_path),
+            "html": str(html_path),
+            "latex": str(latex_path),
+        }
+        facts |= {"charts": list(map(str, charts)), "methods": means}
         print_json(facts | ({"error": "; ".join(problems)} if problems else {}))
         return status
     for table in tables.headline_tables(results):
         say(f"{table.title}\n{textwrap.fill(table.note, 80)}".strip())
         print_table(table.headings, table.lines, words=(0,))
         say("")
-    say(f"Wrote {csv_path} and {html_path}.")
+    say(f"Wrote {csv_path} and {html_path}, with its tables as LaTeX and its charts as SVG.")
     return status
-
-
-def _names(text: str | None) -> list[str] | None:
-    return (
-        None if text is None else list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
-    )

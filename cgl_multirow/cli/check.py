@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
             **arguments.overrides(args),
         )
     status = INTERRUPTED if report.interrupted else 0 if report.ok else NOTHING_SHOWN
-    status = WRONG if report.violations else status
+    status = WRONG if report.violations or report.errors else status
     if args.json:
         facts = {"ok": report.ok, "message": _verdict(report), "sense": arguments.sense_of(model)}
         print_json(facts | asdict(report))
@@ -83,4 +83,4 @@ def _verdict(report: CheckReport) -> str:
     if report.interrupted or not report.complete:
         ending = "interrupted" if report.interrupted else "cut short"
         verdict += f" The check was {ending}. Dives run to the end: {report.dives_finished}."
-    return verdict
+    return verdict + "".join(f" But {error}." for error in report.errors)

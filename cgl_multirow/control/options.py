@@ -3,14 +3,33 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from cgl_multirow.control.arguments import check_choice, check_count, check_flag, check_positive
 from cgl_multirow.errors import InputError
-from cgl_multirow.geometry import shapes
+from cgl_multirow.geometry import catalogue
+from cgl_multirow.geometry.shapes import Shape
 
 LOGICAL_FAMILIES = ("implied", "clique", "mir", "linked")
-FAMILIES = (*shapes.FAMILIES, *LOGICAL_FAMILIES, "objective")
+FAMILIES = (*catalogue.FAMILIES, *LOGICAL_FAMILIES, "objective")
+
+
+Family = str | Shape | Callable[[Any], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Separator:
+    """A user's function from a tableau to cuts."""
+
+    function: Callable[[Any], Any]
+
+    @property
+    def name(self) -> str:
+        inner = self.function.func if isinstance(self.function, partial) else self.function
+        return str(
+            getattr(self.function, "__name__", getattr(inner, "__name__", type(inner).__name__))
+        )
 
 
 @dataclass(frozen=True)
@@ -31,6 +50,14 @@ class Options:
     effort: float = 1.0
     """Multiplies the strong preset's budget of work."""
     preset: str = "paper"
+    shapes: tuple[Shape, ...] = ()
+    separators: tuple[Separator, ...] = ()
+    """With ``shapes``, the user's own families."""
+
+    @property
+    def family_names(self) -> list[str]:
+        own = [shape.family for shape in self.shapes] + [each.name for each in self.separators]
+        return list(dict.fromkeys([*self.families, *own]))
 
 
 PRESETS = {
@@ -61,16 +88,31 @@ def options_for(preset: str, **overrides: Any) -> Options:
         for name, value in overrides.items()
         if value is not None
     }
+    given |= given.pop("families", {})
     options = replace(PRESETS[check_choice("preset", preset, PRESETS)], **given)
     if "effort" in given and preset == "paper":
         warnings.warn(f"effort has no effect on the {preset} preset: use rounds", stacklevel=3)
     return options
 
 
-def _check_families(name: str, value: Any) -> tuple[str, ...]:
+def _check_families(name: str, value: Any) -> dict[str, tuple[Any, ...]]:
+    """The fields of ``Options`` that they stand for."""
     if isinstance(value, str):
         value = [part.strip() for part in value.split(",") if part.strip()]
+    if isinstance(value, Shape) or callable(value):
+        value = [value]
     if not isinstance(value, Iterable):
-        raise InputError(f"{name} must be a list of names, not {value!r}")
-    chosen = {check_choice("family", family, FAMILIES) for family in value}
-    return tuple(family for family in FAMILIES if family in chosen)
+        raise InputError(f"{name} must be a list of names, shapes and functions, not {value!r}")
+    names, shapes, functions = set(), [], []
+    for family in value:
+        if isinstance(family, Shape):
+            shapes.append(family)
+        elif not callable(family):
+            names.add(check_choice("family", family, FAMILIES))
+        elif family not in functions:
+            functions.append(family)
+    return {
+        "families": tuple(family for family in FAMILIES if family in names),
+        "shapes": tuple(shapes),
+        "separators": tuple(map(Separator, functions)),
+    }

@@ -8,7 +8,7 @@ import numpy as np
 from cgl_multirow.arrays import Floats
 from cgl_multirow.jit import inline_kernel
 
-PLAIN, MODULAR, MONOIDAL = 0, 1, 2
+PLAIN, MODULAR, MONOIDAL, MODULAR_OR_PLAIN = range(4)
 
 Ray = Floats | tuple[float, ...]
 """A tuple's length is known when a kernel compiles, so its loops unroll."""
@@ -46,6 +46,19 @@ def modular_coefficient(theta: Floats, faces: int, ray: Ray) -> float:
                 term += theta[k, i] * (ray[i] - np.floor(ray[i]) - ((rounded_up >> i) & 1))
             alpha = max(alpha, term)
         best = min(best, alpha)
+    return best
+
+
+@inline_kernel
+def modular_or_plain(theta: Floats, faces: int, r1: float, r2: float) -> float:
+    """For any lattice-free polygon. If it is long and thin, the ray as it is can be best.
+
+    A whole entry is not moved off 0, so that pairs of rows which share no column can be skipped.
+    """
+    best = intersection_coefficient(theta, faces, (r1, r2))
+    for m1 in (np.floor(r1), np.ceil(r1)):
+        for m2 in (np.floor(r2), np.ceil(r2)):
+            best = min(best, intersection_coefficient(theta, faces, (r1 - m1, r2 - m2)))
     return best
 
 
@@ -97,6 +110,8 @@ def coefficient(
         return intersection_coefficient(theta, faces, ray)
     if rule == MODULAR:
         return modular_coefficient(theta, faces, ray)
+    if rule == MODULAR_OR_PLAIN:
+        return modular_or_plain(theta, faces, ray[0], ray[1])
     if faces == 2:
         first, second = face_term(theta, 0, ray), face_term(theta, 1, ray)
         return two_term_monoidal(first, second, steps[0], steps[1])

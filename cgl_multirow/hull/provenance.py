@@ -11,8 +11,6 @@ from cgl_multirow.problem.cuts import Cut, derivation_of
 from cgl_multirow.separation.build import Intersection
 from cgl_multirow.tableau.rows import read_tableau
 
-_BINARY_ONLY = ("cone", "binary_hull")
-
 
 def from_run(cut: Cut) -> HullCut:
     """One of ``result.cuts`` on its tableau rows, before strengthening.
@@ -23,11 +21,11 @@ def from_run(cut: Cut) -> HullCut:
         raise InputError("expected one cut of a run, such as result.cuts[0]")
     if not isinstance(derivation_of(cut), Intersection):
         raise InputError(f"a cut of the family {cut.family} does not come from a shape")
-    basis, sources, theta = derivation_of(cut)
+    basis, sources, theta, is_binary = derivation_of(cut)
     tableau = read_tableau(basis, sources[sources >= 0], Clock(), Counter())
     assert tableau is not None  # the same rows were read from this basis to make the cut
     _, places = np.unique(tableau.variables, return_inverse=True)
     rays = np.zeros((len(cut.sources), places.max() + 1))
     rays[np.repeat(np.arange(len(rays)), np.diff(tableau.starts)), places] = tableau.rays
     theta = theta[:, : len(rays)].copy()
-    return HullCut(lift(theta, rays), 1, cut.family in _BINARY_ONLY, tableau.f, rays, theta)
+    return HullCut(lift(theta, rays), 1, is_binary, tableau.f, rays, theta)

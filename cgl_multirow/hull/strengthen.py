@@ -7,7 +7,7 @@ import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats
 from cgl_multirow.errors import InputError
-from cgl_multirow.geometry.shapes import binary_steps
+from cgl_multirow.geometry.placement import binary_steps
 from cgl_multirow.geometry.strengthening import MODULAR, MONOIDAL, coefficient
 from cgl_multirow.hull.cglp import best_faces, checked_point
 from cgl_multirow.hull.cut import HullCut, corner_cut, lift

@@ -140,6 +140,8 @@ class CutCallback:
         result = None
         with guarded(self.statistics):
             result = self._run(read)
+        if result and result.errors:
+            self.statistics.error = "; ".join(result.errors)
         if self.statistics.error or self._seconds_left <= 0 or self.clock.stop:
             self.next_call = math.inf
         return result
@@ -180,6 +182,6 @@ class CutCallback:
         gain = abs(result.bound - result.lp_bound)
         if self._is_auto and gain <= _MOVED * (1 + abs(result.bound)):
             return None
-        self.statistics.cuts_added += len(result.cuts)
+        self.statistics.count(result.cuts.families)
         self.statistics.bound_gained += gain / (self.scaling.objective if self.scaling else 1)
         return result.cuts

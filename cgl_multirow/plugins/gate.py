@@ -95,11 +95,12 @@ class Gate:
 
     def hand_over(self, better: Better, unit: float) -> None:
         """``unit`` is the model's cost for one unit of the user's."""
-        self._statistics.cuts_added = better.cuts
+        self._statistics.cuts_added, self._statistics.families = 0, {}
+        self._statistics.count(better.families)
         self._statistics.bound_gained = (better.bound - better.lp_bound) / unit
         switches = ", and without the solver's own," if self.turns_down else ""
         self._restarts.append(
-            f"started again after {self._seconds:.1f} s with {better.cuts} cuts{switches} "
+            f"started again after {self._seconds:.1f} s with {len(better.families)} cuts{switches} "
             f"since {self._comparison}"
         )
         self.better, self._floor = None, better.bound

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
+from cgl_multirow.arrays import Floats, Objects
 from cgl_multirow.control.clock import Clock, Stopped
 from cgl_multirow.control.options import PRESETS
 from cgl_multirow.problem.cuts import take, tightened
@@ -45,8 +45,8 @@ class Better:
     cutoff: float
     lp_bound: float
     bound: float
-    cuts: int
-    """With the rows and bounds that were tightened."""
+    families: Objects
+    """Of each cut, with the rows and bounds that were tightened."""
     _working: Working
 
     def inward(self, x: Floats) -> Floats:
@@ -85,7 +85,7 @@ def look(
         return None
     tight = _handed_over(model, run.relaxation)
     working = run.relaxation.working
-    return Better(tight, cutoff, result.lp_bound, result.bound, len(result.cuts), working)
+    return Better(tight, cutoff, result.lp_bound, result.bound, result.cuts.families, working)
 
 
 def _handed_over(given: Model, relaxation: Relaxation) -> Model:

@@ -2,8 +2,8 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 from cgl_multirow.control.clock import now
 
@@ -23,6 +23,13 @@ class Statistics:
     """What made the generator stop, if it failed."""
     decision: str = "was not asked"
     """What the gate decided, and why."""
+    families: dict[str, int] = field(default_factory=dict)
+    """``cuts_added``, by the names of the families."""
+
+    def count(self, families: Iterable[str]) -> None:
+        for family in families:
+            self.cuts_added += 1
+            self.families[family] = self.families.get(family, 0) + 1
 
 
 @contextlib.contextmanager

@@ -47,11 +47,13 @@ class CheckReport:
     complete: bool = True
     """False if the time limit, Ctrl-C or a failure of CLP cut some of the work short."""
     interrupted: bool = False
+    errors: list[str] = field(default_factory=list)
+    """How the user's separators failed, if any did."""
 
     @property
     def ok(self) -> bool:
-        """Some cuts were checked, none was wrong, and Ctrl-C did not end the check."""
-        return self.cuts_checked > 0 and not self.violations and not self.interrupted
+        """Some cuts were checked, none was wrong, no separator failed, and there was no Ctrl-C."""
+        return self.cuts_checked > 0 and not (self.violations or self.errors or self.interrupted)
 
 
 def check(
@@ -132,6 +134,7 @@ class _Checker:
         result = run.result(status)
         self.report.complete &= result.status not in ("time_limit", "interrupted")
         self.report.interrupted |= result.status == "interrupted"
+        self.report.errors += [error for error in result.errors if error not in self.report.errors]
         return run, result.cuts
 
     def _inspect(self, cuts: Cuts) -> None:

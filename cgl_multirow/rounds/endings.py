@@ -50,6 +50,7 @@ def is_confirmed_infeasible(model: Model, clock: Clock) -> bool:
 
 
 def notes_on(relaxation: Relaxation, options: Options, ending: str) -> Iterator[str]:
+    yield from (f"T{error[1:]}." for error in relaxation.builder.errors.values())
     for outcome, count in sorted(Counter(relaxation.failures).items()):
         what = "found the LP infeasible" if outcome == "infeasible" else "failed"
         yield f"CLP {what} after a batch of cuts ({count}x): went back to the last good LP."

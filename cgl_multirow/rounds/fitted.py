@@ -7,7 +7,8 @@ import numpy as np
 from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.control.clock import now
 from cgl_multirow.errors import SolverError
-from cgl_multirow.geometry.shapes import Placed, binary_steps, shapes_of
+from cgl_multirow.geometry.catalogue import shapes_of
+from cgl_multirow.geometry.placement import Placed, binary_steps
 from cgl_multirow.hull.cglp import best_faces
 from cgl_multirow.hull.strengthen import modularized_rows
 from cgl_multirow.problem.cuts import Cuts

@@ -13,6 +13,7 @@ from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.implicit import ImplicitPool, open_pool
 from cgl_multirow.separation.logical import LogicalCuts
+from cgl_multirow.separation.own import own_cuts
 
 # A round gives up on its last violated cuts after this much work on passes that each added under
 # _PAYING_SHARE to the gain. The first round, which is compared with the paper, gets more.
@@ -39,15 +40,18 @@ class PaperRounds:
         relaxation, options = self._relaxation, self._options
         basis, x = relaxation.basis, relaxation.x
         pool = open_pool(basis, x, options, relaxation.builder)
+        own = own_cuts(options.separators, relaxation.working, basis, x, relaxation.builder)
         if self._logical:
             linked = [self._logical.of_tableau(basis.system, pool.tableau, x)] if pool else []
             relaxation.add(
                 join([no_cuts(len(x)), *self._logical.of_rows(relaxation.system, x), *linked])
             )
+        if pool and "gmi" in options.families and not relaxation.add(pool.gmi_cuts(relaxation.x)):
+            return False
+        for batch in own:  # one by one, since CLP's failure loses a whole batch
+            relaxation.add(batch)
         if pool is None:
             return bool(relaxation.builder.ledger.tallies["added"])
-        if "gmi" in options.families and not relaxation.add(pool.gmi_cuts(relaxation.x)):
-            return False
         if pool.can_scan:
             self._add_violated(pool)
         if fitted := fitted_cuts(pool, relaxation.x, options.families, _FITTED_SHAPES):
@@ -80,7 +84,10 @@ def papers_cuts(relaxation: Relaxation, options: Options, max_work: float) -> Cu
     """
     builder, preset = relaxation.builder, PRESETS["paper"]
     families = tuple(family for family in preset.families if family in options.families)
-    rounds = PaperRounds(relaxation, replace(preset, families=families))
+    papers = replace(
+        preset, families=families, shapes=options.shapes, separators=options.separators
+    )
+    rounds = PaperRounds(relaxation, papers)
     ledger, limit, relaxation.on_cuts = builder.ledger, builder.clock.work_limit, None
     builder.clock.work_limit = builder.clock.work + max_work
     try:

@@ -40,6 +40,8 @@ class Result:
     seconds: float
     lp_seconds: float
     """The part of ``seconds`` spent on the first LP."""
+    errors: tuple[str, ...] = ()
+    """How the user's separators failed, if any did."""
 
     @property
     def status(self) -> str:

@@ -92,6 +92,7 @@ class Run:
             notes=tuple(notes_on(self.relaxation, self._options, status_for(ending))),
             seconds=clock.seconds,
             lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
+            errors=tuple(self._builder.errors.values()),
         )
 
     @property
@@ -224,7 +225,7 @@ class Run:
                 family: ledger.report(
                     family, own_sense(self.model, ledger.costs.get(family, self._cost))
                 )
-                for family in [REDUCTION] * self._options.reformulate + [*self._options.families]
+                for family in [REDUCTION] * self._options.reformulate + self._options.family_names
             }
             seconds = self._clock.seconds - started
             self._rounds.append(Round(self.bound, families, dict(ledger.skipped_rows), seconds))

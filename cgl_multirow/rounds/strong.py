@@ -17,6 +17,7 @@ from cgl_multirow.rounds.tuning import Tuning
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.implicit import ImplicitPool, open_pool
 from cgl_multirow.separation.logical import LogicalCuts
+from cgl_multirow.separation.own import own_cuts
 from cgl_multirow.separation.select import Limits
 from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.rows import eligible_columns, fractionality
@@ -97,9 +98,11 @@ class StrongRounds:
 
     def _read(self, basis: Basis, x: Floats) -> Cuts:
         """Keep a basis's tableau, and pool and return its GMI cuts that remove ``x``."""
-        tableau = open_pool(
-            basis, x, self._options, self._relaxation.builder, self._tuning.tableau_entries
+        lp, entries = self._relaxation, self._tuning.tableau_entries
+        self._pool.put(
+            *own_cuts(self._options.separators, lp.working, basis, x, lp.builder, entries)
         )
+        tableau = open_pool(basis, x, self._options, lp.builder, entries)
         if tableau is None:
             return no_cuts(len(x))
         self._tableaux.append(tableau)

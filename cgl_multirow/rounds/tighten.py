@@ -6,7 +6,7 @@ from typing import Any
 
 from cgl_multirow.control.arguments import check_callback, check_time_limit
 from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.options import options_for
+from cgl_multirow.control.options import Family, options_for
 from cgl_multirow.control.reports import Round
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.read import read_model
@@ -22,7 +22,7 @@ def tighten(
     preset: str = "paper",
     *,
     rounds: int | None = None,
-    families: Iterable[str] | None = None,
+    families: Iterable[Family] | None = None,
     strengthen: bool | None = None,
     general_integers: bool | None = None,
     reformulate: bool | None = None,

@@ -8,7 +8,9 @@ import numpy as np
 from cgl_multirow.arrays import Floats, Ints, Objects
 from cgl_multirow.control.clock import SLICE, Clock, now
 from cgl_multirow.control.ledger import Ledger
-from cgl_multirow.geometry.shapes import FAMILY_OF, RULE_OF, SHAPES, Placed
+from cgl_multirow.control.options import Separator
+from cgl_multirow.geometry.catalogue import Catalogue
+from cgl_multirow.geometry.placement import Placed
 from cgl_multirow.geometry.strengthening import PLAIN, coefficient
 from cgl_multirow.jit import kernel, span
 from cgl_multirow.problem.cuts import Cuts, Origin, join
@@ -25,6 +27,7 @@ class Intersection(NamedTuple):
     basis: Basis
     sources: Ints
     theta: Floats
+    is_binary: bool
 
 
 @dataclass
@@ -35,42 +38,51 @@ class Builder:
     max_length: int
     clock: Clock
     ledger: Ledger = field(default_factory=Ledger)
+    errors: dict[Separator, str] = field(default_factory=dict)
+    """The user's separators that failed, and how."""
 
     def build(
-        self, basis: Basis, tableau: Tableau, placed: Placed, x: Floats, violated_only: bool = True
+        self,
+        basis: Basis,
+        tableau: Tableau,
+        catalogue: Catalogue,
+        placed: Placed,
+        x: Floats,
+        violated_only: bool = True,
     ) -> Cuts:
         """The cuts of those shapes that pass the guards. Every other one is counted."""
-        started = now()
-        rules = RULE_OF[placed.shape] if self.strengthen else np.full_like(placed.shape, PLAIN)
+        started, families = now(), catalogue.family_of[placed.shape]
+        rules = catalogue.table.rule[placed.shape]
+        rules = rules if self.strengthen else np.full_like(rules, PLAIN)
         parts: list[Cuts] = []
         done = 0
         while done < len(rules) or not parts:
             if violated_only and sum(len(part.values) for part in parts) > MAX_BATCH_ENTRIES:
-                self.ledger.count("built", FAMILY_OF[placed.shape[done:]])
-                self.ledger.reject("memory budget", FAMILY_OF[placed.shape[done:]])
+                self.ledger.count("built", families[done:])
+                self.ledger.reject("memory budget", families[done:])
                 break
             verdicts, starts, columns, values, lower, work = _build(
                 basis.system, tableau, placed, rules, done, x, self.max_length, violated_only
             )
             accepted = done + np.flatnonzero(verdicts <= REPAIRED)
-            self.count(FAMILY_OF[placed.shape[done : done + len(verdicts)]], verdicts)
+            self.count(families[done : done + len(verdicts)], verdicts)
             done += len(verdicts)
             rows, faces = placed.rows[accepted], placed.face_count[accepted].tolist()
             sources = np.where(rows >= 0, tableau.source[rows], -1)
-            shapes = placed.shape[accepted]
+            entries = [catalogue.entries[shape] for shape in placed.shape[accepted].tolist()]
             origins = np.fromiter(
                 (
-                    Origin(SHAPES[shape].name, source, Intersection(basis, source, theta[:count]))
-                    for shape, source, theta, count in zip(
-                        shapes.tolist(), sources, placed.theta[accepted], faces, strict=True
+                    Origin(e.name, source, Intersection(basis, source, theta[:count], e.is_binary))
+                    for e, source, theta, count in zip(
+                        entries, sources, placed.theta[accepted], faces, strict=True
                     )
                 ),
                 object,
                 len(accepted),
             )
-            parts.append(Cuts(len(x), starts, columns, values, lower, FAMILY_OF[shapes], origins))
+            parts.append(Cuts(len(x), starts, columns, values, lower, families[accepted], origins))
             self.clock.spend(work + _CALL_WORK)
-        self.ledger.share_time(now() - started, FAMILY_OF[placed.shape])
+        self.ledger.share_time(now() - started, families)
         return join(parts)
 
     def count(self, families: Objects, verdicts: Ints) -> None:

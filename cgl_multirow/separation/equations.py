@@ -7,6 +7,7 @@ import numpy as np
 from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.control.clock import SLICE, Clock
 from cgl_multirow.jit import kernel, span
+from cgl_multirow.separation.guard import Drafts
 from cgl_multirow.separation.rounding import INSIDE, Frame, Terms, new_terms, round_equation
 from cgl_multirow.tableau.records import NOISE, ROUNDOFF, System, Tableau
 from cgl_multirow.tableau.system import matrix_of
@@ -14,16 +15,6 @@ from cgl_multirow.tableau.system import matrix_of
 _LONGEST_PATH, _LONGEST_SUM = 8, 3000
 _LARGEST_WEIGHT = 1e4
 _MOST_ENTRIES = 1_000_000
-
-
-class Drafts(NamedTuple):
-    """Cuts that have not passed the guards yet."""
-
-    starts: Ints
-    columns: Ints
-    values: Floats
-    lower: Floats
-    largest_term: Floats
 
 
 class _Sheet(NamedTuple):

@@ -5,16 +5,15 @@ from collections.abc import Collection
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import now
 from cgl_multirow.control.options import LOGICAL_FAMILIES
-from cgl_multirow.jit import kernel
-from cgl_multirow.problem.cuts import Cuts, cuts_from, no_cuts
+from cgl_multirow.problem.cuts import Cuts, no_cuts
 from cgl_multirow.reformulation.logic import Logic
 from cgl_multirow.separation.build import Builder
-from cgl_multirow.separation.clean import REPAIRED, clean
 from cgl_multirow.separation.cliques import violated_cliques
-from cgl_multirow.separation.equations import Drafts, along_paths, from_tableau
+from cgl_multirow.separation.equations import along_paths, from_tableau
+from cgl_multirow.separation.guard import Drafts, drafts_of, finished
 from cgl_multirow.separation.rounding import INSIDE, Frame, frame_at
 from cgl_multirow.tableau.records import System, Tableau
 from cgl_multirow.tableau.rows import fractionality
@@ -37,21 +36,21 @@ class LogicalCuts:
 
     def of_rows(self, system: System, x: Floats) -> list[Cuts]:
         """The cuts that need no tableau."""
-        clock, found = self._builder.clock, []
+        builder, clock, found = self._builder, self._builder.clock, []
         if not self._families:
             return []
         frame = self._frame(system, x)
         if "implied" in self._families and len(frame.links.column):
             started = now()
-            found.append(self._finished("implied", system, _violated_links(frame), x, started))
+            found.append(finished(builder, "implied", system, _violated_links(frame), x, started))
         if "clique" in self._families and len(self._logic.cliques.literals):
             started = now()
-            drafts = _drafts(*violated_cliques(self._logic.cliques, x, clock))
-            found.append(self._finished("clique", system, drafts, x, started))
+            drafts = drafts_of(*violated_cliques(self._logic.cliques, x, clock))
+            found.append(finished(builder, "clique", system, drafts, x, started))
         if "mir" in self._families:
             started = now()
             drafts = along_paths(system, frame, clock, self._max_work)
-            found.append(self._finished("mir", system, drafts, x, started))
+            found.append(finished(builder, "mir", system, drafts, x, started))
         return found
 
     def of_tableau(self, system: System, tableau: Tableau, x: Floats) -> Cuts:
@@ -61,30 +60,12 @@ class LogicalCuts:
         started, rows = now(), np.flatnonzero(fractionality(tableau.f) > 1e-3)
         frame = self._frame(system, x)
         drafts = from_tableau(system, tableau, rows, frame, self._builder.clock, self._max_work)
-        return self._finished("linked", system, drafts, x, started)
+        return finished(self._builder, "linked", system, drafts, x, started)
 
     def _frame(self, system: System, x: Floats) -> Frame:
         links = self._logic.links
         self._builder.clock.spend(50_000 + len(system.values) + 8 * len(links.column))
         return frame_at(links, variable_values(system, x), len(x))
-
-    def _finished(
-        self, family: str, system: System, drafts: Drafts, x: Floats, started: float
-    ) -> Cuts:
-        builder = self._builder
-        verdicts, starts, lower = _clean_all(system, drafts, x, builder.max_length)
-        builder.ledger.consider(family, len(verdicts))
-        builder.count(np.full(len(verdicts), family, object), verdicts)
-        parts = drafts.values[: starts[-1]], drafts.columns[: starts[-1]].view(np.int32), starts
-        matrix = sparse.csr_matrix(parts, (len(lower), len(x)), copy=True)
-        builder.ledger.share_time(now() - started, [family])
-        builder.clock.spend(100_000 + 20 * len(drafts.values))
-        return cuts_from(matrix, lower, family, family)
-
-
-def _drafts(matrix: sparse.csr_matrix, lower: Floats) -> Drafts:
-    rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
-    return Drafts(*rows, lower, np.zeros(len(lower)))
 
 
 def _violated_links(frame: Frame) -> Drafts:
@@ -93,36 +74,4 @@ def _violated_links(frame: Frame) -> Drafts:
     columns = np.concatenate([links.column[chosen], links.switch[chosen]])
     places = np.tile(np.arange(len(chosen)), 2), columns
     matrix = sparse.csr_matrix((values, places), (len(chosen), len(frame.nearest)))
-    return _drafts(matrix, -links.constant[chosen])
-
-
-@kernel
-def _clean_all(
-    system: System, drafts: Drafts, x: Floats, max_length: int
-) -> tuple[Ints, Ints, Floats]:
-    """Moves the entries of the cuts that pass to the front."""
-    count, columns, values = len(drafts.lower), drafts.columns, drafts.values
-    verdicts, starts = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
-    lower, kept = np.empty(count), 0
-    for cut in range(count):
-        begin, end = drafts.starts[cut], drafts.starts[cut + 1]
-        verdicts[cut], length, side = clean(
-            system,
-            columns[begin:end],
-            values[begin:end],
-            drafts.lower[cut],
-            drafts.largest_term[cut],
-            x,
-            max_length,
-            True,
-        )
-        if verdicts[cut] <= REPAIRED:
-            is_whole = True
-            for k in range(length):
-                j, value = columns[begin + k], values[begin + k]
-                columns[starts[kept] + k], values[starts[kept] + k] = j, value
-                is_whole &= system.integer[j] and value == np.floor(value)
-            lower[kept] = np.ceil(side - 1e-6) if is_whole else side  # its slack is then integer
-            starts[kept + 1] = starts[kept] + length
-            kept += 1
-    return verdicts, starts[: kept + 1], lower[:kept]
+    return drafts_of(matrix, -links.constant[chosen])

@@ -5,36 +5,65 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
-from cgl_multirow.geometry.shapes import (
-    FIRST_CONE,
-    FIRST_MULTIPLE,
-    FIRST_SPLIT,
-    FIRST_TRIANGLE,
-    MULTIPLES,
-    SHAPES,
-    SPLIT_DIRECTIONS,
-)
+from cgl_multirow.geometry.catalogue import OURS, Catalogue, Table, shapes_of
+from cgl_multirow.geometry.placement import place_one
+from cgl_multirow.geometry.strengthening import MONOIDAL
 from cgl_multirow.jit import estimate_kernel, inline_estimate_kernel, span
-from cgl_multirow.separation.estimates import Pair, split_activity, triangle_activity
+from cgl_multirow.separation.estimates import (
+    Pair,
+    any_activity,
+    lattice_free_activity,
+    split_activity,
+    triangle_activity,
+)
 from cgl_multirow.separation.projection import Projection
 
-_SHAPE_COUNT = len(SHAPES)
 _PAIR_WORK = 100
 _INTEGRAL = 1e-6
+_POLYGON_WORK, _ANY_WORK = 2, 20
+"""In evaluations of a closed form."""
 
 
 class Search(NamedTuple):
-    """What a scan looks for."""
+    """What a scan looks for, by the shapes' numbers."""
 
-    triangles: bool
-    cones: bool
-    splits: bool
-    multiples: bool
+    triangles: tuple[int, ...]
+    cones: tuple[int, ...]
+    """The shapes that have a closed form, in the order of ours. -1 stands for none."""
+    shapes: int
+    """How many the catalogue has."""
     margin: float
     skip_disjoint: bool
     """Sound once the point satisfies the rows' GMI cuts: see docs/method.md."""
     tried: Ints
     """Sorted keys of the candidates that were already built."""
+
+
+class Listed(NamedTuple):
+    """The shapes that a scan reads from the table.
+
+    They stay out of ``Search``, because each array in it costs the inner loop a reference count.
+    """
+
+    splits: Ints
+    multiples: Ints
+    """Splits on one row."""
+    polygons: Ints
+    table: Table
+
+
+def search_for(catalogue: Catalogue, margin: float, skip_disjoint: bool) -> tuple[Search, Listed]:
+    left = dict(catalogue.scanned)
+    triangles, cones = (
+        tuple(left.pop(OURS[number].form, -1) for number in shapes_of(family))
+        for family in ("triangle", "cone")
+    )
+    others = np.array(list(left.values()), np.int64)
+    is_split = catalogue.table.face_count[others] == 1
+    is_pair = catalogue.table.faces[others, 0, 1] != 0
+    groups = others[is_split & is_pair], others[is_split & ~is_pair], others[~is_split]
+    search = Search(triangles, cones, len(catalogue.entries), margin, skip_disjoint, others[:0])
+    return search, Listed(*groups, catalogue.table)
 
 
 class Best(NamedTuple):
@@ -44,25 +73,27 @@ class Best(NamedTuple):
     key: Ints
 
 
-def decode(keys: Ints, rows: int) -> tuple[Ints, Ints]:
+def decode(keys: Ints, rows: int, search: Search) -> tuple[Ints, Ints]:
     """The shapes and the pairs of rows that keys stand for."""
     pairs = np.empty((len(keys), 2), np.int64)
-    pair, shapes = np.divmod(keys, _SHAPE_COUNT)
+    pair, shapes = np.divmod(keys, search.shapes)
     pairs[:, 0], pairs[:, 1] = np.divmod(pair, rows)
     pairs[pairs[:, 0] == pairs[:, 1], 1] = -1
     return shapes, pairs
 
 
 @inline_estimate_kernel
-def _is_fractional(f: float, search: Search) -> bool:
-    return search.margin <= f <= 1.0 - search.margin
+def _is_fractional(f: float, margin: float) -> bool:
+    return margin <= f <= 1.0 - margin
 
 
 @inline_estimate_kernel
-def _offer(best: Best, tried: Ints, i: int, k: int, shape: int, violation: float) -> None:
+def _offer(
+    best: Best, tried: Ints, count: int, i: int, k: int, shape: int, violation: float
+) -> None:
     if violation <= min(best.violation[i], best.violation[k]):
         return
-    key = (i * len(best.key) + k) * _SHAPE_COUNT + shape
+    key = (i * len(best.key) + k) * count + shape
     low, high = 0, len(tried)
     while low < high:
         middle = (low + high) // 2
@@ -90,33 +121,59 @@ def _try_shapes(
         if min(f1, f2) < search.margin:
             continue
         needed = min(best.violation[i], best.violation[k])
-        if search.triangles and 2.0 - f1 - f2 >= search.margin:
+        if search.triangles[corner] >= 0 and 2.0 - f1 - f2 >= search.margin:
             activity = triangle_activity(pair, p, q, f1, f2, 1.0 - needed)
-            _offer(best, search.tried, i, k, FIRST_TRIANGLE + corner, 1.0 - activity)
+            _offer(
+                best, search.tried, search.shapes, i, k, search.triangles[corner], 1.0 - activity
+            )
             evaluated += 1
         if cones and abs(f1 - f2) >= search.margin:
             # The cone 0 <= u <= v has the GMI coefficients of the row u - (f_u / f_v) v, against
             # the right-hand side v, all over f_v.
             if f1 < f2:
-                shape, ratio, f_v, v = FIRST_CONE + corner, f1 / f2, f2, x2
+                shape, ratio, f_v, v = search.cones[corner], f1 / f2, f2, x2
                 q *= -ratio
             else:
-                shape, ratio, f_v, v = FIRST_CONE + 4 + corner, f2 / f1, f1, x1
+                shape, ratio, f_v, v = search.cones[4 + corner], f2 / f1, f1, x1
                 p *= -ratio
-            if v > needed * f_v:
+            if shape >= 0 and v > needed * f_v:
                 activity = split_activity(pair, p, q, ratio, v - needed * f_v)
-                _offer(best, search.tried, i, k, shape, (v - activity) / f_v)
+                _offer(best, search.tried, search.shapes, i, k, shape, (v - activity) / f_v)
                 evaluated += 1
-    if search.splits:
-        for direction in range(len(SPLIT_DIRECTIONS)):
-            p, q = SPLIT_DIRECTIONS[direction, 0], SPLIT_DIRECTIONS[direction, 1]
-            combined = p * f[i] + q * f[k]
-            combined -= np.floor(combined)
-            if _is_fractional(combined, search):
-                needed = min(best.violation[i], best.violation[k])
-                activity = split_activity(pair, p, q, combined, 1.0 - needed)
-                _offer(best, search.tried, i, k, FIRST_SPLIT + direction, 1.0 - activity)
-                evaluated += 1
+    return evaluated
+
+
+@inline_estimate_kernel
+def _try_polygons(
+    pair: Pair,
+    i: int,
+    k: int,
+    f: Floats,
+    are_binary: bool,
+    search: Search,
+    listed: Listed,
+    best: Best,
+    room: tuple[Floats, Floats, Floats, Floats],
+) -> int:
+    """The same for the shapes without a closed form."""
+    point, theta, steps, scratch = room
+    point[0], point[1], evaluated = f[i], f[k], 0
+    for n in range(len(listed.polygons)):
+        shape = listed.polygons[n]
+        rule = listed.table.rule[shape]
+        if rule == MONOIDAL and not are_binary:
+            continue
+        faces = place_one(listed.table, shape, point, search.margin, theta, steps)
+        if faces == 0:
+            continue
+        if rule != MONOIDAL and faces <= 4:
+            needed = min(best.violation[i], best.violation[k])
+            activity = lattice_free_activity(pair, theta, faces, 1.0 - needed)
+            evaluated += _POLYGON_WORK
+        else:
+            activity = any_activity(pair, rule, theta, steps, faces, scratch)
+            evaluated += _ANY_WORK
+        _offer(best, search.tried, search.shapes, i, k, shape, 1.0 - activity)
     return evaluated
 
 
@@ -129,6 +186,7 @@ def scan(
     column_starts: Ints,
     column_rows: Ints,
     search: Search,
+    listed: Listed,
     best: Best,
     first: int,
     max_work: int,
@@ -141,11 +199,16 @@ def scan(
     rows, width = len(f), len(view.weight)
     a, b, weight = np.zeros(2 * width + 2), np.zeros(2 * width + 2), np.zeros(2 * width + 2)
     slot, seen_by = np.full(width, -1, np.int64), np.full(rows, -1, np.int64)
-    offset, work = width + 1, 0
+    splits, multiples, polygons, (faces, _, rules) = listed
+    offset, work, most, margin = width + 1, 0, faces.shape[1], search.margin
+    room = np.zeros(2), np.zeros((most, 2)), np.zeros(most), np.zeros(most)
+    has_cones, has_binary_polygons = max(search.cones) >= 0, False
+    for shape in polygons:
+        has_binary_polygons |= rules[shape] == MONOIDAL
     for i in range(first, rows):
         if work >= max_work:
             return i, work
-        if twin[i] < 0 or not _is_fractional(f[i], search):
+        if twin[i] < 0 or not _is_fractional(f[i], margin):
             continue
         own_integers = starts[2 * i + 1] - starts[2 * i]
         own_continuous = starts[2 * i + 2] - starts[2 * i + 1]
@@ -161,22 +224,24 @@ def scan(
                 seen_by[column_rows[entry]] = i
             work += (column_starts[column + 1] - column_starts[column]) // 2
         work += rows
-        if search.multiples:
-            alone = (a, b, weight, own_integers, offset, own_continuous)
-            for n, multiple in enumerate(MULTIPLES):
-                scaled = multiple * f[i] - np.floor(multiple * f[i])
-                if _is_fractional(scaled, search):
-                    activity = split_activity(alone, float(multiple), 0.0, scaled, 1.0)
-                    _offer(best, search.tried, i, i, FIRST_MULTIPLE + n, 1.0 - activity)
+        alone = (a, b, weight, own_integers, offset, own_continuous)
+        for shape in multiples:
+            multiple = faces[shape, 0, 0]
+            scaled = multiple * f[i] - np.floor(multiple * f[i])
+            if _is_fractional(scaled, margin):
+                activity = split_activity(alone, multiple, 0.0, scaled, 1.0)
+                _offer(best, search.tried, search.shapes, i, i, shape, 1.0 - activity)
         for partner in range(rows):
-            cones = search.cones and binary[i] and binary[partner]
+            are_binary = binary[i] and binary[partner]
+            cones = has_cones and are_binary
             # The proof needs the partner's GMI cut too, unless the partner is integral.
             has_no_cut = _INTEGRAL < min(f[partner], 1.0 - f[partner]) < search.margin
             is_implied = search.skip_disjoint and seen_by[partner] != i and not has_no_cut
+            is_implied = is_implied and not (are_binary and has_binary_polygons)
             if is_implied and not (cones and (view.large[i] or view.large[partner])):
                 continue
             k = twin[i] if partner == i else partner
-            if twin[partner] < 0 or k == i or (partner < i and _is_fractional(f[partner], search)):
+            if twin[partner] < 0 or k == i or (partner < i and _is_fractional(f[partner], margin)):
                 continue
             integers, continuous = own_integers, own_continuous
             for entry in span(starts, 2 * k):
@@ -191,6 +256,17 @@ def scan(
                 continuous += shared < 0
             pair = (a, b, weight, integers, offset, continuous)
             evaluated = _try_shapes(pair, i, k, f, view.value, cones, search, best)
+            for n in range(len(splits)):
+                p, q = faces[splits[n], 0, 0], faces[splits[n], 0, 1]
+                combined = p * f[i] + q * f[k]
+                combined -= np.floor(combined)
+                if _is_fractional(combined, margin):
+                    needed = min(best.violation[i], best.violation[k])
+                    activity = split_activity(pair, p, q, combined, 1.0 - needed)
+                    _offer(best, search.tried, search.shapes, i, k, splits[n], 1.0 - activity)
+                    evaluated += 1
+            if len(polygons):
+                evaluated += _try_polygons(pair, i, k, f, are_binary, search, listed, best, room)
             work += _PAIR_WORK + (integers + continuous) * (3 + evaluated) // 3
             for place in range(integers):
                 b[place] = 0.0

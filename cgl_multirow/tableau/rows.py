@@ -53,23 +53,28 @@ def source_columns(basis: Basis, x: Floats, options: Options) -> Ints:
     columns = columns[basis.status[columns] == BASIC]
     distance = fractionality(x[columns])
     count = np.count_nonzero(distance >= options.margin)
-    integral = not {"gmi", "multiple"}.issuperset(options.families)
+    integral = options.shapes or not {"gmi", "multiple"}.issuperset(options.families)
     return columns[np.argsort(-distance, kind="stable")][: None if integral and count else count]
 
 
 def read_tableau(
-    basis: Basis, sources: Ints, clock: Clock, skipped: Counter[str], max_entries: int = MAX_ENTRIES
+    basis: Basis,
+    sources: Ints,
+    clock: Clock,
+    skipped: Counter[str],
+    max_entries: int = MAX_ENTRIES,
+    factor: Factor | None = None,
 ) -> Tableau | None:
     """The usable rows of some basic columns, or None. The others are counted in ``skipped``."""
     if not len(sources):
         return None
-    factor = factorise(basis)
+    factor = factor or factorise(basis)
     if factor is None:
         skipped["singular basis"] += len(sources)
         return None
     fill = len(factor.lower_values) + len(factor.upper_values)
     clock.spend(_FACTOR_WORK + _FACTOR_WORK_PER_ENTRY * fill + len(basis.system.values))
-    sign, anchor, integer, free = _nonbasic_frame(*basis)
+    sign, anchor, integer, free = nonbasic_frame(*basis)
     slices, done, entries = [], 0, 0
     while done < len(sources) and entries < max_entries:
         *parts, work = _rows(
@@ -111,7 +116,7 @@ def _shift_to_unit_interval(system: System, source: Ints, value: Floats) -> tupl
 
 
 @kernel
-def _nonbasic_frame(system: System, status: Ints) -> tuple[Floats, Floats, Flags, Flags]:
+def nonbasic_frame(system: System, status: Ints) -> tuple[Floats, Floats, Flags, Flags]:
     """For each variable: the sign and anchor of its ``s``, and whether it is integer or free."""
     sign, anchor = np.zeros(len(status)), np.zeros(len(status))
     integer, free = np.zeros(len(status), np.bool_), np.zeros(len(status), np.bool_)

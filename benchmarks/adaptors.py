@@ -34,8 +34,10 @@ def seconds_of(work):
 
 
 def added_seconds(build, run, model):
-    """All but the time in ``solve``, or in the cuts for python-mip. The solve ends at its first
-    solution, which is the hardest case for a share of its time."""
+    """All but the time in ``solve``, or in the cuts and its own solver for python-mip.
+
+    The solve ends at its first solution, which is the hardest case for a share of its time.
+    """
     built, inside = build(model), []
 
     def timed(function):
@@ -54,8 +56,11 @@ def added_seconds(build, run, model):
         mock.patch.object(common, "solve", timed(first_solution)),
         mock.patch.object(Run, "result", timed(Run.result)),
     ):
-        seconds = seconds_of(lambda: run(built))
-    return seconds - sum(inside), sum(inside)
+        added = seconds_of(lambda: run(built)) - sum(inside)
+    if build is in_tools.in_mip:
+        built[0].max_mip_gap = 10.0
+        timed(built[0].optimize)()
+    return added, sum(inside)
 
 
 def main():

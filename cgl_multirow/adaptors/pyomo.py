@@ -1,7 +1,9 @@
 """Pyomo: importing this registers ``SolverFactory("cgl_multirow")``."""
 
 import math
+from collections import defaultdict
 from importlib.metadata import version
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from cgl_multirow.problem.model import Model
 
 pyo: Any = import_extra("pyomo.environ", "pyomo")
 _opt: Any = import_extra("pyomo.opt", "pyomo")
+_PauseGC: Any = import_extra("pyomo.common.gc_manager", "pyomo").PauseGC
 _repn: Any = import_extra("pyomo.repn", "pyomo")
 
 NAME = "cgl_multirow"
@@ -48,8 +51,8 @@ class _Linear:
             raise InputError("the model has more than one active objective")
         self.maximize = any(goal.sense == pyo.maximize for goal in self.objectives)
         self.constraints = list(block.component_data_objects(pyo.Constraint, active=True))
-        self.variables: list[Any] = []
-        self._column: dict[int, int] = {}
+        self._variables: dict[int, Any] = {}
+        self._column: dict[int, int] = defaultdict(count().__next__)
         self._goals = [self._terms(goal, goal.expr) for goal in self.objectives]
         self._rows = Rows()
         for constraint in self.constraints:
@@ -57,23 +60,25 @@ class _Linear:
             columns, values, constant = self._terms(constraint, body)
             lower, upper = (None if side is None else side - constant for side in (lower, upper))
             self._rows.add(columns, values, lower, upper)
+        self.variables = list(self._variables.values())
 
     def _terms(self, owner: Any, expression: Any) -> tuple[list[int], Any, float]:
         form = _repn.generate_standard_repn(expression, quadratic=False)
         if not form.is_linear():
             kind = "quadratic" if expression.polynomial_degree() == 2 else "nonlinear"
             raise refusal(f"{kind} terms in {owner.name}")
-        for variable in form.linear_vars:
-            if id(variable) not in self._column:
-                self._column[id(variable)] = len(self.variables)
-                self.variables.append(variable)
-        return [self._column[id(v)] for v in form.linear_vars], form.linear_coefs, form.constant
+        keys = list(map(id, form.linear_vars))
+        self._variables.update(zip(keys, form.linear_vars, strict=True))
+        return list(map(self._column.__getitem__, keys)), form.linear_coefs, form.constant
 
     def model(self) -> Model:
         """With a last column that is fixed at 0, since a Model needs one."""
         variables, width = self.variables, len(self.variables) + 1
-        for variable in variables:
-            if not (variable.is_integer() or variable.is_continuous()):
+        domains = [id(variable.domain) for variable in variables]
+        samples = dict(zip(domains, variables, strict=True))
+        is_integer = {domain: variable.is_integer() for domain, variable in samples.items()}
+        for domain, variable in samples.items():
+            if not (is_integer[domain] or variable.is_continuous()):
                 raise refusal(f"a domain with gaps for {variable.name}")
         cost, offset = np.zeros(width), 0.0
         for columns, values, offset in self._goals:  # noqa: B007 - there is one at most
@@ -84,7 +89,7 @@ class _Linear:
             *self._rows.parts(width),
             sides(lower, -np.inf),
             sides(upper, np.inf),
-            [*(variable.is_integer() for variable in variables), False],
+            [*map(is_integer.__getitem__, domains), False],
             self.maximize,
             offset,
         )
@@ -117,7 +122,8 @@ class MultiRowSolver(_opt.OptSolver):  # type: ignore[misc]
     ) -> Any:
         if unknown := [name for name in others if name not in _ABOUT_FILES]:
             raise InputError(f"solve takes no argument {unknown[0]!r}")
-        linear = _Linear(model)
+        with _PauseGC():  # as in Pyomo's own writers: each collection would walk the whole model
+            linear = _Linear(model)
         given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
         chosen: dict[str, Any] = {"log": bool(tee), "time_limit": timelimit}
         if warmstart:
@@ -125,13 +131,15 @@ class MultiRowSolver(_opt.OptSolver):  # type: ignore[misc]
         chosen |= {_CBC_NAMES.get(name, name): value for name, value in given.items()}
         outcome = outcome_of(linear.model, **chosen)
         results = _results(outcome, linear)
-        if outcome.solution.x is not None:
+        if outcome.solution.x is None:
+            return results
+        if load_solutions and not hasattr(model, "solutions"):
+            raise InputError("solutions can be loaded only into a ConcreteModel or an instance")
+        with _PauseGC():
             _insert_solution(results, outcome, linear)
-        if load_solutions and len(results.solution):
-            if not hasattr(model, "solutions"):
-                raise InputError("solutions can be loaded only into a ConcreteModel or an instance")
-            model.solutions.load_from(results)
-            results.solution.clear()
+            if load_solutions:
+                model.solutions.load_from(results)
+                results.solution.clear()
         return results
 
 
@@ -174,8 +182,9 @@ def _insert_solution(results: Any, outcome: Outcome, linear: _Linear) -> None:
             for key, values in columns.items()
             if values is not None
         }
-        for place, part in enumerate(parts):
-            symbols.addSymbol(part, symbol := f"s{len(symbols.bySymbol)}")
-            entries[symbol] = {key: values[place] for key, values in known.items()}
+        names = [f"s{len(symbols.bySymbol) + place}" for place in range(len(parts))]
+        symbols.addSymbols(zip(parts, names, strict=True))
+        for place, name in enumerate(names):
+            entries[name] = {key: values[place] for key, values in known.items()}
     results.solution.insert(solution)
     results._smap = symbols

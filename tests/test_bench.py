@@ -119,6 +119,32 @@ def test_results_of_another_version_are_taken_only_on_request(tmp_path, monkeypa
     assert store.Store(tmp_path, any_version=True).load(job) == record
 
 
+def test_a_folder_of_the_first_release_gives_the_whole_report(example_file, cli):
+    out, digest = example_file.with_name("out"), manifest.checksum(example_file)
+    (out / "jobs").mkdir(parents=True)
+    of_rounds = {
+        "status": "finished",
+        "bounds": [900.0],
+        "considered": [9],
+        "built": [3],
+        "kept": [1],
+    }
+    of_solves = {"status": "optimal", "bounds": [], "objective": 900.0, "nodes": 4}
+    for method in (*methods.PAPER_METHODS, "cbc", "cbc + cuts"):
+        job = {"model": "example", "sha256": digest, "method": method, "seed": 0}
+        job |= {"rounds": 5, "time_limit": 300.0, "memory_mb": 4096}
+        result = {"lp_bound": 700.0, "bound": 900.0, "seconds": 0.5, "peak_mb": 200}
+        result |= of_solves if "cbc" in method else of_rounds
+        record = {"format": 1, "job": job, "versions": {"code": "old"}, "result": result}
+        name = hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:16]
+        (out / "jobs" / f"{name}-0.json").write_text(json.dumps(record))
+    before = saved(out)
+    status, *_ = cli("bench", example_file.parent, "--out", out, "--solves", "--any-version")
+    assert (status, saved(out)) == (0, before)
+    assert [row["bound"] for row in results(out)] == ["900.0"] * 6
+    assert len(list(out.glob("profile-*.svg"))) == 3
+
+
 def test_the_manifests_optimum_applies_only_where_the_checksum_matches(miplib, example_file):
     shutil.copy(miplib("egout"), example_file.with_name("renamed.gz"))
     example_file.rename(example_file.with_name("p0033.mps"))

@@ -11,7 +11,7 @@ from cgl_multirow.bench.manifest import published
 from cgl_multirow.bench.methods import ROOTS, STRONG
 from cgl_multirow.bench.summary import Summary, mean_gap
 
-_MARKS_ON_A_PROFILE, _MOST_DOUBLINGS = 5, 10
+_MARKS_ON_A_PROFILE, _MOST_TICKS = 5, 9
 
 
 class Chart(NamedTuple):
@@ -79,8 +79,11 @@ def _of_gaps(series: list[svg.Series], x_axis: svg.Axis) -> str:
 def _profile(summary: Summary, profile: Profile, title: str) -> str:
     logs = {method: sorted(map(math.log2, ratios)) for method, ratios in profile.items()}
     largest = max((x for values in logs.values() for x in values if x < math.inf), default=0.0)
-    end, series = min(math.floor(largest) + 1, _MOST_DOUBLINGS), []
-    for place, (method, values) in enumerate(logs.items()):
+    step = next((s for s in (1 / 64, 1 / 16, 1 / 4) if largest < _MOST_TICKS * s), 1.0)
+    ticks = [step * k for k in range(min(math.floor(largest / step) + 1, _MOST_TICKS) + 1)]
+    end, series = ticks[-1], []
+    ranked = sorted(logs.items(), key=lambda item: sum(min(x, end) for x in item[1]))
+    for place, (method, values) in enumerate(ranked):
         # Each method's marks are set apart, so that lines which coincide can be told apart.
         shift = (place + 0.5) / len(logs)
         marks = [end * (k + shift) / _MARKS_ON_A_PROFILE for k in range(_MARKS_ON_A_PROFILE)]
@@ -90,8 +93,7 @@ def _profile(summary: Summary, profile: Profile, title: str) -> str:
         ]
         style = summary.experiment.methods.index(method)
         series.append(svg.Series(method, style, line, [(x, _within(values, x)) for x in marks]))
-    series.sort(key=lambda each: -sum(share for _, share in each.marks))
-    x_axis = svg.Axis(title, range(end + 1), lambda power: f"{2**power:g}")
+    x_axis = svg.Axis(title, ticks, lambda power: f"{2**power:.3g}")
     return svg.chart(
         series, x_axis, svg.Axis("% of the runs within that factor", range(0, 101, 20))
     )

@@ -100,6 +100,6 @@ def _is_done(summary: Summary, row: Row) -> bool:
 def _profile(
     summary: Summary, methods: Sequence[str], ratios: Callable[[Sequence[Row]], list[float]]
 ) -> Profile:
-    """Dolan and Moré's (2002)."""
+    """Dolan and Moré's."""
     runs = map(ratios, zip(*map(summary.of, methods), strict=True))
     return dict(zip(methods, map(list, zip(*runs, strict=True)), strict=True))

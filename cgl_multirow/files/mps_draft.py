@@ -61,6 +61,7 @@ class MpsDraft(Draft):
     def _matrix(self) -> sparse.csr_matrix:
         rows, columns, values, lines = self.entries.arrays()
         matrix = sparse.csr_matrix((values, (rows, columns)), (len(self.rows), len(self.columns)))
+        matrix.sum_duplicates()  # SciPy 1.13.0 leaves them in
         if matrix.nnz < len(values):
             order = np.lexsort((rows, columns))
             twice = order[1:][(np.diff(rows[order]) == 0) & (np.diff(columns[order]) == 0)].min()

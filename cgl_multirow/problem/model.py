@@ -220,7 +220,7 @@ def with_cutoff(model: Model, cutoff: float) -> Model:
     limit = cutoff - model.offset
     return replace(
         model,
-        matrix=sparse.vstack([model.matrix, model.objective]),
+        matrix=sparse.vstack([model.matrix, sparse.csr_matrix(model.objective[None])]),
         row_lower=np.append(model.row_lower, -np.inf),
         row_upper=np.append(model.row_upper, limit + 1e-3 * abs(limit) + 1e-5 * abs(cutoff)),
         row_names=None,

@@ -1,5 +1,6 @@
 """HiGHS: a second opinion on CLP's verdicts, and a MIP solver."""
 
+import os
 import threading
 from typing import Any
 
@@ -124,6 +125,7 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
     highs = loaded(model, **options)
     if request.log:
         highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("log_file", os.devnull)  # with neither, HiGHS 1.11 calls no callback
         highs.setOptionValue("output_flag", True)
         highs.cbLogging.subscribe(lambda call: print(call.message, end="", flush=True))
     if request.start is not None:

@@ -50,7 +50,7 @@ def by_cbc(path, relaxed):
     ]
     subprocess.run(command, check=True, capture_output=True)
     with open(f"{path}.sol") as solution:
-        return float(re.match(r"Optimal - objective value (\S+)", solution.readline())[1])
+        return float(re.match(r"Optimal.* - objective value (\S+)", solution.readline())[1])
 
 
 @pytest.mark.parametrize("reader", [by_highs, by_scip, by_cbc])

@@ -109,7 +109,8 @@ def reformulated(given: Working, priority: Floats, clock: Clock, steps: Steps) -
 def _can_bind(
     matrix: sparse.csr_matrix, lower: Floats, upper: Floats, col_lower: Floats, col_upper: Floats
 ) -> Flags:
-    positive, negative = matrix.maximum(0), matrix.minimum(0)
+    # In SciPy 1.13, ``maximum`` keeps zeros, and zero times an infinite bound is NaN.
+    positive, negative = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
     least = positive @ col_lower + negative @ col_upper
     most = positive @ col_upper + negative @ col_lower
     return (least < lower - _REDUNDANT) | (most > upper + _REDUNDANT)

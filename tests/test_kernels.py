@@ -189,7 +189,7 @@ def cleaned(lower, upper, coefficient, x):
     """Clean ``x0 + coefficient x1 >= 1``, with x1 between the bounds."""
     model = Model([0, 0], np.zeros((0, 2)), [], [], [0, lower], [1, upper], [1, 0])
     columns, values = np.arange(2, dtype=np.uint32), np.array([1.0, coefficient])
-    verdict, length, side = clean.clean(
+    verdict, length, side, _ = clean.clean(
         system_of(model), columns, values, 1.0, 1.0, np.array([0, x], float), 9, True
     )
     return verdict, list(values[:length]), side

@@ -34,8 +34,8 @@ LAYERS = (
         "tableau",
         "separation",
     ),
-    *("hull", "solvers", "files", "rounds", "proof", "plugins", "solving", "adaptors", "bench"),
-    *("plots", "__init__", "cli", "__main__"),
+    *("hull", "solvers", "files", "verifier", "certificate", "rounds", "proof", "plugins"),
+    *("solving", "adaptors", "bench", "plots", "__init__", "cli", "__main__"),
 )
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "miplib3cv2" / "README.md"]
 LOOSE_AND_IN_ODD_UNITS = """Minimize

@@ -40,6 +40,10 @@ def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -
     )
     add("--effort", type=float, metavar="X", help="multiply the strong preset's budget of work")
     add("--time-limit", type=float, metavar="SECONDS", help="stop, and report what there is")
+    add_reading(parser)
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
     sense = parser.add_mutually_exclusive_group().add_argument
     for flag, value in (("--maximize", True), ("--minimize", False)):
         sense(
@@ -49,7 +53,7 @@ def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -
             const=value,
             help=f"{flag[2:]} the objective, whatever the file says",
         )
-    add(
+    parser.add_argument(
         "--max-bytes",
         type=int,
         default=MAX_BYTES,

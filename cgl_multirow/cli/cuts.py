@@ -19,6 +19,7 @@ from cgl_multirow.cli.output import (
 from cgl_multirow.control.options import options_for
 from cgl_multirow.control.reports import doubt_about, gap_closed
 from cgl_multirow.errors import InputError
+from cgl_multirow.files.atomic import check_target
 from cgl_multirow.files.write import format_for
 from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.rounds.result import Result
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_procedure(parser, "paper or strong", "paper")
     parser.add_argument("--optimum", type=float, help="only to report the share of the gap closed")
     parser.add_argument("--write", metavar="FILE", help="save the model with its cuts (.mps, .lp)")
+    parser.add_argument("--certificate", metavar="FILE", help="prove the bound exactly, in VIPR")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -40,6 +42,11 @@ def run(args: argparse.Namespace) -> int:
     if args.write is not None:
         format_for(args.write)
         arguments.check_overwriting(args.model, args.write, may_be_a_model=True)
+    if args.certificate is not None:
+        check_target(args.certificate)
+        if args.write is not None and check_target(args.write) == check_target(args.certificate):
+            raise InputError("--write and --certificate name the same file")
+        arguments.check_overwriting(args.model, args.certificate, may_be_a_model=False)
     if args.model is None and args.maximize:
         raise InputError("--maximize needs a model: the built-in example minimises")
     is_example, rounds = args.model is None, count(1)
@@ -52,6 +59,7 @@ def run(args: argparse.Namespace) -> int:
             args.preset,
             time_limit=args.time_limit,
             on_round=lambda done: update(f"Round {next(rounds)}: bound {figure(done.bound)}"),
+            certificate=args.certificate,
             **overrides,
         )
     if optimum is not None and (
@@ -71,10 +79,15 @@ def run(args: argparse.Namespace) -> int:
             say(f"GMI cuts alone reach {_with_gap(alone.bound, alone, optimum)}.")
         if args.write is not None:
             say(f"Wrote {args.write}.")
+        if result.certified_bound is not None:
+            say(f"Wrote {args.certificate}.")
     return INTERRUPTED if result.status == "interrupted" else 0
 
 
 def _as_json(result: Result, optimum: float | None) -> dict[str, object]:
+    proof = ("certified_bound", "cuts_proved", "cuts_unproved") * (
+        result.certified_bound is not None
+    )
     return {
         "status": result.status,
         "reason": result.reason,
@@ -89,7 +102,7 @@ def _as_json(result: Result, optimum: float | None) -> dict[str, object]:
         "rounds": [asdict(done) for done in result.rounds],
         "seconds": result.seconds,
         "lp_seconds": result.lp_seconds,
-    }
+    } | {key: getattr(result, key) for key in proof}
 
 
 def _with_gap(bound: float, result: Result, optimum: float | None) -> str:
@@ -126,6 +139,9 @@ def _print(result: Result, optimum: float | None) -> None:
         say("")
     kept = ", ".join(f"{n} {name}" for name, n in Counter(c.family for c in result.cuts).items())
     say(f"Bound {_with_gap(result.bound, result, optimum)} in {result.seconds:.2f} s.")
+    if result.certified_bound is not None:
+        counts_text = f"{result.cuts_proved} cuts proved, {result.cuts_unproved} left out"
+        say(f"Proved bound {_with_gap(result.certified_bound, result, optimum)}: {counts_text}.")
     say(f"Cuts kept: {kept or 'none'}.")
     if dropped:
         say(f"Left out: {', '.join(f'{n} for {why}' for why, n in dropped.most_common())}.")

@@ -10,7 +10,7 @@ from functools import cache
 from typing import NoReturn
 
 from cgl_multirow import __version__, jit
-from cgl_multirow.cli import bench, check, cuts, hull, solve
+from cgl_multirow.cli import bench, check, cuts, hull, solve, verify
 from cgl_multirow.cli.output import ERROR, INTERRUPTED, only_json, print_json, tell
 from cgl_multirow.errors import MultiRowError
 from cgl_multirow.rounds.example import load_kernels
@@ -29,7 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (cuts, solve, check, hull, bench):
+    for module in (cuts, solve, check, verify, hull, bench):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)

@@ -21,7 +21,7 @@ def from_run(cut: Cut) -> HullCut:
         raise InputError("expected one cut of a run, such as result.cuts[0]")
     if not isinstance(derivation_of(cut), Intersection):
         raise InputError(f"a cut of the family {cut.family} does not come from a shape")
-    basis, sources, theta, is_binary = derivation_of(cut)
+    basis, sources, theta, is_binary, *_ = derivation_of(cut)
     tableau = read_tableau(basis, sources[sources >= 0], Clock(), Counter())
     assert tableau is not None  # the same rows were read from this basis to make the cut
     _, places = np.unique(tableau.variables, return_inverse=True)

@@ -13,6 +13,7 @@ from scipy import sparse
 from cgl_multirow.arrays import Flags, Floats
 from cgl_multirow.jit import kernel, span
 from cgl_multirow.problem.model import Model
+from cgl_multirow.reformulation.history import new_log
 from cgl_multirow.reformulation.propagation import propagate, whole_bounds
 from cgl_multirow.reformulation.sides import Sides, add_exactly, error_of, room_at, sides_of
 
@@ -61,7 +62,8 @@ def with_tight_coefficients(
     """
     lower, upper = whole_bounds(model.col_lower, model.col_upper, model.integer)
     sides = sides_of(model)
-    if (lower > upper).any() or not propagate(sides_of(cutoff) if cutoff else sides, lower, upper):
+    implying = sides_of(cutoff) if cutoff else sides
+    if (lower > upper).any() or not propagate(implying, lower, upper, new_log(0)):
         return model
     one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
     changed = tighten_coefficients(sides, lower, upper, one_sided[sides.row], least_factor)

@@ -64,14 +64,18 @@ def with_whole_rows(model: Model) -> tuple[Model, Flags]:
     return replace(model, matrix=matrix, row_lower=lower, row_upper=upper), tighter
 
 
-def implied_integers(model: Model) -> Flags:
-    """The integer columns, and those that an equation makes a whole sum of integers."""
+def implied_integers(model: Model) -> tuple[Flags, list[tuple[int, int]]]:
+    """The integer columns, and those that an equation makes a whole sum of integers.
+
+    Also each new one with its equation, or with -1 if it is fixed, in the order of finding.
+    """
     equations = np.flatnonzero(model.row_lower == model.row_upper)
     matrix, integer = model.matrix[equations], model.integer.copy()
     integer |= (model.col_lower == model.col_upper) & (model.col_lower == np.floor(model.col_lower))
+    fixed = [(column, -1) for column in np.flatnonzero(integer & ~model.integer).tolist()]
     rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
-    _mark_implied(*rows, model.row_lower[equations], integer)
-    return integer
+    columns, places = _mark_implied(*rows, model.row_lower[equations], integer)
+    return integer, [*fixed, *zip(columns.tolist(), equations[places].tolist(), strict=True)]
 
 
 @kernel
@@ -82,9 +86,11 @@ def _is_whole(value: float) -> bool:
 @kernel
 def _mark_implied(
     starts: Ints, columns: Ints, values: Floats, sides: Floats, integer: Flags
-) -> None:
+) -> tuple[Ints, Ints]:
+    """Returns the columns that it marks, and their rows."""
+    marked, rows, count = np.empty(len(sides), np.int64), np.empty(len(sides), np.int64), 0
     for _ in range(30):
-        marked = False
+        before = count
         for row in range(len(sides)):
             continuous, column, pivot = 0, np.uint32(0), 1.0
             for entry in span(starts, row):
@@ -94,7 +100,9 @@ def _mark_implied(
                 follows = True
                 for entry in span(starts, row):
                     follows &= _is_whole(values[entry] / pivot)
-                integer[column] = follows
-                marked |= follows
-        if not marked:
-            return
+                if follows:
+                    integer[column], marked[count], rows[count] = True, column, row
+                    count += 1
+        if count == before:
+            break
+    return marked[:count], rows[:count]

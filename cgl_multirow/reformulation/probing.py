@@ -11,6 +11,7 @@ import numpy as np
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.control.clock import SLICE, Clock
 from cgl_multirow.jit import kernel, span
+from cgl_multirow.reformulation.history import ASSUMED, EITHER, END, FAILURE, Log, note
 from cgl_multirow.reformulation.propagation import TOLERANCE, implied_bound, is_progress
 from cgl_multirow.reformulation.sides import Sides, error_of, room_at
 
@@ -53,7 +54,7 @@ class _Trail(NamedTuple):
 
 
 def probe(
-    sides: Sides, lower: Floats, upper: Floats, order: Ints, clock: Clock, max_work: float
+    sides: Sides, lower: Floats, upper: Floats, order: Ints, clock: Clock, max_work: float, log: Log
 ) -> Findings | None:
     """Tighten the bounds in place. None if neither value of some binary seems feasible."""
     count, bound = len(sides.limit), np.column_stack([-lower, upper]).ravel()
@@ -77,7 +78,8 @@ def probe(
     done, end = 0, clock.work + max_work
     while 0 <= done < len(order) and clock.work < end:
         trail.counts[_WORK] = 0
-        done = _probe(sides, trail, found, order, done, int(min(SLICE, end - clock.work)) + 1)
+        allowed = int(min(SLICE, end - clock.work)) + 1
+        done = _probe(sides, trail, found, order, done, allowed, log)
         clock.spend(int(trail.counts[_WORK]))
     lower[:], upper[:] = 0.0 - trail.root[::2], trail.root[1::2]
     implications = found.implications[: trail.counts[_FOUND]].copy()
@@ -108,7 +110,7 @@ def _lower_bound_at(trail: _Trail, place: int, value: float) -> None:
 
 
 @kernel
-def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats) -> bool:
+def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats, log: Log) -> bool:
     """Propagate the pending bounds, which ``lower`` and ``upper`` mirror. False if it fails."""
     bound, counted, room, counts = trail.bound, trail.counted, trail.room, trail.counts
     widest, queue, is_queued, is_dirty = trail.widest, trail.queue, trail.is_queued, trail.is_dirty
@@ -140,6 +142,8 @@ def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats) -> bool:
             work += _WORK_PER_SIDE + _WORK_PER_ENTRY * (starts[side + 1] - starts[side])
             left, infinite = room_at(sides, side, lower, upper)
             holds = infinite > 0 or left >= -TOLERANCE
+            if not holds:
+                note(log, FAILURE, 0.0, side)
             if infinite > 1 or not holds:
                 continue
             for entry in span(starts, side):
@@ -154,6 +158,7 @@ def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats) -> bool:
                 place, new = (2 * j + 1, new) if value > 0 else (2 * j, -new)
                 if is_progress(bound[place], new, -bound[place ^ 1], integer[j]):
                     _lower_bound_at(trail, place, max(new, -bound[place ^ 1]))
+                    note(log, np.int64(place), bound[place], side)
     counts[_WORK] += work + _WORK_PER_SIDE
     return holds
 
@@ -201,7 +206,7 @@ def _note_slack(
 
 @kernel
 def _probe(
-    sides: Sides, trail: _Trail, found: Findings, order: Ints, done: int, max_work: int
+    sides: Sides, trail: _Trail, found: Findings, order: Ints, done: int, max_work: int, log: Log
 ) -> int:
     """Returns the next place in the order, or -1 if no point seems feasible."""
     root, counts, lines = trail.root, trail.counts, found.implications
@@ -217,7 +222,9 @@ def _probe(
             continue
         for value in range(2):
             _lower_bound_at(trail, 2 * binary + 1 - value, -1.0 * value)
-            holds[value] = _follow(sides, trail, lower, upper)
+            note(log, 2 * binary + 1 - value, -1.0 * value, ASSUMED)
+            holds[value] = _follow(sides, trail, lower, upper, log)
+            note(log, END, 0.0, END)
             if holds[value] and counts[_MOVED] > 1:
                 counts[_WORK] += _note_slack(sides, found, binary, value, lower, upper)
             for place in trail.moved[: counts[_MOVED]]:
@@ -232,6 +239,7 @@ def _probe(
             either = max(at_0 if holds[0] else -np.inf, at_1 if holds[1] else -np.inf)
             if np.isfinite(either) and either < root[place]:
                 _lower_bound_at(trail, place, either)
+                note(log, place, either, EITHER)
             is_link = holds[0] and holds[1] and at_0 != at_1 and place >> 1 != binary
             if is_link and counts[_FOUND] < len(lines):
                 line = lines[counts[_FOUND]]
@@ -239,7 +247,7 @@ def _probe(
                 line[3], line[4] = at_0, at_1
                 counts[_FOUND] += 1
         counts[_WORK] += _WORK_PER_SIDE * count
-        if not (holds[0] or holds[1]) or not _follow(sides, trail, lower, upper):
+        if not (holds[0] or holds[1]) or not _follow(sides, trail, lower, upper, log):
             return -1
         _settle(trail, lower, upper, keep=True)
     return done

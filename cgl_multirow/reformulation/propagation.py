@@ -4,6 +4,7 @@ import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats
 from cgl_multirow.jit import inline_kernel, kernel, span
+from cgl_multirow.reformulation.history import Log, note
 from cgl_multirow.reformulation.sides import PAD, Sides, error_of, room_at
 
 TOLERANCE = 1e-6
@@ -48,7 +49,7 @@ def is_progress(old: float, new: float, opposite: float, is_integer: bool) -> bo
 
 
 @kernel
-def propagate(sides: Sides, lower: Floats, upper: Floats) -> bool:
+def propagate(sides: Sides, lower: Floats, upper: Floats, log: Log) -> bool:
     """Tighten the bounds in place. False if no point seems to satisfy some row."""
     count = len(sides.limit)
     waiting = np.ones(count, np.bool_)
@@ -77,8 +78,10 @@ def propagate(sides: Sides, lower: Floats, upper: Floats) -> bool:
                     bound = implied_bound(value, start, max(room, 0.0), sides.integer[j])
                 if value > 0 and is_progress(upper[j], bound, lower[j], sides.integer[j]):
                     upper[j] = bound
+                    note(log, 2 * np.int64(j) + 1, bound, side)
                 elif value < 0 and is_progress(-lower[j], -bound, -upper[j], sides.integer[j]):
                     lower[j] = bound
+                    note(log, 2 * np.int64(j), -bound, side)
                 else:
                     continue
                 any_waiting = True

@@ -9,6 +9,7 @@ from cgl_multirow.arrays import Flags, Floats
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.model import Model
 from cgl_multirow.reformulation.coefficients import tighten_coefficients, with_sides
+from cgl_multirow.reformulation.history import History
 from cgl_multirow.reformulation.integrality import implied_integers, with_whole_rows
 from cgl_multirow.reformulation.logic import binaries_of
 from cgl_multirow.reformulation.probing import Findings, probe
@@ -42,37 +43,49 @@ class Reduced(NamedTuple):
 _WORK_PER_ENTRY = 300
 
 
-def reduced(model: Model, priority: Floats, clock: Clock, steps: Steps) -> Reduced | None:
+def reduced(
+    model: Model, priority: Floats, clock: Clock, steps: Steps, history: History | None = None
+) -> Reduced | None:
     """Binaries of high ``priority`` are probed first. None if no point seems feasible."""
     tighter, implications = np.zeros(len(model.row_lower), bool), None
     one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
-    work_left = steps.probing_work
+    work_left, history = steps.probing_work, history or History(model, is_kept=False)
     for _ in range(steps.passes):
         clock.spend(_WORK_PER_ENTRY * model.matrix.nnz)
         before = model
         if steps.finds_integers:
-            model, rounded = with_whole_rows(replace(model, integer=implied_integers(model)))
+            integer, reasons = implied_integers(model)
+            history.note_integers(reasons)
+            model, rounded = with_whole_rows(replace(model, integer=integer))
+            history.note_rows("whole", model)
             tighter |= rounded
         lower, upper = whole_bounds(model.col_lower, model.col_upper, model.integer)
-        sides = sides_of(model)
-        if (lower > upper).any() or not propagate(sides, lower, upper) or (lower > upper).any():
+        history.note_rounding(model, lower, upper)
+        sides, log = sides_of(model), history.log
+        if (
+            (lower > upper).any()
+            or not propagate(sides, lower, upper, log)
+            or (lower > upper).any()
+        ):
             return None
         eligible = one_sided[sides.row]
         changed = tighten_coefficients(sides, lower, upper, eligible, steps.least_factor)
         model = replace(with_sides(model, sides, changed), col_lower=lower, col_upper=upper)
+        history.note_rows("capped", model)
         binaries = np.flatnonzero(binaries_of(model))
         if work_left > 0 and len(binaries):
             sides, work = sides_of(model), clock.work
             uses = np.diff(sides.column_starts)[binaries]
             order = binaries[np.lexsort((-uses, -priority[binaries]))]
             share = work_left if work_left < steps.probing_work / 4 else work_left / 2
-            if (found := probe(sides, lower, upper, order, clock, share)) is None:
+            if (found := probe(sides, lower, upper, order, clock, share, log)) is None:
                 return None
             work_left -= clock.work - work
             if implications is None or clock.work - work < share:
                 implications = found.implications
             sides, lifted = _with_less_slack(sides, found, eligible)
             model = replace(with_sides(model, sides, lifted), col_lower=lower, col_upper=upper)
+            history.note_rows("lifted", model, found.slack_literal)
             changed |= lifted
         tighter[sides.row[changed]] = True
         moved = model.integer & (upper - lower < before.col_upper - before.col_lower)

@@ -9,6 +9,7 @@ from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.cuts import Cuts, cuts_from, join, no_cuts, take
 from cgl_multirow.problem.model import Model, cost_of
+from cgl_multirow.reformulation.history import History
 from cgl_multirow.reformulation.logic import Logic, logic_of
 from cgl_multirow.reformulation.reductions import Reduced, Steps, reduced
 from cgl_multirow.reformulation.scaling import Scaling, scaled, scaling_for, unscaled_cuts
@@ -75,9 +76,11 @@ def rescaled(model: Model) -> Working:
     return Working(scaled(plain, scaling), scaling, *everything, np.zeros(width), no_cuts(width))
 
 
-def reformulated(given: Working, priority: Floats, clock: Clock, steps: Steps) -> Working | None:
+def reformulated(
+    given: Working, priority: Floats, clock: Clock, steps: Steps, history: History | None = None
+) -> Working | None:
     """Tighter and smaller than a rescaled model. None if no point seems feasible."""
-    if (found := reduced(given.model, priority, clock, steps)) is None:
+    if (found := reduced(given.model, priority, clock, steps, history)) is None:
         return None
     model = found.model
     is_free = model.col_lower < model.col_upper

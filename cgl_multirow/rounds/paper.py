@@ -42,7 +42,7 @@ class PaperRounds:
         pool = open_pool(basis, x, options, relaxation.builder)
         own = own_cuts(options.separators, relaxation.working, basis, x, relaxation.builder)
         if self._logical:
-            linked = [self._logical.of_tableau(basis.system, pool.tableau, x)] if pool else []
+            linked = [self._logical.of_tableau(basis, pool.tableau, x)] if pool else []
             relaxation.add(
                 join([no_cuts(len(x)), *self._logical.of_rows(relaxation.system, x), *linked])
             )

@@ -82,6 +82,8 @@ class Relaxation:
         lowest = self.value - _COST_TOLERANCE * (1 + abs(self.value))
         if outcome == "optimal" and self.cost @ self._lp.x >= lowest:
             self._accept(join([self.cuts, batch]))
+            if self.builder.journal is not None:
+                self.builder.journal.append((self.working, batch))
             ledger.count("added", families)
             ledger.costs.update(dict.fromkeys(families.tolist(), self.working.cost(self.value)))
         else:

@@ -42,6 +42,11 @@ class Result:
     """The part of ``seconds`` spent on the first LP."""
     errors: tuple[str, ...] = ()
     """How the user's separators failed, if any did."""
+    certified_bound: float | None = None
+    """What the certificate proves, if one was written."""
+    cuts_proved: int = 0
+    cuts_unproved: int = 0
+    """Of those that the bound rests on, through all rounds."""
 
     @property
     def status(self) -> str:

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.certificate.records import Optimum, Record, Solved
 from cgl_multirow.control.clock import Clock, Stopped, now
 from cgl_multirow.control.ledger import Ledger
 from cgl_multirow.control.options import Options
@@ -14,6 +15,7 @@ from cgl_multirow.control.reports import Round
 from cgl_multirow.errors import InfeasibleError, SolverError, UnboundedError
 from cgl_multirow.problem.cuts import Cuts, join, take, violations
 from cgl_multirow.problem.model import Model, own_sense
+from cgl_multirow.reformulation.history import History
 from cgl_multirow.reformulation.reductions import Steps
 from cgl_multirow.reformulation.working import REDUCTION, reformulated, rescaled
 from cgl_multirow.rounds.endings import is_confirmed_infeasible, is_optimum, notes_on
@@ -42,6 +44,10 @@ class Rounds(Protocol):
         """One round. False if another would be pointless."""
 
 
+def _solved(relaxation: Relaxation) -> Solved:
+    return Solved(relaxation.working, Optimum(relaxation.basis, relaxation.duals), relaxation.value)
+
+
 class Run:
     def __init__(
         self,
@@ -54,17 +60,21 @@ class Run:
         procedure: Callable[[Relaxation, Options], Rounds] | None = None,
         tuning: Tuning | None = None,
         steps: Steps | None = None,
+        recording: bool = False,
     ) -> None:
         """With ``confirm``, a sign that no integer solution exists is put to HiGHS.
 
         ``procedure`` plays the rounds in place of the preset's. ``tuning`` steers the strong one,
-        and ``steps`` the reductions.
+        and ``steps`` the reductions. With ``recording``, the run keeps what a proof needs.
         """
         self._confirm, self._tuning = confirm, tuning or Tuning()
         strong = partial(StrongRounds, tuning=self._tuning)
         self._procedure = procedure or (strong if options.preset == "strong" else PaperRounds)
         self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
         self._builder = Builder(options.strengthen, options.max_length, clock)
+        self._builder.journal = [] if recording else None
+        self._history: History | None = None
+        self._first_lp: list[Solved] = []
         self._on_cuts, self._steps = on_cuts, steps or Steps()
         self.relaxation = self._first = Relaxation(rescaled(model), self._builder, on_cuts)
         self._player: Rounds | None = None
@@ -76,7 +86,7 @@ class Run:
         clock, lp_seconds = self._clock, None
         try:
             self._solve_first_lp(status)
-            lp_seconds = clock.seconds
+            lp_seconds, self._first_lp = clock.seconds, [_solved(self._first)]
             ending = self._run_rounds()
         except Stopped as stop:
             ending = stop.args[0]
@@ -108,6 +118,12 @@ class Run:
         """The LP optimum, over the model's columns."""
         return self.relaxation.working.point(self.relaxation.x)
 
+    def record(self) -> Record:
+        given, journal = self._first.working, self._builder.journal or []
+        lps = self._first_lp and [*self._first_lp, _solved(self.relaxation)]
+        history = self._history or History(given.model)
+        return Record(self.model, history, journal, lps, given, self.bound)
+
     def status_with(self, cuts: Cuts) -> Ints:
         """A basis to start from, for the model with the result's cuts as rows."""
         first = self._first
@@ -135,7 +151,8 @@ class Run:
         """Go over to the tighter model, from the first LP's basis. On a failure, stay."""
         first, ledger, started = self._first, self._builder.ledger, now()
         steps = self._steps._replace(probing_work=self._steps.probing_work * self._options.effort)
-        working = reformulated(first.working, fractionality(first.x), self._clock, steps)
+        history = None if self._builder.journal is None else History(first.working.model)
+        working = reformulated(first.working, fractionality(first.x), self._clock, steps, history)
         if working is None:
             self._reductions_failed = True
             return
@@ -150,6 +167,7 @@ class Run:
         lowest = first.value - working.model.offset
         if outcome == "optimal" and better.value >= lowest - 1e-6 * (1 + abs(first.value)):
             better.lp_value, self.relaxation = min(lowest, better.value), better
+            self._history = history
             ledger.count("added", cuts.families)
             ledger.costs[REDUCTION] = self._cost
         else:

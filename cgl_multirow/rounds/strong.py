@@ -112,7 +112,7 @@ class StrongRounds:
         ):
             self._tableaux.popleft()
         cuts = tableau.gmi_cuts(x) if "gmi" in self._options.families else no_cuts(len(x))
-        linked = self._logical.of_tableau(basis.system, tableau.tableau, x)
+        linked = self._logical.of_tableau(basis, tableau.tableau, x)
         self._pool.put(cuts, linked)
         return cuts
 

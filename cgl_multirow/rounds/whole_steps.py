@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Floats
+from cgl_multirow.certificate.records import Optimum
 from cgl_multirow.problem.cuts import Cuts, cuts_from, no_cuts
 from cgl_multirow.reformulation.integrality import whole_factor
 from cgl_multirow.reformulation.propagation import whole_bounds
@@ -50,7 +51,11 @@ def objective_cut(relaxation: Relaxation) -> Cuts:
             row = np.rint(cost * factor)
             scale = 2.0 ** -np.floor(np.log2(np.abs(row).max()))
             rows, sides = sparse.csr_matrix(row * scale), np.array([lower * scale])
-            return _counted(relaxation, rows, sides, "objective", "objective")
+            cuts = _counted(relaxation, rows, sides, "objective", "objective")
+            if relaxation.builder.journal is not None:
+                optimum = Optimum(relaxation.basis, relaxation.duals, scale)
+                cuts.origins[0] = cuts.origins[0]._replace(derivation=optimum)
+            return cuts
     return no_cuts(len(cost))
 
 

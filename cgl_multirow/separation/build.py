@@ -14,6 +14,7 @@ from cgl_multirow.geometry.placement import Placed
 from cgl_multirow.geometry.strengthening import PLAIN, coefficient
 from cgl_multirow.jit import kernel, span
 from cgl_multirow.problem.cuts import Cuts, Origin, join
+from cgl_multirow.reformulation.working import Working
 from cgl_multirow.separation.clean import REASONS, REPAIRED, clean
 from cgl_multirow.tableau.records import BLOCK_BITS, ROUNDOFF, Basis, System, Tableau, with_room
 
@@ -28,6 +29,10 @@ class Intersection(NamedTuple):
     sources: Ints
     theta: Floats
     is_binary: bool
+    rule: int
+    steps: Floats
+    scale: float
+    """The cut over ``alpha . s >= 1``."""
 
 
 @dataclass
@@ -40,6 +45,8 @@ class Builder:
     ledger: Ledger = field(default_factory=Ledger)
     errors: dict[Separator, str] = field(default_factory=dict)
     """The user's separators that failed, and how."""
+    journal: list[tuple[Working, Cuts]] | None = None
+    """If a proof is wanted, every batch that entered an LP, and the model that it is on."""
 
     def build(
         self,
@@ -61,7 +68,7 @@ class Builder:
                 self.ledger.count("built", families[done:])
                 self.ledger.reject("memory budget", families[done:])
                 break
-            verdicts, starts, columns, values, lower, work = _build(
+            verdicts, starts, columns, values, lower, scales, work = _build(
                 basis.system, tableau, placed, rules, done, x, self.max_length, violated_only
             )
             accepted = done + np.flatnonzero(verdicts <= REPAIRED)
@@ -70,11 +77,12 @@ class Builder:
             rows, faces = placed.rows[accepted], placed.face_count[accepted].tolist()
             sources = np.where(rows >= 0, tableau.source[rows], -1)
             entries = [catalogue.entries[shape] for shape in placed.shape[accepted].tolist()]
+            lifting = rules[accepted].tolist(), placed.steps[accepted], scales.tolist()
             origins = np.fromiter(
                 (
-                    Origin(e.name, source, Intersection(basis, source, theta[:count], e.is_binary))
-                    for e, source, theta, count in zip(
-                        entries, sources, placed.theta[accepted], faces, strict=True
+                    Origin(e.name, row, Intersection(basis, row, theta[:count], e.is_binary, *rest))
+                    for e, row, theta, count, *rest in zip(
+                        entries, sources, placed.theta[accepted], faces, *lifting, strict=True
                     )
                 ),
                 object,
@@ -104,13 +112,13 @@ def _build(
     x: Floats,
     max_length: int,
     violated_only: bool,
-) -> tuple[Ints, Ints, Ints, Floats, Floats, int]:
+) -> tuple[Ints, Ints, Ints, Floats, Floats, Floats, int]:
     """Build from shape ``first`` on, until a slice of work is spent."""
     width, count = len(x), len(rules) - first
     verdicts, starts = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
     columns, values, lower = np.empty(width, np.uint32), np.empty(width), np.empty(count)
     cut, touched = np.zeros(width), np.zeros((width >> BLOCK_BITS) + 1, np.uint8)
-    done, accepted, work = 0, 0, 0
+    scales, done, accepted, work = np.empty(count), 0, 0, 0
     while done < count and work < SLICE:
         side, largest_term, terms = _derive(
             system, tableau, placed, first + done, rules[first + done], cut, touched
@@ -124,7 +132,7 @@ def _build(
                     columns[end], values[end] = j, cut[j]
                     end += cut[j] != 0.0
                     cut[j] = 0.0
-        verdicts[done], length, lower[accepted] = clean(
+        verdicts[done], length, lower[accepted], scales[accepted] = clean(
             system,
             columns[begin:end],
             values[begin:end],
@@ -146,6 +154,7 @@ def _build(
         columns[:used].copy(),
         values[:used].copy(),
         lower[:accepted],
+        scales[:accepted],
         work,
     )
 

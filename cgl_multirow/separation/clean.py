@@ -33,11 +33,11 @@ def clean(
     x: Floats,
     max_length: int,
     violated_only: bool,
-) -> tuple[int, int, float]:
+) -> tuple[int, int, float, float]:
     """Repair and scale ``values . x[columns] >= side`` in place, only ever weakening it.
 
     ``largest_term`` is the largest number that went into the coefficients.
-    Returns the verdict, the new length and the new side.
+    Returns the verdict, the new length, the new side and the scale.
     """
     lower, upper = system.implied_lower, system.implied_upper
     largest = 0.0
@@ -45,9 +45,9 @@ def clean(
         if lower[columns[entry]] < upper[columns[entry]]:
             largest = max(largest, abs(values[entry]))
     if largest == 0.0:
-        return EMPTY, 0, side
+        return EMPTY, 0, side, 1.0
     if not largest * MAX_RATIO > largest_term or not np.isfinite(largest):
-        return CANCELLED, 0, side
+        return CANCELLED, 0, side, 1.0
     # A power of two scales without rounding.
     scale = 2.0 ** -np.floor(np.log2(largest))
     least = largest * scale / MAX_RATIO * (1.0 + 1e-9)
@@ -72,7 +72,7 @@ def clean(
                 mass += abs(value * helpful)
                 continue
             if not np.isfinite(opposite):
-                return RATIO, 0, side
+                return RATIO, 0, side, scale
             value += growth
             side += growth * opposite
             mass += abs(growth * opposite)
@@ -81,9 +81,9 @@ def clean(
         activity += value * x[j]
     side -= 1e-11 + 1e-13 * abs(side) + 4.0 * ROUNDOFF * mass
     if not abs(side) < _MAX_SIDE:
-        return RATIO, 0, side
+        return RATIO, 0, side, scale
     if length > max_length:
-        return TOO_LONG, 0, side
+        return TOO_LONG, 0, side, scale
     if violated_only and side - activity < MIN_SCALED_VIOLATION:
-        return WEAK, 0, side
-    return verdict, length, side
+        return WEAK, 0, side, scale
+    return verdict, length, side, scale

@@ -14,8 +14,8 @@ _LEAST_VIOLATION = 0.01
 _EXTENSION_WORK = 100_000
 
 
-def violated_cliques(cliques: Cliques, x: Floats, clock: Clock) -> tuple[sparse.csr_matrix, Floats]:
-    """As ``matrix @ x >= lower``."""
+def violated_cliques(cliques: Cliques, x: Floats, clock: Clock) -> tuple[Ints, Ints]:
+    """Where each starts, and their literals."""
     weight = np.column_stack([1 - x, x]).ravel()
     nodes = np.flatnonzero((weight > 1e-4) & (np.diff(cliques.literal_starts) > 0))
     is_true = weight[nodes] > 1 - 1e-6
@@ -23,9 +23,14 @@ def violated_cliques(cliques: Cliques, x: Floats, clock: Clock) -> tuple[sparse.
     nodes = nodes[np.argsort(-weight[nodes], kind="stable")]
     starts, literals, work = _greedy(cliques, nodes, weight)
     clock.spend(work + 200_000)
+    return starts, literals
+
+
+def as_rows(starts: Ints, literals: Ints, width: int) -> tuple[sparse.csr_matrix, Floats]:
+    """As ``matrix @ x >= lower``."""
     values = np.where(literals & 1, -1.0, 1.0)
-    matrix = sparse.csr_matrix((values, literals >> 1, starts), (len(starts) - 1, len(x)))
-    lower = matrix.maximum(0) @ np.ones(len(x)) - 1
+    matrix = sparse.csr_matrix((values, literals >> 1, starts.copy()), (len(starts) - 1, width))
+    lower = matrix.maximum(0) @ np.ones(width) - 1
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix, lower

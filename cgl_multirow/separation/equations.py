@@ -8,7 +8,15 @@ from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.control.clock import SLICE, Clock
 from cgl_multirow.jit import kernel, span
 from cgl_multirow.separation.guard import Drafts
-from cgl_multirow.separation.rounding import INSIDE, Frame, Terms, new_terms, round_equation
+from cgl_multirow.separation.rounding import (
+    INSIDE,
+    Frame,
+    Terms,
+    best_rounding,
+    new_terms,
+    write_rounding,
+)
+from cgl_multirow.separation.splits import Splits, new_splits, note_split
 from cgl_multirow.tableau.records import NOISE, ROUNDOFF, System, Tableau
 from cgl_multirow.tableau.system import matrix_of
 
@@ -24,22 +32,23 @@ class _Sheet(NamedTuple):
     written: Ints
     cut: Floats
     terms: Terms
+    splits: Splits
 
 
-def _new_sheet(system: System, most: int) -> _Sheet:
+def _new_sheet(system: System, most: int, noting: bool) -> _Sheet:
     width = len(system.reach)
     entries = min(_MOST_ENTRIES, most * width) + width
     rows = np.zeros(most + 1, np.int64), np.empty(entries, np.uint32), np.empty(entries)
     drafts = Drafts(*rows, np.empty(most), np.empty(most))
-    return _Sheet(drafts, np.zeros(1, np.int64), np.zeros(width), new_terms(2 * len(system.lower)))
+    terms, splits = new_terms(2 * len(system.lower)), new_splits(system, most if noting else 0)
+    return _Sheet(drafts, np.zeros(1, np.int64), np.zeros(width), terms, splits)
 
 
-def _written(sheet: _Sheet) -> Drafts:
+def _written(sheet: _Sheet) -> tuple[Drafts, Splits]:
     (starts, columns, values, lower, largest), count = sheet.drafts, sheet.written[0]
     used = starts[count]
-    return Drafts(
-        starts[: count + 1], columns[:used], values[:used], lower[:count], largest[:count]
-    )
+    rows = starts[: count + 1], columns[:used], values[:used]
+    return Drafts(*rows, lower[:count], largest[:count]), sheet.splits
 
 
 @kernel
@@ -58,11 +67,19 @@ def _round_onto(
     used = drafts.starts[count]
     if count == len(drafts.lower) or used + len(cut) > len(drafts.values):
         return 0
-    lower, largest, work = round_equation(
-        system, frame, variables, row, side, error, needs_link, sheet.terms, cut
+    terms, links = sheet.terms, frame.links
+    length, side, divisor, sign, work = best_rounding(
+        system, frame, variables, row, side, error, needs_link, terms
     )
+    if not length:
+        return work
+    lower, largest = write_rounding(system, links, terms, length, side, divisor, cut)
     if largest == 0.0:
         return work
+    if len(sheet.splits.heads):
+        note_split(
+            sheet.splits, count, system, links, variables, row, sign, terms, length, side, divisor
+        )
     for j in range(len(cut)):
         if cut[j] != 0.0:
             drafts.columns[used], drafts.values[used], cut[j] = j, cut[j], 0.0
@@ -72,7 +89,9 @@ def _round_onto(
     return work + len(cut) // 2
 
 
-def along_paths(system: System, frame: Frame, clock: Clock, max_work: float) -> Drafts:
+def along_paths(
+    system: System, frame: Frame, clock: Clock, max_work: float, noting: bool
+) -> tuple[Drafts, Splits]:
     """Start from each tight row, and add tight rows that cancel a column far from its bounds."""
     width, point = len(system.reach), frame.point
     distance = np.minimum(point - system.lower, system.upper - point)
@@ -90,7 +109,7 @@ def along_paths(system: System, frame: Frame, clock: Clock, max_work: float) -> 
     urge = np.where(system.integer[:width] | (urge <= INSIDE), 0.0, np.minimum(urge, 1e9))
     urge *= np.where((frame.nearest >= 0).any(axis=1), 1e-6, 1.0)
     index = by_column.indptr.astype(np.int64), tight[by_column.indices], by_column.data
-    sheet, done, end = _new_sheet(system, 3 * len(tight)), 0, clock.work + max_work
+    sheet, done, end = _new_sheet(system, 3 * len(tight), noting), 0, clock.work + max_work
     clock.spend(300_000 + 20 * len(system.values))
     while done < len(tight) and clock.work < end:
         allowed = int(min(SLICE, end - clock.work)) + 1
@@ -165,10 +184,16 @@ def _walk(
 
 
 def from_tableau(
-    system: System, tableau: Tableau, rows: Ints, frame: Frame, clock: Clock, max_work: float
-) -> Drafts:
+    system: System,
+    tableau: Tableau,
+    rows: Ints,
+    frame: Frame,
+    clock: Clock,
+    max_work: float,
+    noting: bool,
+) -> tuple[Drafts, Splits]:
     """Only cuts that use a variable bound: the others are the shapes' job."""
-    sheet, done, end = _new_sheet(system, len(rows)), 0, clock.work + max_work
+    sheet, done, end = _new_sheet(system, len(rows), noting), 0, clock.work + max_work
     while done < len(rows) and clock.work < end:
         allowed = int(min(SLICE, end - clock.work)) + 1
         done, work = _round_rows(sheet, system, frame, tableau, rows, done, allowed)

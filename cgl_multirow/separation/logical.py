@@ -1,23 +1,38 @@
 """The families that use what the reformulation knows: cliques, variable bounds and rounding."""
 
 from collections.abc import Collection
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats
+from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.control.clock import now
 from cgl_multirow.control.options import LOGICAL_FAMILIES
 from cgl_multirow.problem.cuts import Cuts, no_cuts
-from cgl_multirow.reformulation.logic import Logic
+from cgl_multirow.reformulation.logic import Links, Logic
 from cgl_multirow.separation.build import Builder
-from cgl_multirow.separation.cliques import violated_cliques
+from cgl_multirow.separation.cliques import as_rows, violated_cliques
 from cgl_multirow.separation.equations import along_paths, from_tableau
 from cgl_multirow.separation.guard import Drafts, drafts_of, finished
 from cgl_multirow.separation.rounding import INSIDE, Frame, frame_at
-from cgl_multirow.tableau.records import System, Tableau
+from cgl_multirow.separation.splits import rounding_of
+from cgl_multirow.tableau.records import Basis, System, Tableau
 from cgl_multirow.tableau.rows import fractionality
 from cgl_multirow.tableau.system import variable_values
+
+
+class Link(NamedTuple):
+    """The derivation of a cut that is a variable bound."""
+
+    link: int
+    scale: float
+
+
+class Clique(NamedTuple):
+    literals: list[int]
+    scale: float
 
 
 class LogicalCuts:
@@ -26,6 +41,7 @@ class LogicalCuts:
     ) -> None:
         """``max_work`` is for one family in one call."""
         self._logic, self._builder, self._max_work = logic, builder, max_work
+        self._noting = builder.journal is not None
         self._families = {family for family in LOGICAL_FAMILIES if family in families}
         self._idle = dict.fromkeys(self._families, 0)
 
@@ -42,25 +58,34 @@ class LogicalCuts:
         frame = self._frame(system, x)
         if "implied" in self._families and len(frame.links.column):
             started = now()
-            found.append(finished(builder, "implied", system, _violated_links(frame), x, started))
+            links = frame.nearest[frame.slack < -10 * INSIDE]
+            drafts, link = _as_drafts(frame.links, links, len(x)), partial(_stated_link, links)
+            found.append(finished(builder, "implied", system, drafts, x, started, link))
         if "clique" in self._families and len(self._logic.cliques.literals):
             started = now()
-            drafts = drafts_of(*violated_cliques(self._logic.cliques, x, clock))
-            found.append(finished(builder, "clique", system, drafts, x, started))
+            starts, literals = violated_cliques(self._logic.cliques, x, clock)
+            drafts = drafts_of(*as_rows(starts, literals, len(x)))
+            clique = partial(_stated_clique, starts, literals)
+            found.append(finished(builder, "clique", system, drafts, x, started, clique))
         if "mir" in self._families:
             started = now()
-            drafts = along_paths(system, frame, clock, self._max_work)
-            found.append(finished(builder, "mir", system, drafts, x, started))
+            drafts, splits = along_paths(system, frame, clock, self._max_work, self._noting)
+            rounding = partial(rounding_of, splits, system, None)
+            found.append(finished(builder, "mir", system, drafts, x, started, rounding))
         return found
 
-    def of_tableau(self, system: System, tableau: Tableau, x: Floats) -> Cuts:
+    def of_tableau(self, basis: Basis, tableau: Tableau, x: Floats) -> Cuts:
         """From the rows of fractional integers."""
         if "linked" not in self._families or not len(self._logic.links.column):
             return no_cuts(len(x))
         started, rows = now(), np.flatnonzero(fractionality(tableau.f) > 1e-3)
+        system, clock = basis.system, self._builder.clock
         frame = self._frame(system, x)
-        drafts = from_tableau(system, tableau, rows, frame, self._builder.clock, self._max_work)
-        return finished(self._builder, "linked", system, drafts, x, started)
+        drafts, splits = from_tableau(
+            system, tableau, rows, frame, clock, self._max_work, self._noting
+        )
+        rounding = partial(rounding_of, splits, system, basis)
+        return finished(self._builder, "linked", system, drafts, x, started, rounding)
 
     def _frame(self, system: System, x: Floats) -> Frame:
         links = self._logic.links
@@ -68,10 +93,17 @@ class LogicalCuts:
         return frame_at(links, variable_values(system, x), len(x))
 
 
-def _violated_links(frame: Frame) -> Drafts:
-    links, chosen = frame.links, frame.nearest[frame.slack < -10 * INSIDE]
+def _stated_link(links: Ints, draft: int, scale: float) -> Link:
+    return Link(int(links[draft]), scale)
+
+
+def _stated_clique(starts: Ints, literals: Ints, draft: int, scale: float) -> Clique:
+    return Clique(literals[starts[draft] : starts[draft + 1]].tolist(), scale)
+
+
+def _as_drafts(links: Links, chosen: Ints, width: int) -> Drafts:
     values = np.concatenate([-links.sign[chosen], links.slope[chosen]])
     columns = np.concatenate([links.column[chosen], links.switch[chosen]])
     places = np.tile(np.arange(len(chosen)), 2), columns
-    matrix = sparse.csr_matrix((values, places), (len(chosen), len(frame.nearest)))
+    matrix = sparse.csr_matrix((values, places), (len(chosen), width))
     return drafts_of(matrix, -links.constant[chosen])

@@ -50,10 +50,12 @@ class Terms(NamedTuple):
     integer: Flags
     place: Ints
     """For each integer variable, 1 + its term. All 0 between calls."""
+    through: Ints
+    """For each entry of the row, the link that it is measured from, or -1."""
 
 
 def new_terms(size: int) -> Terms:
-    kinds = np.int64, np.int64, float, float, float, float, bool, np.int64
+    kinds = np.int64, np.int64, float, float, float, float, bool, np.int64, np.int64
     return Terms._make(np.zeros(size, kind) for kind in kinds)
 
 
@@ -101,7 +103,7 @@ def _measure(
     the switch, with its coefficient capped, adds less to the row than the column does.
     """
     point, links, nearest, slack = frame
-    variable, link, anchor, direction, coefficient, value, integer, place = terms
+    variable, link, anchor, direction, coefficient, value, integer, place, through = terms
     lowers, uppers, is_integer = system.lower, system.upper, system.integer
     count, linked, mass = 0, 0, abs(side)
     for k in range(len(row)):
@@ -127,6 +129,7 @@ def _measure(
                 slack[j, above] <= distance + INSIDE and (a > 0) == (above == 1)
             ):
                 used = nearest[j, above]
+        through[k] = used
         if used >= 0:
             linked += 1
             scale = a * links.sign[used]  # sign x = constant + slope switch - t
@@ -256,7 +259,7 @@ def _search(
 
 
 @kernel
-def _write(
+def write_rounding(
     system: System, links: Links, terms: Terms, count: int, side: float, divisor: float, cut: Floats
 ) -> tuple[float, float]:
     """Add the cut to ``cut``, over the columns. Returns its side and its largest term."""
@@ -292,7 +295,7 @@ def _write(
 
 
 @kernel
-def round_equation(
+def best_rounding(
     system: System,
     frame: Frame,
     variables: Ints,
@@ -301,14 +304,14 @@ def round_equation(
     error: float,
     needs_link: bool,
     terms: Terms,
-    cut: Floats,
-) -> tuple[float, float, int]:
-    """Add to ``cut`` the best rounding of ``row . variables = side``, true to within ``error``.
+) -> tuple[int, float, float, float, int]:
+    """Fill ``terms`` for the best rounding of ``row . variables = side``, true within ``error``.
 
-    Returns the cut's side, its largest term (0 if there is no cut), and the work done.
+    Returns their number (0 if there is no cut), their side, the divisor, the sign that the
+    equation is taken with, and the work done.
     """
     best, best_trial, work = 0.0, -1, 0
-    for attempt in range(5):  # the last repeats the best, to write it
+    for attempt in range(5):  # the last repeats the best, to leave its terms
         trial = attempt if attempt < 4 else best_trial
         if trial < 0:
             break
@@ -327,7 +330,7 @@ def round_equation(
         efficacy, divisor, lower, trials = _search(system, terms, count, lower)
         work += 4 * trials * count
         if attempt == 4:
-            return *_write(system, frame.links, terms, count, lower, divisor, cut), work
+            return count, lower, divisor, sign, work
         if efficacy > best:
             best, best_trial = efficacy, trial
-    return 0.0, 0.0, work
+    return 0, 0.0, 0.0, 0.0, work

@@ -60,6 +60,20 @@ def add_rows(
         simplex.addConstraints(len(lower), finite(lower), finite(upper), starts, columns, values)
 
 
+def solve_small(
+    cost: Floats, matrix: Floats, sides: Floats, most: float
+) -> tuple[Floats, Floats] | None:
+    """The optimum and the duals of ``matrix @ x = sides`` with ``0 <= x <= most``, if any."""
+    height, width = matrix.shape
+    rows = np.arange(height + 1) * width, np.tile(np.arange(width), height), matrix.ravel()
+    lower, upper = np.append(np.zeros(width), sides), np.append(np.full(width, most), sides)
+    simplex = new_simplex(rows, lower, upper, np.ascontiguousarray(cost))
+    simplex.primal()
+    if simplex.getStatusCode():
+        return None
+    return np.array(simplex.primalColumnSolution), np.array(simplex.CLP_dualConstraintSolution())
+
+
 def model_of(simplex: Any, with_names: bool = False) -> Model:
     """A copy of what a CyClpSimplex holds."""
     if simplex.Hessian is not None:

@@ -1,0 +1,141 @@
+"""Prove variable bounds and cliques, from single rows or from what probing found."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats
+from cgl_multirow.certificate.events import GIVEN
+from cgl_multirow.certificate.facts import Fact, Left, Rational, UnprovedError
+from cgl_multirow.certificate.prover import Plan
+from cgl_multirow.certificate.spaces import Space
+from cgl_multirow.certificate.steps import derive
+from cgl_multirow.reformulation.logic import Logic, logic_of
+from cgl_multirow.reformulation.sides import Sides, room_at, sides_of
+
+
+class LogicProofs:
+    def __init__(self, space: Space) -> None:
+        self._space, self._prover, self._reductions = space, space.prover, space.prover.reductions
+        self._columns: list[int] = space.working.columns.tolist()
+        self._links: dict[int, Fact] = {}
+        self._known_cliques: dict[int, Fact] = {}
+
+    @cached_property
+    def _logic(self) -> Logic:
+        return self._space.working.logic or logic_of(self._space.working.model)
+
+    @cached_property
+    def _sides(self) -> Sides:
+        return sides_of(self._space.working.model)
+
+    def _side(self, side: int) -> Fact:
+        row = int(self._space.working.rows[self._sides.row[side]])
+        return self._reductions.row(self._space.stage, row, -int(self._sides.sign[side]))
+
+    def _sides_with(self, column: int) -> dict[int, float]:
+        sides = self._sides
+        entries = slice(sides.column_starts[column], sides.column_starts[column + 1])
+        return dict(
+            zip(
+                sides.column_sides[entries].tolist(),
+                sides.column_values[entries].tolist(),
+                strict=True,
+            )
+        )
+
+    def link(self, link: int) -> Fact:
+        if link not in self._links:
+            self._links[link] = self._prove_link(*(part[link].item() for part in self._logic.links))
+        return self._links[link]
+
+    def _prove_link(
+        self, column: int, switch: int, sign: float, constant: float, slope: float
+    ) -> Fact:
+        sides, on_switch, standing = self._sides, self._sides_with(switch), self._prover.standing
+        own, other = self._columns[column], self._columns[switch]
+        for side, value in self._sides_with(column).items():
+            is_pair = side in on_switch and sides.starts[side + 1] - sides.starts[side] == 2
+            if not is_pair or value * sign < 0 or -on_switch[side] / abs(value) != slope:
+                continue
+            if sides.limit[side] / abs(value) <= constant:
+                row = self._side(side)
+                factor = 1 / abs(row.left[own])
+                left = {j: factor * row.left[j] for j in (own, other)}
+                return derive(self._prover.script, left, [(row, factor)], standing.fact)
+        left = {own: Rational(-sign), other: Rational(slope)}
+        return self._reductions.on_both_values(other, left, standing.time)
+
+    def clique(self, literals: list[int]) -> Fact:
+        """Grown from its largest known part, by one rounding for each further literal."""
+        cliques, shared = self._logic.cliques, Counter[int]()
+        starts, wanted = cliques.literal_starts, set(literals)
+        cliques_of = {
+            k: cliques.literal_cliques[starts[k] : starts[k + 1]].tolist() for k in wanted
+        }
+        members: dict[int, list[int]] = {}
+        for own in cliques_of.values():
+            shared.update(own)
+        for literal, own in cliques_of.items():
+            for clique in own:
+                if shared[clique] > 1:
+                    members.setdefault(clique, []).append(literal)
+        first = shared.most_common(1)[0][0]
+        done, fact = list(members[first]), self._known_clique(first)
+        if len(done) < cliques.starts[first + 1] - cliques.starts[first]:
+            fact = self._at_most_one(done, [fact], [1.0])
+        for literal in sorted(wanted.difference(done)):
+            left, covering = set(done), []
+            for clique in sorted(
+                filter(members.__contains__, cliques_of[literal]),
+                key=shared.__getitem__,
+                reverse=True,
+            ):
+                if not left.isdisjoint(members[clique]):
+                    left.difference_update(members[clique])
+                    covering.append(self._known_clique(clique))
+            done.append(literal)
+            share = 1 / max(1, len(covering))
+            fact = self._at_most_one(done, [fact, *covering], [1 - share] + [share] * len(covering))
+        return fact
+
+    def _left(self, literals: list[int]) -> Floats:
+        left, own = np.zeros(self._prover.width), np.array(literals)
+        np.add.at(left, self._space.working.columns[own >> 1], 1.0 - 2 * (own & 1))
+        return left
+
+    def _at_most_one(self, literals: list[int], facts: list[Fact], weights: list[float]) -> Fact:
+        fact = self._prover.cut(self._left(literals), Plan(facts, np.array([weights])))
+        return self._reductions.integers.rounded(fact, self._prover.standing.fact)
+
+    def _known_clique(self, clique: int) -> Fact:
+        if clique not in self._known_cliques:
+            starts, literals = self._logic.cliques[:2]
+            members = literals[starts[clique] : starts[clique + 1]].tolist()
+            self._known_cliques[clique] = self._from_row(members) or self._from_probing(members)
+        return self._known_cliques[clique]
+
+    def _from_row(self, literals: list[int]) -> Fact | None:
+        model, sides = self._space.working.model, self._sides
+        last = self._sides_with(literals[-1] >> 1)
+        for side in sorted(last.keys() & self._sides_with(literals[0] >> 1).keys()):
+            entries = slice(sides.starts[side], sides.starts[side + 1])
+            row = dict(
+                zip(sides.columns[entries].tolist(), sides.values[entries].tolist(), strict=True)
+            )
+            weights = sorted(row.get(k >> 1, 0.0) * (2 * (k & 1) - 1) for k in literals)
+            room, infinite = room_at(sides, side, model.col_lower.copy(), model.col_upper.copy())
+            if weights[0] > 0 and not infinite and weights[0] + weights[1] > room + 1e-7:
+                return self._at_most_one(literals, [self._side(side)], [1 / weights[1]])
+        return None
+
+    def _from_probing(self, literals: list[int]) -> Fact:
+        events, time = self._reductions.events, self._prover.standing.time
+        pair = [2 * self._columns[k >> 1] + (k & 1) for k in literals]
+        left: Left = {k >> 1: Rational(1 - 2 * (k & 1)) for k in pair}
+        for literal, other in (pair, pair[::-1]) if len(pair) == 2 else ():
+            event = events.best(other, events.probes_of(literal, time), time)
+            if event != GIVEN and events.value[event] <= (other & 1) - 1:
+                return self._reductions.on_both_values(literal >> 1, left, time)
+        raise UnprovedError

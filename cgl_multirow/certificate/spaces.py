@@ -1,0 +1,118 @@
+"""The facts behind the rows of an LP: the model's rows, and cuts."""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.certificate.facts import Fact, Terms, UnprovedError
+from cgl_multirow.certificate.prover import Plan, Prover, Tree
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.cuts import Cuts, Origin
+from cgl_multirow.reformulation.working import Working
+from cgl_multirow.tableau.factor import Factor, factorise
+from cgl_multirow.tableau.records import Basis, System, Tableau
+from cgl_multirow.tableau.rows import read_tableau
+
+_NEGLIGIBLE = 1e-15
+"""Of the heaviest row. A row that weighs less is left out, with all that it rests on."""
+
+
+class Space:
+    """One of a run's models, with the cuts that entered its LP."""
+
+    def __init__(
+        self,
+        prover: Prover,
+        working: Working,
+        stage: int,
+        batches: list[Cuts],
+        prove_cut: Callable[["Space", Floats, float, Origin], Fact],
+        clock: Clock,
+    ) -> None:
+        self.prover, self.working, self.stage, self.clock = prover, working, stage, clock
+        self._prove_cut, self._rows = prove_cut, working.rows.tolist()
+        self._origins: dict[object, Origin] = {}
+        for batch in reversed(batches):  # the first derivation cannot rest on the cut itself
+            starts, sides = batch.starts.tolist(), batch.lower.tolist()
+            for cut, origin in enumerate(batch.origins):
+                key = _key(batch.columns, batch.values, starts[cut], starts[cut + 1], sides[cut])
+                self._origins[key] = origin
+        self.cuts: dict[object, Fact | None] = {}
+        self._facts: dict[int, tuple[System, dict[int, Fact]]] = {}
+        self._model_facts: dict[int, Fact] = {}
+        self._factors: dict[int, tuple[Basis, Basis, Factor | None]] = {}
+
+    def dense(self, values: Floats) -> Floats:
+        """Over all of the user's columns."""
+        whole = np.zeros(self.prover.width)
+        whole[self.working.columns] = values
+        return whole
+
+    def row(self, system: System, row: int, sign: int) -> Fact:
+        """Its lower side for a sign of 1, and its upper side for -1."""
+        if row < len(self._rows):
+            key = 2 * row + (sign < 0)
+            if key not in self._model_facts:
+                self._model_facts[key] = self.prover.reductions.row(
+                    self.stage, self._rows[row], sign
+                )
+            return self._model_facts[key]
+        known = self._facts.setdefault(id(system), (system, {}))[1]
+        if row not in known:
+            known[row] = self._cut(system, row)
+        return known[row]
+
+    def _cut(self, system: System, row: int) -> Fact:
+        begin, end, side = *system.starts[row : row + 2], system.lower[len(system.reach) + row]
+        key = _key(system.columns, system.values, begin, end, float(side))
+        if key not in self.cuts:
+            self.clock.spend()
+            self.cuts[key], left = None, np.zeros(self.prover.width)
+            left[self.working.columns[system.columns[begin:end]]] = system.values[begin:end]
+            self.cuts[key] = self._prove_cut(self, left, float(side), self._origins[key])
+        if (fact := self.cuts[key]) is None:
+            raise UnprovedError
+        return fact
+
+    def sides_used(self, system: System, rows: Ints, weights: Floats) -> tuple[Ints, Ints, Floats]:
+        """Signed weights on rows, as rows, signs, and weights that are not negative."""
+        sizes = np.abs(weights) * system.row_size[rows]
+        weights = np.where(sizes > _NEGLIGIBLE * sizes.max(initial=0), weights, 0.0)
+        places = len(system.reach) + rows
+        has_side = np.isfinite(np.concatenate([system.lower[places], system.upper[places]]))
+        both = np.maximum(np.hstack([weights, -weights]), 0.0)
+        used = np.flatnonzero(has_side & both.any(axis=0))
+        return np.tile(rows, 2)[used], np.where(used < len(rows), 1, -1), both[:, used]
+
+    def facts_of(self, system: System, rows: Ints, weights: Floats) -> tuple[list[Fact], Floats]:
+        rows, signs, weights = self.sides_used(system, rows, weights)
+        sides = zip(rows.tolist(), signs.tolist(), strict=True)
+        return [self.row(system, row, sign) for row, sign in sides], weights
+
+    def tableau(self, basis: Basis, sources: Ints) -> Tableau:
+        """As the run read it, but with the slacks of equations too."""
+        if id(basis) not in self._factors:
+            system, width = basis.system, len(basis.system.reach)
+            is_equation = (system.lower == system.upper) & (np.arange(len(system.lower)) >= width)
+            opened = system._replace(upper=np.where(is_equation, np.inf, system.upper))
+            self._factors[id(basis)] = basis, Basis(opened, basis.status), factorise(basis)
+        _, opened_basis, factor = self._factors[id(basis)]
+        tableau = read_tableau(opened_basis, sources, self.clock, Counter(), factor=factor)
+        if tableau is None or len(tableau.source) < len(sources):
+            raise UnprovedError
+        return tableau
+
+
+def plan_of(
+    facts: list[Fact], weights: Floats, more: list[tuple[Terms, Floats]], tree: Tree
+) -> Plan:
+    """``more`` holds sums of facts, each with its weight in every leaf."""
+    columns = [(float(part) * weight)[:, None] for terms, weight in more for _, part in terms]
+    facts = facts + [fact for terms, _ in more for fact, _ in terms]
+    return Plan(facts, np.hstack([weights, *columns]), tree)
+
+
+def _key(columns: Ints, values: Floats, begin: int, end: int, side: float) -> object:
+    return side, columns[begin:end].tobytes(), values[begin:end].tobytes()

@@ -1,0 +1,94 @@
+"""The bounds that cuts rest on, and the columns that no bound can help."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.arrays import Flags, Ints
+from cgl_multirow.certificate.events import GIVEN
+from cgl_multirow.certificate.facts import Fact, UnprovedError, float_below
+from cgl_multirow.certificate.reductions import Reductions
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.model import Model
+from cgl_multirow.reformulation.history import History
+from cgl_multirow.reformulation.propagation import propagate, whole_bounds
+from cgl_multirow.reformulation.sides import sides_of
+from cgl_multirow.solvers.clp import Lp
+from cgl_multirow.tableau.system import system_of
+
+_MOST_RAYS, _ON_RAY = 50, 1e-7
+
+
+def look_for_missing_bounds(history: History) -> None:
+    """Add to the history what propagation finds, if a bound is infinite."""
+    model = history.stages[-1].model
+    if not np.isfinite([model.col_lower, model.col_upper]).all():
+        lower, upper = whole_bounds(model.col_lower, model.col_upper, model.integer)
+        history.note_rounding(model, lower, upper)
+        propagate(sides_of(model), lower, upper, history.log)
+
+
+class Standing:
+    def __init__(self, reductions: Reductions, time: int, clock: Clock) -> None:
+        """The bounds at this time, and later ones in place of those that were infinite."""
+        self._reductions, self._clock, events = reductions, clock, reductions.events
+        self.time, self.most = time, reductions.given.copy()
+        self._event = np.full(len(self.most), GIVEN)
+        found = events.at_root[events.place[events.at_root] >= 0]
+        self._adopt(found[found < time])
+        self._adopt(found[np.isinf(self.most[events.place[found]])])
+        self.figures = reductions.script.given_bounds()
+        self._is_ready = self._event == GIVEN
+        self.is_fixed: Flags = self.most[::2] + self.most[1::2] <= 0
+
+    def _adopt(self, found: Ints) -> None:
+        events = self._reductions.events
+        np.maximum.at(self._event, events.place[found], found)
+        places = events.place[found]
+        self.most[places] = events.value[self._event[places]]
+
+    def fact(self, place: int) -> Fact:
+        try:
+            return self._reductions.bound(place, int(self._event[place]))
+        except UnprovedError:
+            self._event[place], self._is_ready[place] = GIVEN, True
+            self.most[place] = self._reductions.given[place]
+            return self._reductions.bound(place, GIVEN)
+
+    def prepare(self, places: Ints) -> None:
+        """Prove these, and fill in their figures."""
+        for place in places[~self._is_ready[places]].tolist():
+            fact = self.fact(place)
+            self.figures[place] = fact.line, fact.unit, float_below(fact.side)
+            self._is_ready[place] = True
+
+    @cached_property
+    def rigid(self) -> Flags:
+        """Columns that are free, or go to infinity at no cost. A cut with the least change of
+        their coefficients could be escaped for nothing."""
+        is_open = np.isinf(self.most).reshape(-1, 2)
+        rigid: Flags = is_open[:, 0] & is_open[:, 1]
+        columns, model = np.flatnonzero(is_open.any(axis=1)), self._reductions.stages[0].model
+        lower, upper = -1.0 * is_open[columns, 0], 1.0 * is_open[columns, 1]
+        way, cost = lower + upper, model.objective[columns]
+        if (way * cost > 0).all() or not way.any():
+            return rigid
+        lp = Lp(system_of(_recession_cone(model, columns, lower, upper)), -way, self._clock)
+        for _ in range(_MOST_RAYS):
+            lp.set_cost(-way * ~rigid[columns])
+            if lp.solve(primal=True) != "optimal":
+                break
+            if not (new := (way * lp.x > _ON_RAY) & ~rigid[columns]).any():
+                break
+            rigid[columns[new]] = True
+        return rigid
+
+
+def _recession_cone(model: Model, columns: Ints, lower: Ints, upper: Ints) -> Model:
+    """The directions that keep the rows and do not raise the cost."""
+    cost = model.objective[columns]
+    matrix = sparse.vstack([model.matrix[:, columns], cost / (np.abs(cost).max() or 1)], "csr")
+    row_lower = np.append(np.where(np.isfinite(model.row_lower), 0, -np.inf), -np.inf)
+    row_upper = np.append(np.where(np.isfinite(model.row_upper), 0, np.inf), 0)
+    return Model(cost, matrix, row_lower, row_upper, lower, upper, 0 * lower)

@@ -10,6 +10,7 @@ from cgl_multirow.certificate.spaces import Space
 from cgl_multirow.certificate.sums import WIDE
 from cgl_multirow.solvers.clp import Lp
 from cgl_multirow.tableau.records import Basis
+from cgl_multirow.tableau.system import variable_values
 
 _MARGINS = 1e-12, 1e-10, 1e-8, 1e-6
 """Of the largest cost: what is kept back on columns whose reduced cost must not turn negative."""
@@ -50,9 +51,13 @@ def _weaken(space: Space, given: Basis, basis: Basis, duals: Floats) -> bool:
     system, width, has_fallen = basis.system, len(basis.system.reach), False
     rows = np.flatnonzero(duals)
     rows, signs, _ = space.sides_used(system, rows, duals[None, rows])
+    standing = space.prover.standing
+    fixed = np.where(standing.is_fixed, standing.most[1::2], 0.0)[space.working.columns]
+    on_fixed = variable_values(system, fixed)[width:]  # which a restated row leaves out
     for row, sign in zip(rows.tolist(), signs.tolist(), strict=True):
         try:
-            side = float(space.prover.restated(space.row(given.system, row, sign)).side)
+            fact = space.prover.restated(space.row(given.system, row, sign))
+            side = float(fact.side) + sign * on_fixed[row]
         except UnprovedError:
             side = -np.inf
         sides = system.lower if sign > 0 else system.upper

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,14 +19,15 @@ from cgl_multirow.certificate.facts import (
     snapped,
 )
 from cgl_multirow.certificate.reductions import Reductions
-from cgl_multirow.certificate.repair import corrections
+from cgl_multirow.certificate.repair import Repair
 from cgl_multirow.certificate.script import AnyLeft, Split
 from cgl_multirow.certificate.standing import Standing
 from cgl_multirow.certificate.steps import absorb, derive, subtract
 from cgl_multirow.certificate.wide import powers_of_two
+from cgl_multirow.control.clock import Clock
 
 _SMALLEST, _LARGEST, _MOST_CANCELLED = 1e-40, 1e40, 2.0**55
-_PADDING, _LEAST_PIVOT = 2.0**-36, 1e-13
+_PADDING = 2.0**-36
 
 
 class Node(NamedTuple):
@@ -49,9 +49,9 @@ class Plan(NamedTuple):
 
 
 class Prover:
-    def __init__(self, reductions: Reductions, standing: Standing) -> None:
+    def __init__(self, reductions: Reductions, standing: Standing, clock: Clock) -> None:
         self.reductions, self.standing, self.script = reductions, standing, reductions.script
-        self.width = len(standing.is_fixed)
+        self.width, self._repair = len(standing.is_fixed), Repair(reductions, standing, clock)
 
     def cut(self, left: Floats, plan: Plan) -> Fact:
         """The side is what it comes to. Coefficients move only where no bound can stand in."""
@@ -79,10 +79,7 @@ class Prover:
         is_assumed = any(
             fact.line in (split.below.line, split.above.line) for split in _splits(tree)
         )
-        return not is_assumed and self._is_on_rigid(fact)
-
-    def _is_on_rigid(self, fact: Fact) -> bool:
-        return bool(self.standing.rigid[fact.arrays[0]].any())
+        return not is_assumed and self._repair.is_on_rigid(fact)
 
     def restated(self, fact: Fact) -> Fact:
         """Without fixed columns, and plain except on rigid ones."""
@@ -142,13 +139,17 @@ class Prover:
             self._leaf(left, plan.facts, found, leaf, figures) for leaf in range(len(found[0]))
         ]
         residuals = [residual for _, residual in leaves]
-        for j in self._noisy_rigid(residuals[0], size) if follows_first else ():
+        for j in self._repair.noisy_columns(residuals[0], size) if follows_first else ():
             _move(j, -residuals[0].get(j, 0), left, residuals)
         for terms, residual in leaves:
-            self._repair(terms, residual, size)
+            self._repair.correct(terms, residual, size)
         for j in np.flatnonzero(np.isinf(self.standing.most)) >> 1 if may_move else ():
             self._move_off_missing_bound(int(j), left, residuals, size)
-        if any(self._is_stuck(j, rest) for residual in residuals for j, rest in residual.items()):
+        if any(
+            self.standing.is_stuck(j, rest)
+            for residual in residuals
+            for j, rest in residual.items()
+        ):
             raise UnprovedError
         left = {j: value for j, value in left.items() if value}
         proved = [absorb(self.script, left, *leaf, self.standing.fact) for leaf in leaves]
@@ -174,39 +175,6 @@ class Prover:
         for fact, multiplier in terms:
             subtract(residual, fact.rest, multiplier)
         return terms, residual
-
-    def _is_stuck(self, column: int, residual: Any) -> bool:
-        return bool(residual) and self.standing.most[2 * column + (residual < 0)] == math.inf
-
-    def _noisy_rigid(self, residual: Left, size: float) -> set[int]:
-        rigid = np.flatnonzero(self.standing.rigid).tolist()
-        noise = Rational(sums.NOISY * size)
-        return {
-            j for j in rigid if abs(rest := residual.get(j, 0)) <= noise or self._is_stuck(j, rest)
-        }
-
-    @cached_property
-    def _equations(self) -> list[Fact]:
-        """Those on rigid columns, the shortest first."""
-        model = self.reductions.stages[0].model
-        is_on_rigid = abs(model.matrix) @ self.standing.rigid > 0
-        rows = np.flatnonzero((model.row_lower == model.row_upper) & is_on_rigid).tolist()
-        return sorted((self.reductions.row(0, row, 1) for row in rows), key=lambda f: len(f.left))
-
-    def _repair(self, terms: Terms, residual: Left, size: float) -> None:
-        columns = self._noisy_rigid(residual, size)
-        if not any(self._is_stuck(j, residual.get(j)) for j in columns):
-            return
-        weights: dict[Fact, Any] = {}
-        for fact, weight in terms:
-            if weight * fact.figures[sums.SIZE] > _LEAST_PIVOT * size and self._is_on_rigid(fact):
-                weights[fact] = weights.get(fact, 0) + weight
-        heaviest = sorted(weights, key=lambda fact: -weights[fact] * fact.figures[sums.SIZE])
-        found = corrections(residual, columns, [*self._equations, *heaviest])
-        if all(fact.is_equation or weights[fact] + change >= 0 for fact, change in found):
-            terms += found
-            for fact, change in found:
-                subtract(residual, fact.left, change)
 
     def _move_off_missing_bound(
         self, j: int, left: Left, residuals: list[Left], size: float

@@ -1,6 +1,8 @@
 """The bounds that cuts rest on, and the columns that no bound can help."""
 
+import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -55,6 +57,10 @@ class Standing:
             self._event[place], self._is_ready[place] = GIVEN, True
             self.most[place] = self._reductions.given[place]
             return self._reductions.bound(place, GIVEN)
+
+    def is_stuck(self, column: int, residual: Any) -> bool:
+        """Whether the bound that would make up for it is missing."""
+        return bool(residual) and self.most[2 * column + (residual < 0)] == math.inf
 
     def prepare(self, places: Ints) -> None:
         """Prove these, and fill in their figures."""

@@ -110,7 +110,7 @@ class _Search:
         for normal in self._normals:
             value = normal @ point
             for most in sorted({np.floor(value + 1e-7), np.floor(value - 1e-7)}):
-                yield normal, most
+                yield normal, float(most)
 
 
 def _whole_normals(normals: Floats) -> Iterator[Floats]:

@@ -65,7 +65,8 @@ class _Proofs:
         history, time = record.history, record.history.time
         look_for_missing_bounds(history)
         reductions = Reductions(script, history, clock)
-        self._prover, self._record = Prover(reductions, Standing(reductions, time, clock)), record
+        self._prover = Prover(reductions, Standing(reductions, time, clock), clock)
+        self._record = record
         self.spaces = []
         for working in {id(lp.working): lp.working for lp in record.lps}.values():
             batches = [batch for owner, batch in record.journal if owner is working]

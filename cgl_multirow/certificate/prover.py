@@ -139,10 +139,13 @@ class Prover:
             self._leaf(left, plan.facts, found, leaf, figures) for leaf in range(len(found[0]))
         ]
         residuals = [residual for _, residual in leaves]
-        for j in self._repair.noisy_columns(residuals[0], size) if follows_first else ():
-            _move(j, -residuals[0].get(j, 0), left, residuals)
+        first, repair = residuals[0], self._repair
+        for j in repair.noisy_columns(first, size) if follows_first else ():
+            _move(j, -first.get(j, 0), left, residuals)
         for terms, residual in leaves:
-            self._repair.correct(terms, residual, size)
+            repair.correct(terms, residual, size)
+        if may_move and any(map(first.get, repair.noisy_columns(first, size))):
+            raise UnprovedError  # the cut would be true, but of no use
         for j in np.flatnonzero(np.isinf(self.standing.most)) >> 1 if may_move else ():
             self._move_off_missing_bound(int(j), left, residuals, size)
         if any(

@@ -37,7 +37,7 @@ class Repair:
         return bool(self._standing.rigid[fact.arrays[0]].any())
 
     def correct(self, terms: Terms, residual: Left, size: float) -> None:
-        """In place, as far as it can: with the facts in use, or else with those that an LP picks."""
+        """In place, as far as it can: with the facts in use, or with those that an LP picks."""
         for attempt in range(1 + _MOST_LPS):
             columns = self.noisy_columns(residual, size)
             stuck = [

@@ -99,6 +99,8 @@ def settle(sums: Sums, left: Floats, most: Floats, rigid: Flags) -> tuple[bool, 
                 least, greatest = min(least, residual), max(greatest, residual)
             lower, upper = abs(most[2 * j]), abs(most[2 * j + 1])
             sign, lack, bound = (1, -least, upper) if upper > lower else (-1, greatest, lower)
+            if rigid[j] and 0.0 < abs(as_float(high[0, j], low[0, j])) * unit <= size * NOISY:
+                return False, needed[:0]
             if attempt or lack == 0.0 or bound <= WIDE or rigid[j] or lower == upper:
                 break
             if lack > size * (NOISY if np.isfinite(bound) else MOVABLE):

@@ -158,9 +158,9 @@ class Script:
         yield f"CON {self._stated} {self._bounds}"
         for j, (lower, upper) in enumerate(self._most.reshape(-1, 2).tolist()):
             if lower < math.inf:
-                yield f"{names[j]}_lo G {text(-lower)} 1 {j} 1"
+                yield f"lo_{names[j]} G {text(-lower)} 1 {j} 1"
             if upper < math.inf:
-                yield f"{names[j]}_up L {text(upper)} 1 {j} 1"
+                yield f"up_{names[j]} L {text(upper)} 1 {j} 1"
         for row, name in enumerate(_words(model.row_names, "r", len(model.row_lower))):
             left, lower = vector(*self._entries(row)), model.row_lower[row]
             sides = (
@@ -168,7 +168,7 @@ class Script:
             )
             for sense, side in sides.items():
                 if math.isfinite(side):
-                    yield f"{name} {sense} {text(side)} {left}"
+                    yield f"{sense}_{name} {sense} {text(side)} {left}"
 
 
 def pairs_text(pairs: Iterable[tuple[int, Any]]) -> str:
@@ -176,6 +176,6 @@ def pairs_text(pairs: Iterable[tuple[int, Any]]) -> str:
 
 
 def _words(names: Sequence[str] | None, letter: str, count: int) -> Sequence[str]:
-    if names and all(map(_NAME.fullmatch, names)):
+    if names and len(set(names)) == count and all(map(_NAME.fullmatch, names)):
         return names
     return [f"{letter}{index}" for index in range(count)]

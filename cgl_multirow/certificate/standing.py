@@ -28,7 +28,7 @@ def look_for_missing_bounds(history: History) -> None:
     if not np.isfinite([model.col_lower, model.col_upper]).all():
         lower, upper = whole_bounds(model.col_lower, model.col_upper, model.integer)
         history.note_rounding(model, lower, upper)
-        propagate(sides_of(model), lower, upper, history.log)
+        propagate(sides_of(model), lower, upper, history.open_log())
 
 
 class Standing:

@@ -14,8 +14,8 @@ from cgl_multirow.problem.model import Model
 ASSUMED, EITHER, ROUNDED, END, FAILURE = range(-5, 0)
 """A probe runs from ``ASSUMED`` to ``END``. ``EITHER`` holds in both of the last two."""
 
-_MOST_EVENTS = 1 << 25
-"""Untouched memory costs nothing. What happens after that many cannot be proved."""
+_ROOM, _MOST_EVENTS = 1 << 21, 1 << 25
+"""For one call of a kernel, and in all. What happens after the log is full cannot be proved."""
 
 
 class Log(NamedTuple):
@@ -53,7 +53,7 @@ class Stage(NamedTuple):
 class History:
     def __init__(self, given: Model, is_kept: bool = True) -> None:
         self._is_kept = is_kept
-        self.log = new_log(_MOST_EVENTS if is_kept else 0)
+        self.log = new_log(_ROOM if is_kept else 0)
         self.stages = [Stage("given", given, 0)]
         self.integers: dict[int, tuple[int, int]] = {}
         """Each implied integer's stage, and its equation or -1, in the order of finding."""
@@ -61,6 +61,15 @@ class History:
     @property
     def time(self) -> int:
         return int(self.log.length[0])
+
+    def open_log(self) -> Log:
+        """With room for a kernel. A full one stays full, so that no log has a gap."""
+        log, time = self.log, self.time
+        if time < len(log.place) < min(_MOST_EVENTS, time + _ROOM // 2):
+            self.log = new_log(2 * len(log.place))._replace(length=log.length)
+            for new, old in zip(self.log[:3], log[:3], strict=True):
+                new[:time] = old[:time]
+        return self.log
 
     def note_rows(self, kind: str, model: Model, literals: Ints | None = None) -> None:
         if self._is_kept:
@@ -74,7 +83,7 @@ class History:
         if self._is_kept:
             new = by_place(lower, upper)
             for place in np.flatnonzero(new != by_place(model.col_lower, model.col_upper)).tolist():
-                note(self.log, place, new[place], ROUNDED)
+                note(self.open_log(), place, new[place], ROUNDED)
 
 
 def by_place(lower: Floats, upper: Floats) -> Floats:

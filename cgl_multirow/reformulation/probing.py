@@ -11,7 +11,7 @@ import numpy as np
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.control.clock import SLICE, Clock
 from cgl_multirow.jit import kernel, span
-from cgl_multirow.reformulation.history import ASSUMED, EITHER, END, FAILURE, Log, note
+from cgl_multirow.reformulation.history import ASSUMED, EITHER, END, FAILURE, History, Log, note
 from cgl_multirow.reformulation.propagation import TOLERANCE, implied_bound, is_progress
 from cgl_multirow.reformulation.sides import Sides, error_of, room_at
 
@@ -54,7 +54,13 @@ class _Trail(NamedTuple):
 
 
 def probe(
-    sides: Sides, lower: Floats, upper: Floats, order: Ints, clock: Clock, max_work: float, log: Log
+    sides: Sides,
+    lower: Floats,
+    upper: Floats,
+    order: Ints,
+    clock: Clock,
+    max_work: float,
+    history: History,
 ) -> Findings | None:
     """Tighten the bounds in place. None if neither value of some binary seems feasible."""
     count, bound = len(sides.limit), np.column_stack([-lower, upper]).ravel()
@@ -79,7 +85,7 @@ def probe(
     while 0 <= done < len(order) and clock.work < end:
         trail.counts[_WORK] = 0
         allowed = int(min(SLICE, end - clock.work)) + 1
-        done = _probe(sides, trail, found, order, done, allowed, log)
+        done = _probe(sides, trail, found, order, done, allowed, history.open_log())
         clock.spend(int(trail.counts[_WORK]))
     lower[:], upper[:] = 0.0 - trail.root[::2], trail.root[1::2]
     implications = found.implications[: trail.counts[_FOUND]].copy()

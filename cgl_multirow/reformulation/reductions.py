@@ -61,7 +61,7 @@ def reduced(
             tighter |= rounded
         lower, upper = whole_bounds(model.col_lower, model.col_upper, model.integer)
         history.note_rounding(model, lower, upper)
-        sides, log = sides_of(model), history.log
+        sides, log = sides_of(model), history.open_log()
         if (
             (lower > upper).any()
             or not propagate(sides, lower, upper, log)
@@ -78,7 +78,7 @@ def reduced(
             uses = np.diff(sides.column_starts)[binaries]
             order = binaries[np.lexsort((-uses, -priority[binaries]))]
             share = work_left if work_left < steps.probing_work / 4 else work_left / 2
-            if (found := probe(sides, lower, upper, order, clock, share, log)) is None:
+            if (found := probe(sides, lower, upper, order, clock, share, history)) is None:
                 return None
             work_left -= clock.work - work
             if implications is None or clock.work - work < share:

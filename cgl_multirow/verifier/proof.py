@@ -163,6 +163,8 @@ class _Checker:
             rules.check_implies(self._cutoff(), claimed, "the best solution's cutoff")
             assumptions = frozenset()
         else:
+            if tokens.skip(b"weak") or tokens.skip(b"incomplete"):
+                raise FaultError("the step is incomplete: run the proof through viprcomp first")
             weights = tokens.pairs("an earlier constraint", number)
             total = rules.combination([(w, self._used(index)) for index, w in weights.items()])
             total = rules.rounding(total, self._integers) if reason == "rnd" else total
@@ -171,6 +173,7 @@ class _Checker:
         tokens.one_of("}")
         if not tokens.skip(b"-1"):
             self._last_use[number] = tokens.whole("the number of a constraint", 1 << 62)
+        tokens.skip(b"global")  # SCIP's hint for tools that complete a proof
         self._known.append(claimed._replace(assumptions=assumptions))
 
     def _check_last(self, claim: Constraint) -> None:

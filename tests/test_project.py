@@ -73,6 +73,12 @@ def test_only_the_solvers_layer_imports_a_solver():
     assert {layer for layer, names in imports_by_layer() if names[0] in solvers} == {"solvers"}
 
 
+def test_the_verifier_shares_no_code_with_the_generator():
+    own = {n[1] for layer, n in imports_by_layer() if (layer, n[0]) == ("verifier", PACKAGE.name)}
+    assert own == {"verifier", "problem", "errors"}
+    assert ("certificate", "verifier") not in {(at, *n[1:2]) for at, n in imports_by_layer()}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch, cli):
     text = page.read_text()
@@ -109,7 +115,8 @@ def test_every_json_key_is_documented(cli_json, example_file, tmp_path):
 
     shutil.copy(example_file, (folder := tmp_path / "models").mkdir() or folder)
     outputs = [
-        cli_json("cuts"),
+        cli_json("cuts", "--certificate", tmp_path / "x.vipr"),
+        cli_json("verify", example_file, tmp_path / "x.vipr"),
         cli_json("solve", example_file, "--solution", tmp_path / "x.sol"),
         cli_json("check", example_file, tmp_path / "x.sol"),
         cli_json("hull"),

@@ -52,12 +52,13 @@ def _weaken(space: Space, given: Basis, basis: Basis, duals: Floats) -> bool:
     rows = np.flatnonzero(duals)
     rows, signs, _ = space.sides_used(system, rows, duals[None, rows])
     standing = space.prover.standing
-    fixed = np.where(standing.is_fixed, standing.most[1::2], 0.0)[space.working.columns]
-    on_fixed = variable_values(system, fixed)[width:]  # which a restated row leaves out
+    fixed = np.where(standing.is_fixed, standing.most[1::2], 0.0)
+    on_fixed = variable_values(system, fixed[space.working.columns])[width:]
     for row, sign in zip(rows.tolist(), signs.tolist(), strict=True):
         try:
             fact = space.prover.restated(space.row(given.system, row, sign))
-            side = float(fact.side) + sign * on_fixed[row]
+            columns, values = fact.arrays  # it may leave out fixed columns that the row has
+            side = float(fact.side) + sign * on_fixed[row] - values @ fixed[columns]
         except UnprovedError:
             side = -np.inf
         sides = system.lower if sign > 0 else system.upper

@@ -13,7 +13,7 @@ from cgl_multirow.certificate.facts import Fact, UnprovedError, float_below
 from cgl_multirow.certificate.reductions import Reductions
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.model import Model
-from cgl_multirow.reformulation.history import History
+from cgl_multirow.reformulation.history import ROUNDED, History
 from cgl_multirow.reformulation.propagation import propagate, whole_bounds
 from cgl_multirow.reformulation.sides import sides_of
 from cgl_multirow.solvers.clp import Lp
@@ -23,22 +23,22 @@ _MOST_RAYS, _ON_RAY = 50, 1e-7
 
 
 def look_for_missing_bounds(history: History) -> None:
-    """Add to the history what propagation finds, if a bound is infinite."""
+    """Add whole bounds to the history, and what propagation finds if one is infinite."""
     model = history.stages[-1].model
-    if not np.isfinite([model.col_lower, model.col_upper]).all():
-        lower, upper = whole_bounds(model.col_lower, model.col_upper, model.integer)
-        history.note_rounding(model, lower, upper)
+    lower, upper = whole_bounds(model.col_lower, model.col_upper, model.integer)
+    history.note_rounding(model, lower, upper)
+    if not np.isfinite([lower, upper]).all():
         propagate(sides_of(model), lower, upper, history.open_log())
 
 
 class Standing:
     def __init__(self, reductions: Reductions, time: int, clock: Clock) -> None:
-        """The bounds at this time, and later ones in place of those that were infinite."""
+        """The bounds at this time, made whole, and later ones in place of infinite ones."""
         self._reductions, self._clock, events = reductions, clock, reductions.events
         self.time, self.most = time, reductions.given.copy()
         self._event = np.full(len(self.most), GIVEN)
         found = events.at_root[events.place[events.at_root] >= 0]
-        self._adopt(found[found < time])
+        self._adopt(found[(found < time) | (events.cause[found] == ROUNDED)])
         self._adopt(found[np.isinf(self.most[events.place[found]])])
         self.figures = reductions.script.given_bounds()
         self._is_ready = self._event == GIVEN

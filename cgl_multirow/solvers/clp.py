@@ -68,6 +68,7 @@ def solve_small(
     rows = np.arange(height + 1) * width, np.tile(np.arange(width), height), matrix.ravel()
     lower, upper = np.append(np.zeros(width), sides), np.append(np.full(width, most), sides)
     simplex = new_simplex(rows, lower, upper, np.ascontiguousarray(cost))
+    simplex.scaling = 0  # an entry that is only noise would set the scale, and hide the optimum
     simplex.primal()
     if simplex.getStatusCode():
         return None

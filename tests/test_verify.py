@@ -177,6 +177,16 @@ def test_denominators_that_would_multiply_up_are_refused(checked):
     assert "numbers are too large" in checked(text).fault
 
 
+def test_a_short_file_cannot_fill_the_memory(checked):
+    pairs = "".join(f" {j} 1" for j in range(1, 20_000))
+    wide = f"VER 1.0 VAR 20000 {'x ' * 20_000} INT 0 OBJ min 20000 0 1/{'7' * 4000}{pairs}"
+    assert "numbers are too large" in checked(wide).fault
+    step = "a G 0 0 {{ asm }} -1 b G 0 0 {{ lin 2 {} 1 {} 1 }} -1 ".format
+    chain = "".join(step(k, k + 1) for k in range(5, 10_000, 2))
+    start = "DER 9998 a G 0 0 { asm } -1 b G 0 0 { asm } -1 "
+    assert "too many assumptions" in checked(PROOF.partition("DER")[0] + start + chain).fault
+
+
 def places_of_values(words):
     """In a derived constraint: those of its coefficients, and those of its multipliers."""
     brace = words.index("{")

@@ -120,7 +120,8 @@ class Prover:
         ):
             return None
         standing.prepare(needed)
-        if np.isin(figures[:, sums.LINE], standing.figures[needed, sums.LINE]).any():
+        lone = figures[figures[:, sums.LENGTH] == 1, sums.LINE]
+        if len(lone) and np.isin(lone, standing.figures[needed, sums.LINE]).any():
             return None  # a cut that is one of those bounds would be listed twice
         columns, order = np.flatnonzero(left), np.argsort(figures[:, sums.LINE])
         stated, leaves = (columns, left[columns]), []

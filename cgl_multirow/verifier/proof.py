@@ -49,6 +49,8 @@ class _Checker:
         self._tokens = tokens
         self._known: list[Constraint] = []
         self._last_use: dict[int, int] = {}
+        self._room_for_assumptions = 1_000_000 + 4 * tokens.size
+        """Long chains of open ones take memory as the square of their length."""
 
     def verdict(self, model: Model) -> Verdict:
         tokens, sense = self._tokens, -1 if model.maximize else 1
@@ -170,6 +172,9 @@ class _Checker:
             total = rules.rounding(total, self._integers) if reason == "rnd" else total
             rules.check_implies(total, claimed, "the sum")
             assumptions = total.assumptions
+        self._room_for_assumptions -= len(assumptions)
+        if self._room_for_assumptions < 0:
+            raise FaultError("too many assumptions are open for a file of this size")
         tokens.one_of("}")
         if not tokens.skip(b"-1"):
             self._last_use[number] = tokens.whole("the number of a constraint", 1 << 62)

@@ -16,6 +16,8 @@ _LONGEST_WORD = 20_000
 _PIECE = 1 << 20
 _MOST_BITS = 1 << 18
 """Of a common denominator. Many coprime ones would make a short file take hours."""
+_MOST_PADDING = 1 << 26
+"""In bits. One huge denominator among many short numbers would make a short file fill memory."""
 _NUMBER = re.compile(rb"[-+]?(\d+(/\d+|\.\d*)?|\.\d+)(?P<exponent>[eE][-+]?\d{1,4})?")
 
 
@@ -42,6 +44,10 @@ def common_denominator(denominators: Iterable[int]) -> int:
 def vector_of(entries: dict[int, Any]) -> Vector:
     parts = [(j, int(v.numerator), int(v.denominator)) for j, v in entries.items() if v]
     common = common_denominator(part[2] for part in parts)
+    if (bits := common.bit_length() * len(parts)) > _MOST_PADDING + 16 * sum(
+        above.bit_length() + below.bit_length() for _, above, below in parts
+    ):
+        raise FaultError(f"its numbers are too large: one vector would take {bits} bits")
     return Vector({j: above * (common // below) for j, above, below in parts}, common)
 
 
@@ -51,7 +57,7 @@ def shown(word: bytes) -> str:
 
 class Tokens:
     def __init__(self, file: BinaryIO, size: int) -> None:
-        self._file, self._size = file, size
+        self._file, self.size = file, size
         self._words: list[bytes] = []
         """What is left of the line, last word first."""
         self._unfinished, self._line_ended = b"", True
@@ -103,7 +109,7 @@ class Tokens:
         return int(word)
 
     def count(self) -> int:
-        return self.whole("a count in a file of this size", self._size)
+        return self.whole("a count in a file of this size", self.size)
 
     def number(self) -> Any:
         word = self.word()

@@ -77,7 +77,10 @@ def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
     assert (cbc.objectiveValue, plain.status) == (pytest.approx(optimum(model)), "node_limit")
 
 
-def test_a_restart_gets_the_incumbent_and_the_nodes_that_are_left(monkeypatch):
+@pytest.mark.parametrize(("share", "is_turned_down"), [(0.01, True), (1.01, False)])
+def test_a_restart_gets_the_incumbent_the_nodes_left_and_cbcs_cuts_unless_they_are_idle(
+    monkeypatch, share, is_turned_down
+):
     requests = []
 
     def search(model, request, clock):
@@ -88,9 +91,11 @@ def test_a_restart_gets_the_incumbent_and_the_nodes_that_are_left(monkeypatch):
         return found
 
     monkeypatch.setattr(searches, "engine", lambda _: search)
-    gated(LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0), node_limit=100)
+    gated(
+        LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, turned_down_share=share), node_limit=100
+    )
     seen = [(r.node_limit, r.start is not None, r.turned_down) for r in requests]
-    assert seen == [(100, False, False), (30, True, True)]
+    assert seen == [(100, False, False), (30, True, is_turned_down)]
 
 
 @pytest.mark.parametrize("kind", KINDS)

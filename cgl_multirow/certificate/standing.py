@@ -94,7 +94,8 @@ class Standing:
 def _recession_cone(model: Model, columns: Ints, lower: Ints, upper: Ints) -> Model:
     """The directions that keep the rows and do not raise the cost."""
     cost = model.objective[columns]
-    matrix = sparse.vstack([model.matrix[:, columns], cost / (np.abs(cost).max() or 1)], "csr")
+    cost_row = sparse.csr_matrix(cost / (np.abs(cost).max() or 1))
+    matrix = sparse.vstack([model.matrix[:, columns], cost_row], "csr")
     row_lower = np.append(np.where(np.isfinite(model.row_lower), 0, -np.inf), -np.inf)
     row_upper = np.append(np.where(np.isfinite(model.row_upper), 0, np.inf), 0)
     return Model(cost, matrix, row_lower, row_upper, lower, upper, 0 * lower)

@@ -46,7 +46,9 @@ class Patience:
     share_of_own_gain: float = 0.3
     """With no incumbent: what we must add to the solver's gain over the LP bound."""
     turned_down_looks: int = 1
-    """A restart on one of the first so many looks runs without the solver's own cuts."""
+    """A restart on one of the first so many looks may run without the solver's own cuts."""
+    turned_down_share: float = 0.9
+    """What our bound must then close of the gap. Its own cuts may be what closes the rest."""
 
 
 FOR_STRONG_ROOTS = Patience(
@@ -73,7 +75,7 @@ class Gate:
         self._next_look, self._floor = patience.first_look, -math.inf
         self.better: Better | None = None
         """From the last look, until it is handed over."""
-        self._comparison = ""
+        self._comparison, self._closed = "", 0.0
         self._restarts: list[str] = []
 
     @property
@@ -82,7 +84,8 @@ class Gate:
 
     @property
     def turns_down(self) -> bool:
-        return self._statistics.separations <= self._patience.turned_down_looks
+        is_early = self._statistics.separations <= self._patience.turned_down_looks
+        return is_early and self._closed >= self._patience.turned_down_share
 
     def is_due(self, progress: Progress) -> bool:
         return self._wants_look(progress) or self._pays(progress)
@@ -90,6 +93,7 @@ class Gate:
     def takes_over(self, progress: Progress) -> bool:
         if not self._pays(progress):
             self._look(progress)
+        self._closed = self._share_closed(progress)
         self._comparison = self._compared(progress)
         return self._pays(progress)
 
@@ -145,6 +149,14 @@ class Gate:
             step = patience.share_of_lp_gap * (progress.objective - base)
         return base + max(step, _NOISE * (1 + abs(base)))
 
+    def _share_closed(self, progress: Progress) -> float:
+        """Of the gap to the incumbent, and 0 without one."""
+        if (better := self.better) is None:
+            return 0.0
+        base = self._base(progress, better.lp_bound)
+        gain = better.bound - base
+        return gain / max(progress.objective - base, gain) if gain > 0 else 0.0
+
     def _compared(self, progress: Progress) -> str:
         if (better := self.better) is None:
             return "a look found no bound in its time"
@@ -153,8 +165,7 @@ class Gate:
             return "our cuts did not pass the solver's own bound"
         if progress.objective == math.inf:
             return f"our cuts passed the solver's own bound by {better.bound - base:.3g}"
-        share = (better.bound - base) / max(progress.objective - base, better.bound - base)
-        return f"our cuts closed {share:.0%} of the gap that the solver had left"
+        return f"our cuts closed {self._closed:.0%} of the gap that the solver had left"
 
     def _look(self, progress: Progress) -> None:
         with off_the_clock():

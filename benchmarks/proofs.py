@@ -43,7 +43,8 @@ def report(preset, instances, runs):
     lines, losses, ratios = [], [], []
     for instance, run in zip(instances, runs, strict=True):
         lp, *bounds = run["bounds"]
-        gaps = [gap_closed(lp, bound, instance.optimum) for bound in bounds]
+        optimum = bounds[0] if instance.optimum is None else instance.optimum  # the harshest
+        gaps = [gap_closed(lp, bound, optimum) for bound in bounds]
         losses.append(gaps[0] - gaps[1])
         ratios.append(run["seconds"][1] / run["seconds"][0])
         figures = [*gaps, *run["seconds"], ratios[-1], run["megabytes"]]

@@ -11,7 +11,7 @@ from support import KINDS, extreme_points, optimum, random_model
 from benchmarks.generators import fixed_charge, lot_sizing, single_item
 from benchmarks.restarts import EAGER, restarted
 from benchmarks.unseen import knapsacks
-from cgl_multirow import InputError, MultiRowCutGenerator
+from cgl_multirow import InputError, Model, MultiRowCutGenerator
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.plugins import gate, look
 from cgl_multirow.plugins.callback import CutCallback
@@ -77,9 +77,9 @@ def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
     assert (cbc.objectiveValue, plain.status) == (pytest.approx(optimum(model)), "node_limit")
 
 
-@pytest.mark.parametrize(("share", "is_turned_down"), [(0.01, True), (1.01, False)])
-def test_a_restart_gets_the_incumbent_the_nodes_left_and_cbcs_cuts_unless_they_are_idle(
-    monkeypatch, share, is_turned_down
+@pytest.mark.parametrize(("looks", "is_turned_down"), [(1, True), (0, False)])
+def test_a_restart_gets_the_incumbent_the_nodes_left_and_if_early_a_short_root(
+    monkeypatch, looks, is_turned_down
 ):
     requests = []
 
@@ -92,7 +92,7 @@ def test_a_restart_gets_the_incumbent_the_nodes_left_and_cbcs_cuts_unless_they_a
 
     monkeypatch.setattr(searches, "engine", lambda _: search)
     gated(
-        LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, turned_down_share=share), node_limit=100
+        LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, turned_down_looks=looks), node_limit=100
     )
     seen = [(r.node_limit, r.start is not None, r.turned_down) for r in requests]
     assert seen == [(100, False, False), (30, True, is_turned_down)]
@@ -188,6 +188,27 @@ def test_cbc_is_held_while_the_gate_looks():
     found = process.search(lot_sizing(0), Request(watch=Watch()), Clock(60))
     assert (found.status, states) == ("taken_over", [os.CLD_STOPPED])
     assert infeasibility(lot_sizing(0), found.x, 1e-6) is None
+
+
+def test_the_watch_sees_what_cbcs_preprocessing_gains_before_the_log_tells_it():
+    # Edges make a weak LP, and preprocessing widens them to cliques.
+    size, rng = 100, np.random.default_rng(0)
+    ends = np.argwhere(np.triu(rng.random((size, size)) < 0.3, 1))
+    edges = np.eye(size)[ends].sum(axis=1)
+    sides = np.full(len(ends), -np.inf), np.ones(len(ends))
+    model = Model(-np.ones(size), edges, *sides, [0] * size, [1] * size, [True] * size)
+    seen = []
+
+    class Watch:
+        def is_due(self, progress):
+            return progress.bound > -0.8 * size / 2
+
+        def takes_over(self, progress):
+            seen.append(progress)
+            return True
+
+    process.search(model, Request(watch=Watch()), Clock(60))
+    assert [progress.is_past_root for progress in seen] == [False]
 
 
 def test_cbcs_log_tells_its_progress():

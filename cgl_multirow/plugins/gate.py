@@ -46,9 +46,7 @@ class Patience:
     share_of_own_gain: float = 0.3
     """With no incumbent: what we must add to the solver's gain over the LP bound."""
     turned_down_looks: int = 1
-    """A restart on one of the first so many looks may run without the solver's own cuts."""
-    turned_down_share: float = 0.9
-    """What our bound must then close of the gap. Its own cuts may be what closes the rest."""
+    """A restart on one of the first so many looks cuts the solver's own root short."""
 
 
 FOR_STRONG_ROOTS = Patience(
@@ -75,7 +73,7 @@ class Gate:
         self._next_look, self._floor = patience.first_look, -math.inf
         self.better: Better | None = None
         """From the last look, until it is handed over."""
-        self._comparison, self._closed = "", 0.0
+        self._comparison = ""
         self._restarts: list[str] = []
 
     @property
@@ -84,8 +82,7 @@ class Gate:
 
     @property
     def turns_down(self) -> bool:
-        is_early = self._statistics.separations <= self._patience.turned_down_looks
-        return is_early and self._closed >= self._patience.turned_down_share
+        return self._statistics.separations <= self._patience.turned_down_looks
 
     def is_due(self, progress: Progress) -> bool:
         return self._wants_look(progress) or self._pays(progress)
@@ -93,7 +90,6 @@ class Gate:
     def takes_over(self, progress: Progress) -> bool:
         if not self._pays(progress):
             self._look(progress)
-        self._closed = self._share_closed(progress)
         self._comparison = self._compared(progress)
         return self._pays(progress)
 
@@ -102,7 +98,7 @@ class Gate:
         self._statistics.cuts_added, self._statistics.families = 0, {}
         self._statistics.count(better.families)
         self._statistics.bound_gained = (better.bound - better.lp_bound) / unit
-        switches = ", and without the solver's own," if self.turns_down else ""
+        switches = ", and fewer of the solver's own," if self.turns_down else ""
         self._restarts.append(
             f"started again after {self._seconds:.1f} s with {len(better.families)} cuts{switches} "
             f"since {self._comparison}"
@@ -149,23 +145,17 @@ class Gate:
             step = patience.share_of_lp_gap * (progress.objective - base)
         return base + max(step, _NOISE * (1 + abs(base)))
 
-    def _share_closed(self, progress: Progress) -> float:
-        """Of the gap to the incumbent, and 0 without one."""
-        if (better := self.better) is None:
-            return 0.0
-        base = self._base(progress, better.lp_bound)
-        gain = better.bound - base
-        return gain / max(progress.objective - base, gain) if gain > 0 else 0.0
-
     def _compared(self, progress: Progress) -> str:
         if (better := self.better) is None:
             return "a look found no bound in its time"
         base = self._base(progress, better.lp_bound)
         if better.bound <= base + _NOISE * (1 + abs(base)):
             return "our cuts did not pass the solver's own bound"
+        gain = better.bound - base
         if progress.objective == math.inf:
-            return f"our cuts passed the solver's own bound by {better.bound - base:.3g}"
-        return f"our cuts closed {self._closed:.0%} of the gap that the solver had left"
+            return f"our cuts passed the solver's own bound by {gain:.3g}"
+        closed = gain / max(progress.objective - base, gain)
+        return f"our cuts closed {closed:.0%} of the gap that the solver had left"
 
     def _look(self, progress: Progress) -> None:
         with off_the_clock():

@@ -6,6 +6,7 @@ CBC's output and global state out of the caller's process, and turns a crash int
 
 import contextlib
 import ctypes
+import math
 import os
 import selectors
 import signal
@@ -38,6 +39,8 @@ from cgl_multirow.solvers.request import (
 ROOT_ONLY, EVERY_NODE = -99, 1
 
 _POLL_SECONDS = 0.05
+_FEW_PASSES = 5
+"""After our cuts, CBC's further passes add little. With none, it can lose what closes the rest."""
 _ABANDONED, _UNBOUNDED = 2, 7
 
 
@@ -78,7 +81,7 @@ def switches_for(request: Request) -> dict[str, object]:
     if not request.presolve:
         switches["preprocess"] = "off"
     if request.turned_down:
-        switches["cutsOnOff"] = "off"
+        switches["passCuts"] = _FEW_PASSES
     if request.turned_down and request.start is not None:
         switches["feasibilityPump"] = "off"
     if request.strict:
@@ -103,6 +106,8 @@ class _Conversation:
         self._input = open(process.stdin.fileno(), "wb", closefd=False)  # noqa: SIM115
         self._log, self._unread = Log(), b""
         self._stop: str | None = None
+        self._latest_bound = -math.inf
+        """For the watch alone: read in mid-search, it is void once CBC has met a limit."""
 
     def until_the_end(self) -> Search:
         self._send(self._job())
@@ -120,7 +125,10 @@ class _Conversation:
                         raise SolverError(f"CBC crashed, after saying: {log.last_line[:200]}")
                     if message["kind"] == "end":
                         return self._ending(message)
-                    self._answer(message)
+                    if message["kind"] == "lp":
+                        self._answer(message)
+                    elif _known(message["value"]) is not None:
+                        self._latest_bound = message["value"]
                 if not self._stop and (stop := self._reason_to_stop(log.progress)):
                     if _known(log.progress.objective) is None:  # nothing to wait for
                         return Search(
@@ -133,6 +141,7 @@ class _Conversation:
         watch, takes_over = self._request.watch, False
         if self._request.on_progress:
             self._request.on_progress(progress)
+        progress = progress._replace(bound=max(progress.bound, self._latest_bound))
         if watch and watch.is_due(progress) and not self._clock.stop and not self._log.has_ended:
             self._process.send_signal(signal.SIGSTOP)
             takes_over = watch.takes_over(progress)
@@ -160,6 +169,7 @@ class _Conversation:
             "integers": np.flatnonzero(model.integer).tolist(),
             "start": b"" if request.start is None else request.start[model.integer].tobytes(),
             "switches": [word.encode() for name, to in switches for word in (f"-{name}", str(to))],
+            "tells_bound": bool(request.watch and not separator),
             "how_often": separator and (EVERY_NODE if separator.in_tree else ROOT_ONLY),
         }
 

@@ -9,6 +9,7 @@ import ctypes
 import marshal
 import os
 import sys
+import time
 from _queue import SimpleQueue
 from ctypes import CFUNCTYPE, byref, c_char_p, c_double, c_int, c_void_p
 
@@ -23,6 +24,7 @@ SIMPLEX_OF = "_ZNK21OsiClpSolverInterface11getModelPtrEv"
 
 _BEFORE_SEARCH, _AFTER_SEARCH = 3, 4
 _LINE_BUFFERED = 1
+_BOUND_EVERY_SECONDS = 0.05
 _SIGNAL_AT_PARENTS_DEATH, _KILL = 1, 9
 
 
@@ -78,6 +80,8 @@ class _Worker:
             columns = (c_int * len(job["integers"]))(*job["integers"])
             call("Cbc_setMIPStartI", handle, len(columns), columns, job["start"])
         _thread.start_new_thread(self._listen, ())
+        if job["tells_bound"]:
+            _thread.start_new_thread(self._tell_bound, ())
         words = [b"cbc", *job["switches"], b"-solve", b"-quit"]
         solver, model, settings = (c_void_p * 3).from_address(handle.value or 0)
         call("Clp_setObjectiveOffset", self._simplex_of(solver), c_double(-job["offset"]))
@@ -106,6 +110,18 @@ class _Worker:
             else:
                 self._replies.put(message)
         os._exit(1)
+
+    def _tell_bound(self) -> None:
+        """The log leaves out what preprocessing gains, and lags by up to a thousand nodes."""
+        told = None
+        while True:
+            time.sleep(_BOUND_EVERY_SECONDS)
+            with self._lock:  # the end is sent only after the search, so messages cannot mix
+                if self._searching:
+                    getter = "Cbc_getBestPossibleObjValue"
+                    bound = self._call(getter, self._searching, result=c_double)
+                    if bound != told:
+                        send(self._out, {"kind": "bound", "value": (told := bound)})
 
     def _pass_on_stop(self) -> None:
         """A limit set beforehand would reach CLP, whose unfinished LPs count as infeasible."""

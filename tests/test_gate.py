@@ -44,6 +44,12 @@ def test_a_short_solve_is_never_looked_at(solver):
     assert found.statistics.decision == "stood aside, since the solve ended before a look was due"
 
 
+def test_a_solver_that_is_stuck_at_its_root_is_named_as_the_reason():
+    watch = Gate(LOOSE, EAGER, Statistics(), Clock(), math.inf)
+    assert not watch.is_due(Progress(bound=5.0))
+    assert watch.decision == "stood aside, since the solver did not leave its root"
+
+
 def test_where_the_gate_stands_aside_the_search_is_the_plain_one(solver):
     model = knapsacks(1, items=30, resources=4)
     never = replace(EAGER, share_of_lp_gap=math.inf, share_of_gap_left=1e6, share_of_own_gain=1e6)

@@ -73,7 +73,7 @@ class Gate:
         self._next_look, self._floor = patience.first_look, -math.inf
         self.better: Better | None = None
         """From the last look, until it is handed over."""
-        self._comparison = ""
+        self._comparison, self._has_seen_enough = "", False
         self._restarts: list[str] = []
 
     @property
@@ -114,12 +114,15 @@ class Gate:
             return self._restarts[-1]
         if self._statistics.error:
             return "stood aside, since its look failed"
+        if not self._has_seen_enough and self._seconds > self._patience.first_look:
+            return "stood aside, since the solver did not leave its root"
         if not self._statistics.separations:
             return "stood aside, since the solve ended before a look was due"
         return f"stood aside, since {self._comparison}"
 
     def _wants_look(self, progress: Progress) -> bool:
         has_gap = progress.objective < math.inf and self._patience.share_of_lp_gap < math.inf
+        self._has_seen_enough |= progress.is_past_root or has_gap
         return (
             (progress.is_past_root or has_gap)
             and self._seconds >= self._next_look

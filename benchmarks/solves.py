@@ -169,7 +169,7 @@ def main():
     arguments = parser(__doc__)
     arguments.add_argument("--solver", choices=[*SOLVERS, "mip"], default="cbc")
     arguments.add_argument("--orders", type=int, nargs="+", default=[301, 302, 303], help="seeds")
-    arguments.add_argument("--time-limit", type=float, default=60)
+    arguments.add_argument("--time-limit", type=float, default=60.0)
     arguments.add_argument("--variants", nargs="+", choices=list(VARIANTS)[1:], default=["solve"])
     arguments.add_argument("--out", type=Path, default="benchmarks/results/solves.jsonl")
     args = arguments.parse_args()
@@ -180,14 +180,16 @@ def main():
         for variant in ("plain", *args.variants)
     ]
     tasks = [(model[0], *rest, args.solver, args.time_limit) for model, *rest in cases]
-    runs, optima, wrong = defaultdict(lambda: defaultdict(list)), {}, 0
-    for ((source, family, optimum), order, variant), run in zip(
-        cases, resumed(solved, tasks, args.out, args.jobs), strict=True
-    ):
+    results = list(zip(cases, resumed(solved, tasks, args.out, args.jobs), strict=True))
+    runs, claims, wrong = defaultdict(lambda: defaultdict(list)), defaultdict(list), 0
+    for ((source, _, _), _, _), run in results:
+        if run["solved"]:
+            claims[source].append(run["objective"])
+    for ((source, family, known), order, variant), run in results:
         runs[None][variant].append(run)
         runs[family][variant].append(run)
-        if run["solved"]:  # with no known optimum, all solves must agree
-            optimum = optima.setdefault(source, run["objective"] if optimum is None else optimum)
+        if run["solved"]:  # the seeded models minimise, and plain CBC can miss their optimum
+            optimum = min(claims[source]) if known is None else known
             if abs(run["objective"] - optimum) > 1e-5 * (1 + abs(optimum)):
                 print(f"{source}, order {order}, {variant}: {run['objective']} for {optimum}")
                 wrong += variant != "plain"

@@ -71,7 +71,7 @@ def with_attach(model, _, time_limit):
 
 
 def without_switches(*arguments):
-    """CBC keeps all its passes and its pump in a restart."""
+    """CBC keeps all its cuts and passes in a restart."""
     usual = process.switches_for
     with mock.patch.object(process, "switches_for", lambda request: usual(_turned_up(request))):
         return with_solve(*arguments)

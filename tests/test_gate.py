@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -102,6 +103,14 @@ def test_a_restart_gets_the_incumbent_the_nodes_left_and_if_early_a_short_root(
     )
     seen = [(r.node_limit, r.start is not None, r.turned_down) for r in requests]
     assert seen == [(100, False, False), (30, True, is_turned_down)]
+
+
+@pytest.mark.parametrize("turned_down", [False, True])
+def test_a_turned_down_cbc_makes_no_tableau_cuts_of_its_own(capsys, turned_down):
+    process.search(LOOSE, Request(log=True, node_limit=0, turned_down=turned_down), Clock())
+    tried = set(re.findall(r"(\w+) was tried", capsys.readouterr().out))
+    assert "Probing" in tried
+    assert tried & {"Gomory", "TwoMirCuts"} == (set() if turned_down else {"Gomory", "TwoMirCuts"})
 
 
 @pytest.mark.parametrize("kind", KINDS)

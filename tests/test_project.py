@@ -155,6 +155,27 @@ def run(*command, **options):
     return done
 
 
+def test_no_kernel_is_left_to_load_in_a_timed_run():
+    code = """
+import gc, numba
+from benchmarks.small_models import FAMILIES, case
+from cgl_multirow import solve
+from cgl_multirow.rounds.example import load_kernels
+
+def loaded():
+    kernels = (k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher)
+    return {(k.__name__, str(signature)) for k in kernels for signature in k.signatures}
+
+load_kernels()
+before = loaded()
+for seed in range(2 * len(FAMILIES)):
+    for preset in ("auto", "strong"):
+        solve(case(seed)[0], preset=preset, time_limit=0.2, gate=False)
+assert before and loaded() == before, loaded() - before
+"""
+    run(sys.executable, "-c", code, cwd=ROOT)
+
+
 def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_folder(tmp_path):
     pytest.importorskip("hatchling")
     source = tmp_path / "source"

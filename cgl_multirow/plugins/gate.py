@@ -20,10 +20,12 @@ from cgl_multirow.solvers.request import Progress
 class Patience:
     """Every number that steers the gate."""
 
-    first_look: float = 0.3
+    first_look: float = 0.15
     """Seconds that the solver has to itself."""
     growth: float = 8.0
     """The next look comes when the solve has taken this many times as long."""
+    second_look: float = 3.0
+    """And not before it has taken these seconds."""
     effort_per_second: float = 0.5
     """A look's effort, by the seconds so far."""
     least_effort: float = 0.15
@@ -85,7 +87,10 @@ class Gate:
         return self._statistics.separations <= self._patience.turned_down_looks
 
     def is_due(self, progress: Progress) -> bool:
-        return self._wants_look(progress) or self._pays(progress)
+        has_gap = progress.objective < math.inf and self._patience.share_of_lp_gap < math.inf
+        can_compare = progress.is_past_root or has_gap
+        self._has_seen_enough |= can_compare
+        return (can_compare and self._has_time_to_look) or self._pays(progress)
 
     def takes_over(self, progress: Progress) -> bool:
         if not self._pays(progress):
@@ -120,14 +125,9 @@ class Gate:
             return "stood aside, since the solve ended before a look was due"
         return f"stood aside, since {self._comparison}"
 
-    def _wants_look(self, progress: Progress) -> bool:
-        has_gap = progress.objective < math.inf and self._patience.share_of_lp_gap < math.inf
-        self._has_seen_enough |= progress.is_past_root or has_gap
-        return (
-            (progress.is_past_root or has_gap)
-            and self._seconds >= self._next_look
-            and self._statistics.seconds < self._budget
-        )
+    @property
+    def _has_time_to_look(self) -> bool:
+        return self._seconds >= self._next_look and self._statistics.seconds < self._budget
 
     def _pays(self, progress: Progress) -> bool:
         """A look that falls short may pay later, against a better incumbent."""
@@ -182,4 +182,4 @@ class Gate:
         with guarded(self._statistics):
             with contextlib.suppress(InfeasibleError, UnboundedError):  # for the solver to report
                 self.better = look(self._model, progress.objective, effort, clock, goes_on)
-            self._next_look = patience.growth * max(seconds, patience.first_look)
+            self._next_look = max(patience.growth * seconds, patience.second_look)

@@ -57,6 +57,12 @@ def example() -> Model:
     )
 
 
+def _three_rivals() -> Model:
+    """Binaries that exclude each other in pairs. The example has none, and so needs no clique."""
+    ones = np.ones(3)
+    return Model(-ones, 1 - np.eye(3), -np.inf * ones, ones, 0 * ones, ones, ones > 0)
+
+
 @cache
 def load_kernels() -> None:
     """Compile the kernels, or load them from disk, so that a timed run does not have to."""
@@ -64,5 +70,7 @@ def load_kernels() -> None:
     model = example()
     with_tight_coefficients(model, least_factor=1.0)
     scaling_for(replace(model, matrix=model.matrix * 1e-6))
-    if tighten(model, "strong", rounds=2, families=FAMILIES, effort=0.01).status == "interrupted":
-        raise KeyboardInterrupt
+    for small in (model, _three_rivals()):
+        result = tighten(small, "strong", rounds=2, families=FAMILIES, effort=0.01)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt

@@ -69,7 +69,7 @@ class Request:
     """A feasible point."""
     presolve: bool = True
     turned_down: bool = False
-    """For a restart of CBC with our cuts: few passes of its own, and no pump given a start."""
+    """For a restart of CBC with our cuts: few passes of its own, and none from the tableau."""
     strict: bool = False
     """Take as integral only what very nearly is, as a large big-M demands."""
 

@@ -39,8 +39,8 @@ from cgl_multirow.solvers.request import (
 ROOT_ONLY, EVERY_NODE = -99, 1
 
 _POLL_SECONDS = 0.05
-_FEW_PASSES = 5
-"""After our cuts, CBC's further passes add little. With none, it can lose what closes the rest."""
+_TURNED_DOWN = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
+"""On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
 _ABANDONED, _UNBOUNDED = 2, 7
 
 
@@ -81,9 +81,7 @@ def switches_for(request: Request) -> dict[str, object]:
     if not request.presolve:
         switches["preprocess"] = "off"
     if request.turned_down:
-        switches["passCuts"] = _FEW_PASSES
-    if request.turned_down and request.start is not None:
-        switches["feasibilityPump"] = "off"
+        switches |= _TURNED_DOWN
     if request.strict:
         switches["integerTolerance"] = STRICT_TOLERANCE
     if request.node_limit is not None:
@@ -169,6 +167,7 @@ class _Conversation:
             "integers": np.flatnonzero(model.integer).tolist(),
             "start": b"" if request.start is None else request.start[model.integer].tobytes(),
             "switches": [word.encode() for name, to in switches for word in (f"-{name}", str(to))],
+            # Not beside a separator: two of the worker's threads would then write to one pipe.
             "tells_bound": bool(request.watch and not separator),
             "how_often": separator and (EVERY_NODE if separator.in_tree else ROOT_ONLY),
         }

@@ -1,49 +1,64 @@
 """The answer must not depend on the order of rows and columns: a folder of models, shuffled.
 
-The folder needs an ``instances.csv`` with each model's optimum. The same command resumes.
+The folder needs an ``instances.csv`` with each model's optimum. The cuts are added outright, since
+the gate would often leave them out. The same command resumes.
 """
 
 import sys
+from collections import Counter
 from pathlib import Path
 
 from benchmarks.common import model_at, parser, resumed, verdict
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.methods import permuted
 from cgl_multirow.bench.optima import read_optima
-from cgl_multirow.bench.summary import Row
 from cgl_multirow.solving.engines import SOLVERS
 from cgl_multirow.solving.solve import solve
 
 
-def solved(path, seed, solver, cuts):
-    found = solve(permuted(model_at(path), seed), solver, cuts, time_limit=120)
-    return {"status": found.status, "objective": found.objective, "notes": found.notes}
+def solved(path, seed, solver, cuts, time_limit):
+    model = permuted(model_at(path), seed)
+    found = solve(model, solver, cuts, time_limit, gate=False)
+    facts = {name: getattr(found, name) for name in ("status", "objective", "bound", "notes")}
+    return facts | {"maximize": model.maximize, "cuts": found.statistics.cuts_added}
+
+
+def is_right(run, optimum):
+    """A stopped solve must have the optimum between its bound and its solution."""
+    sign, slack = -1 if run["maximize"] else 1, 1e-5 * (1 + abs(optimum))
+    objective, bound = run["objective"], run["bound"]
+    if run["status"] != "time_limit":
+        return run["status"] == "optimal" and abs(objective - optimum) <= slack
+    return (bound is None or sign * (bound - optimum) <= slack) and (
+        objective is None or sign * (optimum - objective) <= slack
+    )
 
 
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--orders", type=int, default=4)
+    arguments.add_argument("--first-order", type=int, default=101)
     arguments.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
+    arguments.add_argument("--time-limit", type=float, default=120.0)
     arguments.add_argument("--out", type=Path, default="benchmarks/results/orders.jsonl")
     args = arguments.parse_args()
     optima = read_optima(args.folder / "instances.csv")
-    runs = [
-        (instance, (str(instance.path), seed, solver, cuts))
-        for seed in range(101, 101 + args.orders)
+    cases = [
+        (instance, (seed, solver, cuts))
+        for seed in range(args.first_order, args.first_order + args.orders)
         for instance in find_instances(args.folder, args.only, optima=optima)
         for solver in args.solvers
         for cuts in (False, True)
     ]
-    results = resumed(solved, [task for _, task in runs], args.out, args.jobs)
-    rows = [
-        Row(instance.name, str(task[2:]), task[1], instance.optimum, result, None)
-        for (instance, task), result in zip(runs, results, strict=True)
-    ]
-    for row in rows:
-        if row.is_wrong or row.result["notes"] or not row.is_solved:
-            print(row)
-    print(f"{sum(row.is_solved for row in rows)} of {len(rows)} solved")
-    verdict("wrong answers", wrong := sum(row.is_wrong for row in rows), at_most=0)
+    tasks = [(str(instance.path), *how, args.time_limit) for instance, how in cases]
+    runs, wrong = resumed(solved, tasks, args.out, args.jobs), 0
+    for (instance, how), run in zip(cases, runs, strict=True):
+        wrong += (is_wrong := not is_right(run, instance.optimum))
+        if is_wrong or run["notes"]:
+            print(instance.name, how, run, "for", instance.optimum)
+    print("Statuses:", Counter(run["status"] for run in runs))
+    print(f"{sum(run['cuts'] > 0 for run in runs)} of {len(runs)} solves got cuts")
+    verdict("wrong answers", wrong, at_most=0)
     sys.exit(bool(wrong))
 
 

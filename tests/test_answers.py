@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support import optimum
 
+from benchmarks import orders
 from benchmarks.generators import lot_sizing
 from benchmarks.restarts import restarted
 from benchmarks.small_models import FAMILIES, case, in_other_units, network
@@ -59,6 +60,24 @@ def test_every_solver_gives_the_true_answer_with_and_without_cuts(family):
     records = [trial(seed) for seed in range(family, 240, len(FAMILIES))]
     assert sum(record["expected"] is not None for record in records) >= 18
     assert [record for record in records if record["wrong"] or record["unanswered"]] == []
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("status", "objective", "bound", "is_right"),
+    [
+        ("optimal", 10, 10, True),
+        ("optimal", 11, 11, False),
+        ("infeasible", None, None, False),
+        ("time_limit", 11, 9, True),
+        ("time_limit", None, None, True),
+        ("time_limit", 12, 11, False),
+        ("time_limit", 9, 8, False),
+    ],
+)
+def test_the_shuffled_runs_judge_stopped_solves_too(sign, status, objective, bound, is_right):
+    run = {"status": status, "objective": objective and sign * objective, "maximize": sign < 0}
+    assert orders.is_right(run | {"bound": bound and sign * bound}, sign * 10) is is_right
 
 
 @pytest.mark.filterwarnings("ignore:line .* is not under COLUMNS")

@@ -1,5 +1,6 @@
 """The tightened model, as the real solvers read it."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -37,11 +38,12 @@ def by_scip(path, relaxed):
 
 
 def by_cbc(path, relaxed):
-    if not shutil.which("cbc"):
-        pytest.skip("needs the cbc program")
+    # Not python-mip's, in an activated environment: it tightens a model before its first LP.
+    if not (cbc := shutil.which("cbc", path=os.defpath)):
+        pytest.skip("needs the system's cbc program")
     sense = ["-max"] if "OBJSENSE" in path.read_text() else []  # as docs/solvers.md says
     command = [
-        "cbc",
+        cbc,
         path,
         *sense,
         "-initialSolve" if relaxed else "-solve",

@@ -12,6 +12,7 @@ from benchmarks.common import model_at, parser, resumed, verdict
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.methods import permuted
 from cgl_multirow.bench.optima import read_optima
+from cgl_multirow.control.reports import slack_of
 from cgl_multirow.solving.engines import SOLVERS
 from cgl_multirow.solving.solve import solve
 
@@ -25,7 +26,7 @@ def solved(path, seed, solver, cuts, time_limit):
 
 def is_right(run, optimum):
     """A stopped solve must have the optimum between its bound and its solution."""
-    sign, slack = -1 if run["maximize"] else 1, 1e-5 * (1 + abs(optimum))
+    sign, slack = -1 if run["maximize"] else 1, slack_of(optimum)
     objective, bound = run["objective"], run["bound"]
     if run["status"] != "time_limit":
         return run["status"] == "optimal" and abs(objective - optimum) <= slack

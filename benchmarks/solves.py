@@ -23,6 +23,7 @@ from cgl_multirow.bench.methods import permuted
 from cgl_multirow.bench.summary import NODE_SHIFT, SECONDS_SHIFT, shifted_geometric_mean
 from cgl_multirow.cli.output import print_table
 from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.reports import slack_of
 from cgl_multirow.problem.model import minimising
 from cgl_multirow.solvers.cbc import process
 from cgl_multirow.solvers.request import Request
@@ -190,7 +191,7 @@ def main():
         runs[family][variant].append(run)
         if run["solved"]:  # the seeded models minimise, and plain CBC can miss their optimum
             optimum = min(claims[source]) if known is None else known
-            if abs(run["objective"] - optimum) > 1e-5 * (1 + abs(optimum)):
+            if abs(run["objective"] - optimum) > slack_of(optimum):
                 print(f"{source}, order {order}, {variant}: {run['objective']} for {optimum}")
                 wrong += variant != "plain"
     report(runs, args.variants)

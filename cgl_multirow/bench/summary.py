@@ -10,10 +10,9 @@ from cgl_multirow.bench.experiment import Experiment
 from cgl_multirow.bench.jobs import Record
 from cgl_multirow.bench.manifest import manifest, paper_name
 from cgl_multirow.bench.methods import SOLVES
-from cgl_multirow.control.reports import doubt_about, gap_closed
+from cgl_multirow.control.reports import doubt_about, gap_closed, slack_of
 
 NODE_SHIFT, SECONDS_SHIFT = 10, 1
-_SAME_OPTIMUM = 1e-5
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class Row:
         if not self.is_solved or self.optimum is None:
             return False
         found = self.result.get("objective")
-        return found is None or abs(found - self.optimum) > _SAME_OPTIMUM * (1 + abs(self.optimum))
+        return found is None or abs(found - self.optimum) > slack_of(self.optimum)
 
 
 def shifted_geometric_mean(values: Iterable[float], shift: float) -> float:

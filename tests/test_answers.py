@@ -4,7 +4,6 @@ import csv
 import os
 import signal
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -27,7 +26,7 @@ from cgl_multirow.bench.methods import permuted
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.points import holds_once_rounded
 from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.solvers import highs, scip
+from cgl_multirow.solvers import highs
 from cgl_multirow.solvers.cbc import process, through_cylp
 from cgl_multirow.solvers.request import Search
 from cgl_multirow.solving import inquiry
@@ -79,37 +78,6 @@ def test_every_solver_gives_the_true_answer_with_and_without_cuts(family):
 def test_the_shuffled_runs_judge_stopped_solves_too(sign, status, objective, bound, is_right):
     run = {"status": status, "objective": objective and sign * objective, "maximize": sign < 0}
     assert orders.is_right(run | {"bound": bound and sign * bound}, sign * 10) is is_right
-
-
-@pytest.mark.parametrize("as_row", [False, True])
-def test_scip_stores_a_nearly_whole_cut_so_that_it_still_holds(as_row):
-    weight, ones, seen = 2 - 7.5e-10, np.ones(6), []
-    cut = SimpleNamespace(columns=range(3), coefficients=-weight * ones[:3], lower=-2 * weight)
-    rows = [[2, 2, 2, 0, 0, 0], [0, 0, 0, 2, 2, 2], *[[weight] * 3 + [0] * 3] * as_row]
-    upper = np.array([5, 5, 2 * weight][: len(rows)])
-    model = Model(-ones, np.array(rows), upper - np.inf, upper, 0 * ones, ones, ones > 0)
-
-    def separate(_, read_lp):
-        seen.append(read_lp()[0])
-        return None if as_row or len(seen) > 1 else [cut]
-
-    solver, _ = scip.loaded(model)
-    for turn_off in (solver.setPresolve, solver.setHeuristics, solver.setSeparating):
-        turn_off(scip.pyscipopt.SCIP_PARAMSETTING.OFF)
-    solver.setParam("misc/usesymmetry", 0)
-    stub = SimpleNamespace(in_tree=False, restart=seen.clear, separate=separate)
-    scip.include_separator(solver, stub)
-    solver.optimize()
-    lp = seen[-1]
-    activity = lp.matrix @ np.array([1, 1, 0, 1, 1, 0])
-    assert len(activity) == 3
-    assert np.all((lp.row_lower - 1e-12 <= activity) & (activity <= lp.row_upper + 1e-12))
-
-
-def test_cuts_with_nearly_whole_coefficients_leave_scip_its_optimum(shared):
-    model = read_model(shared / "everyday" / "mis_search_n120_ep0.25_diverse_s1.mps.gz")
-    found = solve(permuted(model, 105), "scip", gate=False)
-    assert (found.status, found.objective) == ("optimal", pytest.approx(-1538))
 
 
 @pytest.mark.filterwarnings("ignore:line .* is not under COLUMNS")

@@ -15,6 +15,7 @@ from cgl_multirow.plugins.look import longest_cut
 from cgl_multirow.plugins.statistics import Statistics, guarded
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.problem.model import Model
+from cgl_multirow.problem.safe_scales import safely_scaled
 from cgl_multirow.reformulation.scaling import Scaling, unscaled_cuts
 from cgl_multirow.rounds.result import Result
 from cgl_multirow.rounds.run import Run
@@ -162,7 +163,8 @@ class CutCallback:
 
     def _show_unscaled(self, cuts: Cuts) -> None:
         if self._on_cuts:
-            self._on_cuts(unscaled_cuts(cuts, self.scaling) if self.scaling else cuts)
+            cuts = safely_scaled(unscaled_cuts(cuts, self.scaling)) if self.scaling else cuts
+            self._on_cuts(cuts)
 
     def _budgeted(self, model: Model) -> Options:
         # Cuts from general integers raise the bound, but tend to lengthen CBC's search.

@@ -9,6 +9,7 @@ from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.cuts import Cuts, cuts_from, join, no_cuts, take
 from cgl_multirow.problem.model import Model, cost_of
+from cgl_multirow.problem.safe_scales import safely_scaled
 from cgl_multirow.reformulation.history import History
 from cgl_multirow.reformulation.logic import Logic, logic_of
 from cgl_multirow.reformulation.reductions import Reduced, Steps, reduced
@@ -43,6 +44,10 @@ class Working:
         return whole * self.scaling.columns
 
     def cuts(self, cuts: Cuts) -> Cuts:
+        """As users and their solvers get them."""
+        return safely_scaled(self.outward(cuts))
+
+    def outward(self, cuts: Cuts) -> Cuts:
         """A copy over the user's columns."""
         cuts = take(cuts, np.arange(len(cuts)))
         if len(self.columns) < len(self.fixed):
@@ -105,7 +110,7 @@ def reformulated(
         place = np.where(is_free, np.cumsum(is_free) - 1, -1)[lines[:, :2].astype(np.int64)]
         lines = np.column_stack([place, lines[:, 2:]])[(place >= 0).all(axis=1)]
     reductions = _as_cuts(given.model, found._replace(tighter=found.tighter & is_needed))
-    reductions = unscaled_cuts(reductions, given.scaling)
+    reductions = safely_scaled(unscaled_cuts(reductions, given.scaling))
     return Working(small, given.scaling, columns, rows, fixed, reductions, logic_of(small, lines))
 
 

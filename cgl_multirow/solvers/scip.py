@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError, import_extra
 from cgl_multirow.problem.model import Model
+from cgl_multirow.problem.safe_scales import off_integers
 from cgl_multirow.solvers.aside import run_aside
 from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search, Separator
 from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC
@@ -30,27 +31,10 @@ _STATUSES = {
 _STRICT_TOLERANCE = 1e-7
 """In trouble SCIP asks its LP solver for a thousandth of it, and 1e-10 is the least there."""
 _AFTER_SCIPS_OWN = -100_000
-_HARMLESS_ROUNDING, _MOST_ROUNDING = 1e-12, 2e-9
-_OFF_INTEGERS = 2**0.125
 
 
 def _side(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
-
-
-def _safe_scale(coefficients: Floats) -> float:
-    """A factor for a row, after which SCIP keeps its coefficients as they are.
-
-    It rounds one within 1e-9 of an integer, but not the side. A valid cut then just misses the
-    points that it touched, and SCIP's own cuts round that up to a whole unit.
-    """
-    scale = 1.0
-    while True:
-        nearest = np.rint(scale * coefficients)
-        distance = np.abs(scale * coefficients - nearest)[nearest != 0]
-        if not np.any((distance > _HARMLESS_ROUNDING) & (distance < _MOST_ROUNDING)):
-            return scale
-        scale *= _OFF_INTEGERS
 
 
 def loaded(model: Model) -> tuple[Any, list[Any]]:
@@ -64,14 +48,15 @@ def loaded(model: Model) -> tuple[Any, list[Any]]:
         )
     ]
     matrix = model.matrix
-    for i, (lower, upper) in enumerate(zip(model.row_lower, model.row_upper, strict=True)):
+    scales = off_integers(matrix.indptr, matrix.data)
+    sides = zip(scales * model.row_lower, scales * model.row_upper, strict=True)
+    for i, (lower, upper) in enumerate(sides):
         entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
-        scale = _safe_scale(matrix.data[entries])
-        values = scale * matrix.data[entries]
+        values = scales[i] * matrix.data[entries]
         terms = zip(values.tolist(), matrix.indices[entries].tolist(), strict=True)
         if math.isfinite(lower) or math.isfinite(upper):
             total = pyscipopt.quicksum(value * variables[j] for value, j in terms)
-            scip.addCons(pyscipopt.ExprCons(total, _side(scale * lower), _side(scale * upper)))
+            scip.addCons(pyscipopt.ExprCons(total, _side(lower), _side(upper)))
     if model.maximize:
         scip.setMaximize()
     scip.addObjoffset(model.offset)
@@ -165,13 +150,12 @@ class _Separator(pyscipopt.Sepa):  # type: ignore[misc]
         variables = [column.getVar() for column in scip.getLPColsData()]
         infeasible = False
         for cut in cuts:
-            scale = _safe_scale(cut.coefficients)
             row = scip.createEmptyRowSepa(
-                self, "multirow", scale * cut.lower, None, local=scip.getDepth() > 0
+                self, "multirow", cut.lower, None, local=scip.getDepth() > 0
             )
             scip.cacheRowExtensions(row)
             for column, value in zip(cut.columns, cut.coefficients, strict=True):
-                scip.addVarToRow(row, variables[column], scale * value)
+                scip.addVarToRow(row, variables[column], value)
             scip.flushRowExtensions(row)
             infeasible |= scip.addCut(row, forcecut=True)  # they were chosen to work together
             scip.releaseRow(row)

@@ -88,7 +88,7 @@ class OptimalTableau:
         largest_term, largest = _row_maxima(sizes @ sparse.diags(size)), _row_maxima(abs(matrix))
         for index, ratio in enumerate(largest_term / np.where(largest > 0, largest, 1.0)):
             cuts.origins[index] = cuts.origins[index]._replace(derivation=Mapped(ratio))
-        return self._working.cuts(cuts)
+        return self._working.outward(cuts)
 
     @cached_property
     def _map(self) -> tuple[sparse.csr_matrix, Floats, Floats, Floats]:

@@ -1,7 +1,7 @@
 """Full solves with and without the cuts, in fresh orders of the rows and columns.
 
-In place of a folder, ``big-m`` and ``unseen`` name sets of seeded models. Seconds are CPU time,
-with that of child processes, and a time-out counts as its limit. The same command resumes.
+In place of a folder, ``big-m``, ``unseen`` and ``held-out`` name sets of seeded models. Seconds are
+CPU time, with that of child processes; a time-out counts as its limit. The same command resumes.
 """
 
 import csv
@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import fmean
 from unittest import mock
 
-from benchmarks import unseen
+from benchmarks import held_out, unseen
 from benchmarks.common import is_of_miplib3, model_at, parser, resumed, verdict
 from benchmarks.generators import fixed_charge, location, lot_sizing
 from benchmarks.in_tools import in_mip
@@ -38,6 +38,7 @@ SEEDED = {
         "fixed_charge": partial(fixed_charge, nodes=35, degree=4, big=BIG_M),
     },
     "unseen": {family.__name__: family for family in unseen.FAMILIES},
+    "held-out": {family.__name__: family for family in held_out.FAMILIES},
 }
 SEEDS = range(11, 14)
 HARD = (

@@ -1,81 +1,54 @@
-"""Seeded everyday models, of families that the gate was not developed on."""
+"""Seeded everyday models, of other families than those that the gate was designed on."""
 
 import itertools
 
 import numpy as np
-from scipy import sparse
 
-from cgl_multirow import Model
-
-
-class _Builder:
-    """Columns are not negative. A row is a list of (column, coefficient)."""
-
-    def __init__(self):
-        self._columns, self._entries, self._sides = [], [], []
-
-    def columns(self, cost, upper=1.0, integer=True):
-        cost, first = np.asarray(cost, float), len(self._columns)
-        self._columns += [(value, upper, integer) for value in cost.ravel()]
-        return first + np.arange(cost.size).reshape(cost.shape)
-
-    def row(self, terms, lower=-np.inf, upper=np.inf):
-        self._entries += [(value, len(self._sides), column) for column, value in terms]
-        self._sides.append((lower, upper))
-
-    def model(self):
-        cost, upper, integer = zip(*self._columns, strict=True)
-        values, *places = zip(*self._entries, strict=True)
-        matrix = sparse.coo_matrix((values, places), (len(self._sides), len(cost)))
-        return Model(cost, matrix, *zip(*self._sides, strict=True), [0] * len(cost), upper, integer)
-
-
-def _each(columns, values=1.0):
-    return list(zip(columns, np.broadcast_to(values, len(columns)), strict=True))
+from benchmarks.builder import Builder, each
 
 
 def set_cover(seed, items=140, sets=250):
-    rng, built = np.random.default_rng(seed), _Builder()
+    rng, built = np.random.default_rng(seed), Builder()
     chosen = built.columns(rng.integers(10, 40, sets))
     for _ in range(items):
-        built.row(_each(rng.choice(chosen, 12, replace=False)), lower=1)
+        built.row(each(rng.choice(chosen, 12, replace=False)), lower=1)
     return built.model()
 
 
 def knapsacks(seed, items=60, resources=6):
-    rng, built = np.random.default_rng(seed), _Builder()
+    rng, built = np.random.default_rng(seed), Builder()
     weights = rng.integers(1, 1000, (resources, items))
     taken = built.columns(-np.round(weights.mean(axis=0) + 500 * rng.random(items)))
     for line in weights:
-        built.row(_each(taken, line), upper=line.sum() // 2)
+        built.row(each(taken, line), upper=line.sum() // 2)
     return built.model()
 
 
 def median(seed, places=30, centres=5):
     """Each place is served whole by one of a few centres of limited capacity."""
-    rng, built = np.random.default_rng(seed), _Builder()
+    rng, built = np.random.default_rng(seed), Builder()
     at, demand = rng.random((places, 2)), rng.integers(1, 20, places)
     serves = built.columns(np.ceil(100 * np.linalg.norm(at[:, None] - at, axis=2)))
     is_open = built.columns(np.zeros(places))
-    built.row(_each(is_open), centres, centres)
+    built.row(each(is_open), centres, centres)
     capacity = np.ceil(1.15 * demand.sum() / centres)
     for place in range(places):
-        built.row(_each(serves[:, place]), 1, 1)
-        built.row([*_each(serves[place], demand), (is_open[place], -capacity)], upper=0)
+        built.row(each(serves[:, place]), 1, 1)
+        built.row([*each(serves[place], demand), (is_open[place], -capacity)], upper=0)
     return built.model()
 
 
 def commitment(seed, units=24, hours=24):
     """Power plants with a least output, start-up costs and ramps."""
-    rng, built = np.random.default_rng(seed), _Builder()
+    rng, built = np.random.default_rng(seed), Builder()
     most, hourly = rng.integers(60, 400, units), np.ones(hours)
     made = built.columns(np.outer(rng.integers(15, 30, units), hourly), np.inf, False)
     is_on = built.columns(np.outer(rng.integers(300, 900, units), hourly))
     starts = built.columns(np.outer(rng.integers(500, 3000, units), hourly))
     load = 0.5 - 0.25 * np.cos(np.arange(hours) * np.pi / 12) + 0.08 * rng.random(hours)
     for hour, demand in enumerate(np.round(load * most.sum())):
-        built.row(_each(made[:, hour]), demand, demand)
-        built.row(_each(is_on[:, hour], most), lower=np.ceil(1.1 * demand))
+        built.row(each(made[:, hour]), demand, demand)
+        built.row(each(is_on[:, hour], most), lower=np.ceil(1.1 * demand))
     for unit, hour in itertools.product(range(units), range(hours)):
         now, before, size = (unit, hour), (unit, hour - 1), most[unit]
         built.row([(made[now], 1), (is_on[now], -size)], upper=0)
@@ -87,7 +60,7 @@ def commitment(seed, units=24, hours=24):
 
 def tardiness(seed, jobs=9):
     """One machine, with a binary for the order of each pair of jobs."""
-    rng, built = np.random.default_rng(seed), _Builder()
+    rng, built = np.random.default_rng(seed), Builder()
     length = rng.integers(1, 30, jobs)
     horizon = length.sum()
     start = built.columns(np.zeros(jobs), horizon, False)
@@ -104,19 +77,19 @@ def tardiness(seed, jobs=9):
 
 def backbone(seed, nodes=10, goods=10):
     """Several commodities share links of limited capacity that each cost money to open."""
-    rng, built = np.random.default_rng(seed), _Builder()
+    rng, built = np.random.default_rng(seed), Builder()
     arcs = np.array([(i, (i + step) % nodes) for i in range(nodes) for step in (1, -1, 3, -4)])
     amount = rng.integers(5, 25, goods)
     flow = built.columns(np.tile(rng.integers(1, 9, len(arcs)), (goods, 1)), np.inf, False)
     is_open = built.columns(rng.integers(150, 400, len(arcs)))
     for arc, capacity in enumerate(rng.integers(30, 70, len(arcs))):
-        built.row([*_each(flow[:, arc]), (is_open[arc], -capacity)], upper=0)
+        built.row([*each(flow[:, arc]), (is_open[arc], -capacity)], upper=0)
     for good in range(goods):
         supply = np.zeros(nodes)
         supply[rng.choice(nodes, 2, replace=False)] = amount[good], -amount[good]
         for node, net in enumerate(supply):
             leaving, entering = (flow[good, ends == node] for ends in arcs.T)
-            built.row(_each(leaving) + _each(entering, -1.0), net, net)
+            built.row(each(leaving) + each(entering, -1.0), net, net)
     return built.model()
 
 

@@ -1,0 +1,32 @@
+"""Write a model column by column and row by row."""
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow import Model
+
+
+class Builder:
+    """Columns are not negative. A row is a list of (column, coefficient)."""
+
+    def __init__(self):
+        self._columns, self._entries, self._sides = [], [], []
+
+    def columns(self, cost, upper=1.0, integer=True):
+        cost, first = np.asarray(cost, float), len(self._columns)
+        self._columns += [(value, upper, integer) for value in cost.ravel()]
+        return first + np.arange(cost.size).reshape(cost.shape)
+
+    def row(self, terms, lower=-np.inf, upper=np.inf):
+        self._entries += [(value, len(self._sides), column) for column, value in terms]
+        self._sides.append((lower, upper))
+
+    def model(self):
+        cost, upper, integer = zip(*self._columns, strict=True)
+        values, *places = zip(*self._entries, strict=True)
+        matrix = sparse.coo_matrix((values, places), (len(self._sides), len(cost)))
+        return Model(cost, matrix, *zip(*self._sides, strict=True), [0] * len(cost), upper, integer)
+
+
+def each(columns, values=1.0):
+    return list(zip(columns, np.broadcast_to(values, len(columns)), strict=True))

@@ -15,16 +15,15 @@ def _distances(rng, places):
     return np.ceil(100 * np.linalg.norm(at[:, None] - at, axis=2))
 
 
-def colouring(seed, nodes=26, colours=8):
+def timetable(seed, lessons=60, periods=10, groups=32):
+    """Each lesson gets a period. A group of students attends one lesson at a time."""
     rng, built = np.random.default_rng(seed), Builder()
-    has, is_used = built.columns(np.zeros((nodes, colours))), built.columns(np.ones(colours))
-    for node in range(nodes):
-        built.row(each(has[node]), 1, 1)
-    for edge in itertools.combinations(range(nodes), 2):
-        for colour in range(colours) if rng.random() < 0.4 else ():
-            built.row([*each(has[edge, colour]), (is_used[colour], -1)], upper=0)
-    for pair in itertools.pairwise(is_used):
-        built.row(each(pair, [1, -1]), lower=0)
+    held = built.columns(rng.integers(1, 30, (lessons, periods)))
+    for own in held:
+        built.row(each(own), 1, 1)
+    for _ in range(groups):
+        for clashing in held[rng.choice(lessons, 6, replace=False)].T:
+            built.row(each(clashing), upper=1)
     return built.model()
 
 
@@ -109,4 +108,4 @@ def balancing(seed, jobs=36, workers=6):
     return built.model()
 
 
-FAMILIES = (colouring, roster, project, orienteering, transport, balancing)
+FAMILIES = (timetable, roster, project, orienteering, transport, balancing)

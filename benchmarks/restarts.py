@@ -12,7 +12,12 @@ from cgl_multirow.solving.engines import engine
 from cgl_multirow.solving.solve import solve_with
 
 EAGER = Patience(
-    first_look=0.0, growth=math.inf, share_of_gap_left=0.0, least_doubtful=10.0, least_hopeful=10.0
+    first_look=0.0,
+    second_look=0.0,
+    growth=math.inf,
+    share_of_gap_left=0.0,
+    least_doubtful=10.0,
+    least_hopeful=10.0,
 )
 
 

@@ -93,4 +93,17 @@ def backbone(seed, nodes=10, goods=10):
     return built.model()
 
 
-FAMILIES = (set_cover, knapsacks, median, commitment, tardiness, backbone)
+def colouring(seed, nodes=26, colours=8):
+    rng, built = np.random.default_rng(seed), Builder()
+    has, is_used = built.columns(np.zeros((nodes, colours))), built.columns(np.ones(colours))
+    for node in range(nodes):
+        built.row(each(has[node]), 1, 1)
+    for edge in itertools.combinations(range(nodes), 2):
+        for colour in range(colours) if rng.random() < 0.4 else ():
+            built.row([*each(has[edge, colour]), (is_used[colour], -1)], upper=0)
+    for pair in itertools.pairwise(is_used):
+        built.row(each(pair, [1, -1]), lower=0)
+    return built.model()
+
+
+FAMILIES = (set_cover, knapsacks, median, commitment, tardiness, backbone, colouring)

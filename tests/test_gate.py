@@ -11,7 +11,7 @@ from support import KINDS, extreme_points, optimum, random_model
 
 from benchmarks.generators import fixed_charge, lot_sizing, single_item
 from benchmarks.restarts import EAGER, restarted
-from benchmarks.unseen import knapsacks
+from benchmarks.unseen import knapsacks, set_cover
 from cgl_multirow import InputError, Model, MultiRowCutGenerator
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.plugins import gate, look
@@ -187,6 +187,31 @@ def test_a_look_that_falls_short_pays_against_a_better_incumbent():
     assert not watch.takes_over(far)
     assert not watch.is_due(far)
     assert watch.is_due(far._replace(objective=best))
+
+
+@pytest.mark.parametrize("change", [None, "coefficient", "continuous"])
+def test_a_model_that_only_counts_waits_for_the_second_look(monkeypatch, change):
+    model, time = set_cover(1, items=20, sets=30), [0.0]
+    matrix, integer = model.matrix.copy(), model.integer.copy()
+    matrix.data[0], integer[0] = 2 if change == "coefficient" else 1, change != "continuous"
+    monkeypatch.setattr(gate, "now", lambda: time[0])
+    statistics, looks, progress = Statistics(), [], Progress(1e6, is_past_root=True)
+    model = replace(model, matrix=matrix, integer=integer)
+    watch = Gate(model, Patience(), statistics, Clock(), math.inf)
+    for time[0] in (0.2, 2.9, 3.1):
+        if watch.is_due(progress):
+            assert not watch.takes_over(progress)
+        looks.append(statistics.separations)
+    assert looks == ([1, 1, 2] if change else [0, 0, 1])
+    assert not watch.turns_down
+
+
+def test_a_solve_that_ends_before_its_restart_says_so():
+    watch = Gate(LOOSE, EAGER, Statistics(), Clock(), math.inf)
+    progress = Progress(optimum(LOOSE), is_past_root=True)
+    assert watch.is_due(progress)
+    assert watch.takes_over(progress)
+    assert watch.decision == "stood aside, since the solve ended before it could start again"
 
 
 def test_cbc_is_held_while_the_gate_looks():

@@ -25,7 +25,7 @@ class Patience:
     growth: float = 8.0
     """The next look comes when the solve has taken this many times as long."""
     second_look: float = 3.0
-    """And not before it has taken these seconds."""
+    """And not before it has taken these seconds. Nor does any on a model that only counts."""
     effort_per_second: float = 0.5
     """A look's effort, by the seconds so far."""
     least_effort: float = 0.15
@@ -65,6 +65,11 @@ _NOISE = 1e-4
 """A relative gain that is no more than the rounding of a solver's log."""
 
 
+def _only_counts(model: Model) -> bool:
+    """Integers with coefficients of 1 or -1. Nothing can be tightened, and the LPs are slow."""
+    return bool(model.integer.all() and (abs(model.matrix.data) == 1).all())
+
+
 class Gate:
     def __init__(
         self, model: Model, patience: Patience, statistics: Statistics, clock: Clock, budget: float
@@ -76,6 +81,7 @@ class Gate:
         self.better: Better | None = None
         """From the last look, until it is handed over."""
         self._comparison, self._has_seen_enough = "", False
+        self._looks, self._is_taking_over = 0, False
         self._restarts: list[str] = []
 
     @property
@@ -84,7 +90,7 @@ class Gate:
 
     @property
     def turns_down(self) -> bool:
-        return self._statistics.separations <= self._patience.turned_down_looks
+        return self._looks <= self._patience.turned_down_looks
 
     def is_due(self, progress: Progress) -> bool:
         has_gap = progress.objective < math.inf and self._patience.share_of_lp_gap < math.inf
@@ -95,8 +101,8 @@ class Gate:
     def takes_over(self, progress: Progress) -> bool:
         if not self._pays(progress):
             self._look(progress)
-        self._comparison = self._compared(progress)
-        return self._pays(progress)
+        self._comparison, self._is_taking_over = self._compared(progress), self._pays(progress)
+        return self._is_taking_over
 
     def hand_over(self, better: Better, unit: float) -> None:
         """``unit`` is the model's cost for one unit of the user's."""
@@ -123,6 +129,8 @@ class Gate:
             return "stood aside, since the solver did not leave its root"
         if not self._statistics.separations:
             return "stood aside, since the solve ended before a look was due"
+        if self._is_taking_over:
+            return "stood aside, since the solve ended before it could start again"
         return f"stood aside, since {self._comparison}"
 
     @property
@@ -161,9 +169,14 @@ class Gate:
         return f"our cuts closed {closed:.0%} of the gap that the solver had left"
 
     def _look(self, progress: Progress) -> None:
+        patience, seconds = self._patience, self._seconds
+        next_look = max(patience.growth * seconds, patience.second_look)
+        self._looks += 1
+        if seconds < patience.second_look and _only_counts(self._model):
+            self._next_look = next_look
+            return
         with off_the_clock():
             load_kernels()
-        patience, seconds = self._patience, self._seconds
         left = min(self._clock.remaining, self._budget - self._statistics.seconds)
         hopeful = min(left, max(patience.least_hopeful, patience.hopeful_share * seconds))
         doubtful = min(left, max(patience.least_doubtful, patience.doubtful_share * seconds))
@@ -182,4 +195,4 @@ class Gate:
         with guarded(self._statistics):
             with contextlib.suppress(InfeasibleError, UnboundedError):  # for the solver to report
                 self.better = look(self._model, progress.objective, effort, clock, goes_on)
-            self._next_look = max(patience.growth * seconds, patience.second_look)
+            self._next_look = next_look

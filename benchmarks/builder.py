@@ -30,3 +30,9 @@ class Builder:
 
 def each(columns, values=1.0):
     return list(zip(columns, np.broadcast_to(values, len(columns)), strict=True))
+
+
+def distances(rng, places):
+    """Between random places in a square, rounded up."""
+    at = rng.random((places, 2))
+    return np.ceil(100 * np.linalg.norm(at[:, None] - at, axis=2))

@@ -7,12 +7,7 @@ import itertools
 
 import numpy as np
 
-from benchmarks.builder import Builder, each
-
-
-def _distances(rng, places):
-    at = rng.random((places, 2))
-    return np.ceil(100 * np.linalg.norm(at[:, None] - at, axis=2))
+from benchmarks.builder import Builder, distances, each
 
 
 def timetable(seed, lessons=60, periods=10, groups=32):
@@ -64,7 +59,7 @@ def orienteering(seed, places=12):
     """The tour of limited length with the most prizes. A flow from the depot keeps it whole."""
     rng, built = np.random.default_rng(seed), Builder()
     arcs = np.array(list(itertools.permutations(range(places), 2)))
-    length, prize = _distances(rng, places)[*arcs.T], rng.integers(5, 40, places)
+    length, prize = distances(rng, places)[*arcs.T], rng.integers(5, 40, places)
     drives = built.columns(-prize[arcs[:, 1]])
     flow = built.columns(np.zeros(len(arcs)), np.inf, False)
     built.row(each(drives, length), upper=220)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from benchmarks.builder import Builder, each
+from benchmarks.builder import Builder, distances, each
 
 
 def set_cover(seed, items=140, sets=250):
@@ -27,8 +27,7 @@ def knapsacks(seed, items=60, resources=6):
 def median(seed, places=30, centres=5):
     """Each place is served whole by one of a few centres of limited capacity."""
     rng, built = np.random.default_rng(seed), Builder()
-    at, demand = rng.random((places, 2)), rng.integers(1, 20, places)
-    serves = built.columns(np.ceil(100 * np.linalg.norm(at[:, None] - at, axis=2)))
+    serves, demand = built.columns(distances(rng, places)), rng.integers(1, 20, places)
     is_open = built.columns(np.zeros(places))
     built.row(each(is_open), centres, centres)
     capacity = np.ceil(1.15 * demand.sum() / centres)

@@ -189,6 +189,20 @@ def test_a_look_that_falls_short_pays_against_a_better_incumbent():
     assert watch.is_due(far._replace(objective=best))
 
 
+@pytest.mark.parametrize("has_incumbent", [True, False])
+@pytest.mark.parametrize("share", [0.1, 1e6])
+def test_a_gain_that_earns_no_restart_is_called_too_small(has_incumbent, share):
+    patience = replace(EAGER, share_of_gap_left=share, share_of_own_gain=share)
+    watch, best = Gate(LOOSE, patience, Statistics(), Clock(), math.inf), optimum(LOOSE)
+    progress = Progress(best if has_incumbent else math.inf, 0.5 * best, 0, True)
+    assert watch.is_due(progress)
+    assert watch.takes_over(progress) == (share < 1)
+    if share < 1:
+        watch.hand_over(watch.better, 1.0)
+    assert "since our cuts" in watch.decision
+    assert (" only " in watch.decision) == (share > 1)
+
+
 @pytest.mark.parametrize("change", [None, "coefficient", "continuous"])
 def test_a_model_that_only_counts_waits_for_the_second_look(monkeypatch, change):
     model, time = set_cover(1, items=20, sets=30), [0.0]

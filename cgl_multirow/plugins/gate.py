@@ -162,11 +162,11 @@ class Gate:
         base = self._base(progress, better.lp_bound)
         if better.bound <= base + _NOISE * (1 + abs(base)):
             return "our cuts did not pass the solver's own bound"
-        gain = better.bound - base
+        gain, only = better.bound - base, "" if self._pays(progress) else "only "
         if progress.objective == math.inf:
-            return f"our cuts passed the solver's own bound by {gain:.3g}"
+            return f"our cuts passed the solver's own bound by {only}{gain:.3g}"
         closed = gain / max(progress.objective - base, gain)
-        return f"our cuts closed {closed:.0%} of the gap that the solver had left"
+        return f"our cuts closed {only}{closed:.0%} of the gap that the solver had left"
 
     def _look(self, progress: Progress) -> None:
         patience, seconds = self._patience, self._seconds

@@ -48,10 +48,14 @@ HARD = (
 """Those of the paper's models that plain CBC does not solve in 20 s."""
 
 
-def plain(model, solver, time_limit):
+def plain_search(model, solver, time_limit):
     """With the solver's own defaults, and none of our guards or checks."""
     with mock.patch.object(process, "switches_for", return_value={}):
-        found = engine(solver)(minimising(model), Request(), Clock(time_limit))
+        return engine(solver)(minimising(model), Request(), Clock(time_limit))
+
+
+def plain(model, solver, time_limit):
+    found = plain_search(model, solver, time_limit)
     sign = -1 if model.maximize else 1
     objective, bound = (value and sign * value for value in (found.objective, found.bound))
     return found.status == "optimal", objective, bound, found.nodes, ""

@@ -11,6 +11,7 @@ from support import BuildEverything, first_pool, knapsacks, random_model
 
 from benchmarks.generators import fixed_charge, lot_sizing
 from cgl_multirow import Model
+from cgl_multirow.arrays import BASIC
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.control.options import Options
 from cgl_multirow.geometry import strengthening
@@ -22,7 +23,6 @@ from cgl_multirow.rounds.run import Run
 from cgl_multirow.separation import clean, estimates
 from cgl_multirow.separation.explicit import ExplicitPool
 from cgl_multirow.separation.select import Limits
-from cgl_multirow.tableau.records import BASIC
 from cgl_multirow.tableau.rows import read_tableau
 from cgl_multirow.tableau.system import system_of
 

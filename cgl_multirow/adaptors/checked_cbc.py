@@ -3,16 +3,19 @@
 import contextlib
 import math
 import warnings
+from collections.abc import Callable
+from functools import partial
+from operator import methodcaller
 from typing import Any
 
 from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import Clock
-from cgl_multirow.errors import InfeasibleError, UnboundedError
+from cgl_multirow.errors import InfeasibleError, InputError, UnboundedError
 from cgl_multirow.plugins.callback import CutCallback
-from cgl_multirow.problem.model import Model
+from cgl_multirow.problem.model import Model, has_same_data
 from cgl_multirow.rounds.tighten import tighten
 from cgl_multirow.solvers.cbc import through_cylp
-from cgl_multirow.solvers.request import Request
+from cgl_multirow.solvers.request import NO_NODE_LIMIT, Request
 from cgl_multirow.solving import risks
 from cgl_multirow.solving.solution import Solution
 from cgl_multirow.solving.solve import solve_with
@@ -27,12 +30,16 @@ _STATUSES = {
     "interrupted": "stopped on user event",
 }
 _USERS_OWN_PARTS = ("addCutGenerator", "addPythonCutGenerator", "setNodeCompare")
-_NEEDS_THE_LP = (
+_NEEDS_THE_DUALS = (
     *("dualVariableSolution", "dualColumnSolution", "dualConstraintSolution"),
-    *("primalConstraintSolution", "osiSolverInteface"),
+    "osiSolverInteface",
 )
-_NO_SOLUTION, _NO_LIMIT, _DEFAULT_GAP = 1e50, 2**31 - 1, 1e-10
+_NO_SOLUTION, _DEFAULT_GAP = 1e50, 1e-10
 _UNCHECKED_SETTINGS = ("maximumSolutions", "integerTolerance")
+_SETTINGS = (
+    *(*_UNCHECKED_SETTINGS, "maximumSeconds", "maximumNodes", "numberThreads", "logLevel"),
+    *("allowableGap", "allowableFractionGap"),
+)
 
 
 def warn_of_risks(model: Model, remedy: str) -> None:
@@ -48,9 +55,9 @@ class CheckedCbcModel(through_cylp.CyCbcModel):  # type: ignore[misc]
     _state: "_State"
 
     @classmethod
-    def around(cls, cbc: Any, model: Model, callback: CutCallback) -> "CheckedCbcModel":
+    def around(cls, simplex: Any, model: Model, callback: CutCallback) -> "CheckedCbcModel":
         checked = cls()
-        checked.__dict__["_state"] = _State(cbc, model, callback)
+        checked.__dict__["_state"] = _State(simplex, model, callback)
         return checked
 
     def __getattribute__(self, name: str) -> Any:
@@ -63,36 +70,56 @@ class CheckedCbcModel(through_cylp.CyCbcModel):  # type: ignore[misc]
 
 
 class _State:
-    def __init__(self, cbc: Any, model: Model, callback: CutCallback) -> None:
-        self.cbc, self._model, self._callback = cbc, model, callback
-        self._defaults = [getattr(cbc, name) for name in _UNCHECKED_SETTINGS]
-        self._has_users_parts = self._has_our_parts = False
+    def __init__(self, simplex: Any, model: Model, callback: CutCallback) -> None:
+        self._simplex, self._model, self._callback = simplex, model, callback
+        self.cbc, self._is_spent = through_cylp.cbc_of(simplex), False
+        self._defaults = [getattr(self.cbc, name) for name in _UNCHECKED_SETTINGS]
+        self._users_parts: list[Callable[[Any], Any]] = []
         self._answers: dict[str, Any] = {}
         self._x_without_duals: Floats | None = None
+        self._before_showing = through_cylp.values_in(self.cbc)
 
     def get(self, name: str) -> Any:
         if name == "solve":
             return self._solve
         if name in self._answers:
             return self._answers[name]
-        self._has_users_parts |= name in _USERS_OWN_PARTS
-        if name in _NEEDS_THE_LP and self._x_without_duals is not None:
+        if name in _USERS_OWN_PARTS:
+            return partial(self._add_users_part, name)
+        if name in _NEEDS_THE_DUALS and self._x_without_duals is not None:
             x, self._x_without_duals = self._x_without_duals, None
-            through_cylp.show_solution(self.cbc, self._model, x, with_duals=True)
+            through_cylp.show_duals(self.cbc, self._model, x)
         return getattr(self.cbc, name)
 
+    def _add_users_part(self, name: str, *arguments: Any, **options: Any) -> None:
+        add = methodcaller(name, *arguments, **options)
+        add(self.cbc)
+        self._users_parts.append(add)
+
+    def _renew(self) -> None:
+        """A CyCbcModel that has run gives wrong answers if it runs again."""
+        spent, fresh = self.cbc, through_cylp.cbc_of(self._simplex)
+        if not has_same_data(through_cylp.model_in(fresh), self._model):
+            raise InputError("the model has changed since attach: attach it again")
+        for name in _SETTINGS:
+            setattr(fresh, name, getattr(spent, name))
+        for add in self._users_parts:
+            add(fresh)
+        self.cbc, self._is_spent = fresh, False
+
     def _solve(self) -> int:
-        cbc, model = self.cbc, self._model
-        self._answers = {}
-        if self._has_users_parts or self._defaults != [
-            getattr(cbc, n) for n in _UNCHECKED_SETTINGS
-        ]:
+        if self._is_spent:
+            self._renew()
+        cbc, self._answers, self._x_without_duals = self.cbc, {}, None
+        through_cylp.show_values(cbc, self._before_showing)
+        self._model = model = through_cylp.model_in(cbc)
+        if self._users_parts or self._defaults != [getattr(cbc, n) for n in _UNCHECKED_SETTINGS]:
             return self._solve_in_cylp()
         request = Request(
             gap=cbc.allowableFractionGap,
             absolute_gap=cbc.allowableGap if cbc.allowableGap > _DEFAULT_GAP else 0.0,
             log=cbc.logLevel > 0,
-            node_limit=cbc.maximumNodes if cbc.maximumNodes < _NO_LIMIT else None,
+            node_limit=cbc.maximumNodes if cbc.maximumNodes < NO_NODE_LIMIT else None,
         )
         found = solve_with(model, "cbc", self._callback, request, cbc.maximumSeconds)
         self._x_without_duals = found.x
@@ -138,11 +165,9 @@ class _State:
         )
         callback.restart()
         callback.clock, callback.scaling = Clock(), None
-        if not self._has_our_parts:
-            if cuts := callback.begin(self._model):
-                through_cylp.add_cuts(cbc, cuts)
-            if callback.in_loop:
-                through_cylp.add_separator(cbc, callback)
-            self._has_our_parts = True
-        self._x_without_duals = None
+        self._is_spent = True
+        if cuts := callback.begin(self._model):
+            through_cylp.add_cuts(cbc, cuts)
+        if callback.in_loop:
+            through_cylp.add_separator(cbc, callback)
         return int(cbc.solve())

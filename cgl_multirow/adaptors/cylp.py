@@ -48,7 +48,7 @@ class MultiRowCutGenerator:
         if not clp.is_simplex(simplex):
             simplex = through_cylp.simplex_of(model)
         self._callback.restart()
-        return CheckedCbcModel.around(through_cylp.cbc_of(simplex), model, self._callback)
+        return CheckedCbcModel.around(simplex, model, self._callback)
 
     def generateCuts(self, si: Any, info: Any = None) -> list[Any]:  # noqa: N802 - CyLP's name
         """Called by CBC, with the preprocessed model at the current node."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cgl_multirow.arrays import BASIC
 from cgl_multirow.certificate.elimination import corrections
 from cgl_multirow.certificate.facts import Fact, Left, Rational, Terms
 from cgl_multirow.certificate.reductions import Reductions
@@ -15,7 +16,6 @@ from cgl_multirow.certificate.sums import MOVABLE, NOISY, SIZE
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.clp import Lp
-from cgl_multirow.tableau.records import BASIC
 from cgl_multirow.tableau.system import system_of
 
 _MOST_LPS = 4

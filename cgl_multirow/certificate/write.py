@@ -78,7 +78,8 @@ class _Proofs:
         cost = self._prover.script.cost()
         for working, optimum, value in reversed(self._record.lps):
             space = self._space_of(optimum.basis.system)
-            if fact := lp_bound(space, optimum, cost, 1.0, value + working.model.offset):
+            hoped = working.cost(value) * working.scaling.objective
+            if fact := lp_bound(space, optimum, cost, 1.0, hoped):
                 return fact
         return None
 

@@ -102,6 +102,13 @@ def own_sense(model: Model, cost: float) -> float:
     return float(model.offset + (-cost if model.maximize else cost))
 
 
+def has_same_data(one: Model, other: Model) -> bool:
+    """Whatever their names."""
+    parts = [part for part in vars(one) if part != "matrix" and "name" not in part]
+    is_same = all(np.array_equal(getattr(one, part), getattr(other, part)) for part in parts)
+    return is_same and not (one.matrix != other.matrix).nnz
+
+
 def with_columns(model: Model, columns: Ints) -> Model:
     """The model on some of its columns, in the order given."""
     return replace(

@@ -13,6 +13,7 @@ import numpy as np
 
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.jit import kernel
+from cgl_multirow.problem.costs import grain_of, step_of
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.problem.model import INFINITE, Model
 
@@ -23,7 +24,11 @@ _FAINT = 2.0**-8
 _SMALL_COST, _LARGE_COST = -3.0, 24.0
 """The exponents between which the median cost suits the solvers' absolute tolerances."""
 _RAISED_COST = 12.0
-"""Small costs are raised no further than until the largest has this exponent."""
+"""A small median is raised no further than until the largest cost has this exponent."""
+_LEAST_GRAIN, _HIGHEST_COST = -14.0, 30.0
+"""The same for a grain that the solvers would not see."""
+_MOST_COST = 55.0
+"""Near 1e20 a cost is infinite to the solvers."""
 _REFITS, _STEPS, _SETTLED = 12, 60, 1e-4
 _OUTLIER = 2.0
 """In powers of two, the misfit at which an entry counts half."""
@@ -74,14 +79,24 @@ def scaling_for(model: Model) -> Scaling:
         fitted = _fitted_exponents(model)
         if spread - _spread(model, *fitted) > _LEAST_GAIN and _stays_finite(model, *fitted):
             rows, columns = fitted
-    costs = np.log2(np.abs(model.objective * 2**columns)[model.objective != 0])
-    shift = 0.0
-    if len(costs) and np.median(costs) < _SMALL_COST:
-        largest = max(costs.max(), np.log2(abs(model.offset) or 1) - _LARGE_COST)
-        shift = max(0.0, np.floor(min(-np.median(costs), _RAISED_COST - largest)))
-    elif len(costs) and np.median(costs) > _LARGE_COST:
-        shift = -np.rint(np.median(costs))
-    return Scaling(2**rows, 2**columns, float(2**shift))
+    return Scaling(2**rows, 2**columns, 2 ** _cost_exponent(model, columns))
+
+
+def _cost_exponent(model: Model, columns: Floats) -> float:
+    """Costs are lowered only as far as their step stays 1, so that no difference is hidden."""
+    is_used = model.objective != 0
+    if not is_used.any():
+        return 0.0
+    costs = np.log2(np.abs(model.objective * 2**columns)[is_used])
+    median, largest = np.median(costs), costs.max()
+    if median > _LARGE_COST:
+        lowered = np.floor(min(median, max(0.0, np.log2(step_of(model.objective)))))
+        return -float(max(lowered, np.ceil(largest - _MOST_COST)))
+    raised = np.ceil(_LEAST_GRAIN - np.log2(grain_of(model.objective)))
+    raised = min(raised, _HIGHEST_COST - largest)
+    if median < _SMALL_COST:
+        raised = max(raised, min(-median, _RAISED_COST - largest))
+    return float(np.floor(max(0.0, raised)))
 
 
 def _entry_rows(model: Model) -> Ints:

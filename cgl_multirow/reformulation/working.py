@@ -7,6 +7,7 @@ from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.costs import without_constant
 from cgl_multirow.problem.cuts import Cuts, cuts_from, join, no_cuts, take
 from cgl_multirow.problem.model import Model, cost_of
 from cgl_multirow.problem.safe_scales import safely_scaled
@@ -33,10 +34,12 @@ class Working:
     reductions: Cuts
     """Over the user's columns. With them, the user's LP is this model's."""
     logic: Logic | None = None
+    constant: float = 0.0
+    """The cost of the columns that the user fixed, which would drown the others."""
 
     def cost(self, value: float) -> float:
         """A value of this model's objective as one of ``cost_of`` the user's."""
-        return (value + self.model.offset) / self.scaling.objective
+        return (value + self.model.offset) / self.scaling.objective + self.constant
 
     def point(self, x: Floats) -> Floats:
         whole = self.fixed.copy()
@@ -76,9 +79,10 @@ def rescaled(model: Model) -> Working:
     plain = replace(
         model, objective=cost_of(model), maximize=False, offset=0.0, col_names=None, row_names=None
     )
+    plain, constant = without_constant(plain)
     scaling = scaling_for(plain)
-    everything = np.arange(width), np.arange(height)
-    return Working(scaled(plain, scaling), scaling, *everything, np.zeros(width), no_cuts(width))
+    everything = np.arange(width), np.arange(height), np.zeros(width)
+    return Working(scaled(plain, scaling), scaling, *everything, no_cuts(width), None, constant)
 
 
 def reformulated(
@@ -111,7 +115,8 @@ def reformulated(
         lines = np.column_stack([place, lines[:, 2:]])[(place >= 0).all(axis=1)]
     reductions = _as_cuts(given.model, found._replace(tighter=found.tighter & is_needed))
     reductions = safely_scaled(unscaled_cuts(reductions, given.scaling))
-    return Working(small, given.scaling, columns, rows, fixed, reductions, logic_of(small, lines))
+    logic = logic_of(small, lines)
+    return Working(small, given.scaling, columns, rows, fixed, reductions, logic, given.constant)
 
 
 def _can_bind(

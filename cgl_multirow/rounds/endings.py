@@ -1,5 +1,6 @@
 """What a run may say about a model when it ends."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +11,7 @@ from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.control.options import Options
 from cgl_multirow.errors import SolverError
+from cgl_multirow.problem.costs import grain_of
 from cgl_multirow.problem.model import Model, cost_of
 from cgl_multirow.problem.points import holds_once_rounded, rounded
 from cgl_multirow.reformulation.coefficients import with_tight_coefficients
@@ -18,6 +20,7 @@ from cgl_multirow.reformulation.working import Working
 from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.solvers import highs
 from cgl_multirow.solvers.request import Request
+from cgl_multirow.tableau.records import ROUNDOFF
 from cgl_multirow.tableau.rows import eligible_columns, fractionality
 
 _TOLERANCE = 1e-6
@@ -31,8 +34,11 @@ def is_optimum(model: Model, scaled_form: Working, x: Floats, cost: float) -> bo
     if fractionality(x[model.integer]).max() > _TOLERANCE:
         return False
     x, scaling = rounded(model, x), scaled_form.scaling
+    terms, size = cost_of(model) * x, abs(cost - scaled_form.constant)
+    allowed = _TOLERANCE * (1 / scaling.objective + size)
+    allowed = min(allowed, grain_of(model.objective) / 4) + ROUNDOFF * np.abs(terms).sum()
     return (
-        abs(float(cost_of(model) @ x) - cost) <= _TOLERANCE * (1 / scaling.objective + abs(cost))
+        abs(math.fsum(terms) - cost) <= allowed
         and holds_once_rounded(model, x)
         and holds_once_rounded(scaled_form.model, x / scaling.columns)
     )
@@ -41,7 +47,7 @@ def is_optimum(model: Model, scaled_form: Working, x: Floats, cost: float) -> bo
 def is_confirmed_infeasible(model: Model, clock: Clock) -> bool:
     """By a short search with none of our cuts."""
     model = with_tight_coefficients(model, least_factor=1.0)
-    model = scaled(replace(model, objective=0 * model.objective), scaling_for(model))
+    model = scaled(replace(model, objective=0 * model.objective, offset=0), scaling_for(model))
     try:
         found = highs.search(model, Request(node_limit=_CONFIRMATION_NODES), clock)
     except SolverError:

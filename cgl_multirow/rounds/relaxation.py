@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.arrays import BASIC, Flags, Floats, Ints
 from cgl_multirow.control.clock import now
 from cgl_multirow.problem.cuts import Cuts, join, no_cuts, take
 from cgl_multirow.reformulation.logic import Logic, logic_of
@@ -13,7 +13,7 @@ from cgl_multirow.reformulation.working import Working
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solvers.clp import Outcome
 from cgl_multirow.solvers.lp_choice import lp_for
-from cgl_multirow.tableau.records import BASIC, Basis
+from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.start import starting_status
 from cgl_multirow.tableau.system import system_of, with_cuts
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import BASIC, Floats, Ints
 from cgl_multirow.certificate.records import Optimum, Record, Solved
 from cgl_multirow.control.clock import Clock, Stopped, now
 from cgl_multirow.control.ledger import Ledger
@@ -27,7 +27,6 @@ from cgl_multirow.rounds.tuning import Tuning
 from cgl_multirow.rounds.whole_steps import bound_cuts, objective_cut
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solvers.verdicts import settle_lp
-from cgl_multirow.tableau.records import BASIC
 from cgl_multirow.tableau.rows import fractionality
 
 _SLACK = 1e-6

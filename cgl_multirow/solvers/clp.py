@@ -6,12 +6,12 @@ import numpy as np
 from cylp.cy import CyClpSimplex, CyCoinPackedMatrix
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InputError
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.problem.model import Model
-from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC, System
+from cgl_multirow.tableau.records import System
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "failed"]
 _OUTCOMES: dict[int, Outcome] = {0: "optimal", 1: "infeasible", 2: "unbounded"}

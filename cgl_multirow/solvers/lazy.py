@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import BASIC, Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.solvers.clp import Lp, Outcome
-from cgl_multirow.tableau.records import BASIC, System
+from cgl_multirow.tableau.records import System
 from cgl_multirow.tableau.system import matrix_of
 
 _VIOLATED = 1e-7

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.problem.cuts import Cuts
-from cgl_multirow.problem.model import Model
 
-STRICT_TOLERANCE = 1e-9
-"""About the least that CBC and HiGHS still work reliably with."""
+if TYPE_CHECKING:  # a worker's process does without them
+    from cgl_multirow.problem.cuts import Cuts
+    from cgl_multirow.problem.model import Model
+
+NO_NODE_LIMIT = 2**31 - 2
+"""The solvers count in 32 bits, so a limit from here on is none."""
+SMALL = 1000
+"""Nonzeros, up to which a root, or a second solve, costs next to nothing."""
 TAKEN_OVER = "taken_over"
 
 
@@ -28,8 +32,8 @@ class Separator(Protocol):
         """The solver has made this many calls, the skipped ones included."""
 
     def separate(
-        self, read_value: Callable[[], float], read_lp: Callable[[], tuple[Model, Ints]]
-    ) -> Cuts | None:
+        self, read_value: Callable[[], float], read_lp: Callable[[], tuple["Model", Ints]]
+    ) -> "Cuts | None":
         """From ways to read the LP's value, and the LP with its basis."""
 
 
@@ -59,6 +63,8 @@ class Request:
     on_progress: Callable[[Progress], object] | None = None
     gap: float = 0.0
     """Relative to the best solution's objective value."""
+    constant: float = 0.0
+    """What ``gap`` adds to that value. No value that comes back includes it."""
     absolute_gap: float = 0.0
     threads: int = 1
     log: bool = False
@@ -70,18 +76,11 @@ class Request:
     presolve: bool = True
     turned_down: bool = False
     """For a restart of CBC with our cuts: few passes of its own, and none from the tableau."""
-    strict: bool = False
-    """Take as integral only what very nearly is, as a large big-M demands."""
+    tolerance: float | None = None
+    """How near to a whole number an integer must be, if nearer than the solver asks by itself."""
 
-    @property
-    def is_followed(self) -> bool:
-        return bool(self.watch or self.on_progress)
-
-    def is_taken_over(self, progress: Progress) -> bool:
-        """For a solver that waits while it reports its progress."""
-        if self.on_progress:
-            self.on_progress(progress)
-        return bool(self.watch and self.watch.is_due(progress) and self.watch.takes_over(progress))
+    def allowed_gap(self, objective: float) -> float:
+        return max(self.absolute_gap, self.gap * abs(objective + self.constant))
 
 
 class Search(NamedTuple):

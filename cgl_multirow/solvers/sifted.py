@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import AT_LOWER, Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.solvers.clp import Lp, Outcome
-from cgl_multirow.tableau.records import AT_LOWER, System
+from cgl_multirow.tableau.records import System
 from cgl_multirow.tableau.system import matrix_of, on_columns
 
 _ATTRACTIVE, _FIRST_PER_ROW = 1e-7, 5

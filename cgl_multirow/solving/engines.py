@@ -6,7 +6,7 @@ from collections.abc import Callable
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers import highs
-from cgl_multirow.solvers.cbc import process, through_cylp
+from cgl_multirow.solvers.cbc import cylp_search, process
 from cgl_multirow.solvers.request import Request, Search
 
 SOLVERS = ("cbc", "scip", "highs")
@@ -20,12 +20,12 @@ def engine(solver: str) -> Engine:
 
         return scip.search
     if solver == "cbc":
-        return process.search if process.library() else through_cylp.search
+        return process.search if process.library() else cylp_search.search
     return highs.search
 
 
 def can_be_watched(solver: str) -> bool:
-    return engine(solver) is not through_cylp.search
+    return engine(solver) is not cylp_search.search
 
 
 def shortcomings(solver: str, request: Request) -> list[str]:

@@ -1,31 +1,32 @@
 """Ask solvers until their claims and the checked solutions agree. See docs/answers.md.
 
-A solution can be checked, but a claim that nothing is better cannot. So a claim *stands* while
-the best checked solution has the value that it names. One standing claim settles an ordinary
-model. A model at risk, or one on which a claim has fallen, needs the claims of two solvers.
+One standing claim settles an ordinary model. A model at risk, or one on which a claim has fallen,
+needs the claims of two solvers.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
-from cgl_multirow.problem.points import value_at
 from cgl_multirow.solvers.cbc import process
 from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search
 from cgl_multirow.solving import risks
+from cgl_multirow.solving.claims import Claim, Claims
 from cgl_multirow.solving.engines import TITLES, engine, installed
 from cgl_multirow.solving.prepare import Prepared
 
-_SAME_COST = 2e-7
-"""Relative, and absolute in the solver's units."""
 _GLANCE, _SECOND_OPINION = 0.25, 2.0
 """Seconds for a second claim: on a small model at some risk, and at least where one is in doubt."""
+_STRICT, _STRICTEST = 1e-7, 1e-9
+"""Tolerances for a big-M. Below the first, HiGHS can propagate for minutes on a large model."""
+_LARGEST = 1e18
+"""Not far above, a number is infinite to the solvers."""
 _PROOFS = ("optimal", "gap_limit", "infeasible", "unbounded")
 
 
@@ -39,89 +40,95 @@ class Answer(NamedTuple):
     notes: list[str]
 
 
-@dataclass(frozen=True)
-class _Claim:
+class _Attempt(NamedTuple):
     solver: str
-    status: str
-    bound: float
-    """Nothing costs less: infinite for ``infeasible``."""
+    is_last_resort: bool = False
+    """Without presolve or carries, and with the strictest tolerance."""
 
 
 class Inquiry:
     def __init__(self, solver: str, prepared: Prepared, request: Request, clock: Clock) -> None:
         self.solver, self.prepared, self._request, self.clock = solver, prepared, request, clock
-        self.x = request.start
-        """The best checked solution of the original model."""
-        self.cost = math.inf if self.x is None else value_at(prepared.original, self.x)
+        self.claims = Claims(prepared.original, request, 1 / prepared.scaling.objective)
         self.nodes = 0
-        self._claims: list[_Claim] = []
         self._failures: list[str] = []
+        self._has_broken_a_row = False
 
     @property
     def first_request(self) -> Request:
-        presolve = self._request.presolve and risks.may_presolve(self.solver, self.prepared.model)
-        return replace(self._request_for(self.prepared), presolve=presolve)
+        return self._request_for(self.solver, self.prepared)
 
-    def _request_for(self, prepared: Prepared) -> Request:
+    def _request_for(self, solver: str, prepared: Prepared) -> Request:
+        request, unit = self._request, prepared.scaling.objective
+        strict = _STRICTEST if solver == "cbc" else _STRICT
         return replace(
-            self._request,
-            start=None if self.x is None else prepared.inward(self.x),
-            strict=prepared.has_big_m,
-            on_progress=self._request.on_progress and partial(self._show, prepared),
-            absolute_gap=self._request.absolute_gap * prepared.scaling.objective,
+            request,
+            start=prepared.start_from(self.claims.x),
+            presolve=request.presolve and risks.may_presolve(solver, prepared.model),
+            tolerance=strict if prepared.has_big_m else None,
+            on_progress=request.on_progress and partial(self._show, unit),
+            constant=max(-_LARGEST, min(request.constant * unit, _LARGEST)),
+            absolute_gap=min(request.absolute_gap * unit, _LARGEST),
         )
 
-    def _show(self, prepared: Prepared, progress: Progress) -> None:
+    def _show(self, unit: float, progress: Progress) -> None:
         """In the user's units, and with what earlier searches found."""
-        objective = min(self.cost, progress.objective / prepared.scaling.objective)
-        bound = max(self._bound(), progress.bound / prepared.scaling.objective)
+        objective = min(self.claims.cost, progress.objective / unit)
+        bound = max(self.claims.bound, progress.bound / unit)
         if show := self._request.on_progress:
             show(Progress(objective, min(objective, bound), self.nodes + progress.nodes))
 
-    def _bound(self) -> float:
-        bounds = [claim.bound for claim in self._claims if not self._is_refuted(claim)]
-        return min(self.cost, max(bounds, default=-math.inf))
-
     def answer(self, first_search: Callable[["Inquiry"], None]) -> Answer:
-        solver = self.solver
+        claims = self.claims
         with self._noting_failure():
             first_search(self)
-        for other, settings in self._further_attempts(solver):
-            standing = {claim.solver for claim in self._standing()}
-            patience = self._patience(solver) if standing else math.inf
+        for attempt in self._further_attempts():
+            standing = {claim.solver for claim in claims.standing(closely=True)}
+            patience = self._patience() if claims.standing() else math.inf
             if len(standing) > 1 or not patience or self._limit():
                 break
-            if other not in standing:
+            if attempt.solver not in standing:
                 clock = self.clock.within(patience)
-                self._ask_again(other, settings, clock)
-                if clock.stop and self._standing():
+                self._ask_again(attempt, clock)
+                if clock.stop and claims.standing():
                     break
-        return self._conclusion(solver)
+        return self._conclusion()
 
-    def _patience(self, solver: str) -> float:
+    def _patience(self) -> float:
         """The seconds that a second claim is worth, now that one stands."""
-        prepared = self.prepared
+        claims, prepared = self.claims, self.prepared
+        span = 0.0 if claims.x is None else risks.span_of_costs(prepared.original, claims.x)
         if (
-            self.x is None
-            or len(self._standing()) < sum(claim.status != TAKEN_OVER for claim in self._claims)
+            claims.x is None
+            or len(claims.standing(closely=True)) < sum(c.status != TAKEN_OVER for c in claims.made)
             or risks.has_big_m(prepared.model, risks.HUGE_M)
-            or (solver == "cbc" and not process.library())  # with all its faults switched on
+            or span >= risks.HUGE_SPAN * claims.grain
+            or (self.solver == "cbc" and not process.library())  # with all its faults switched on
         ):
             return max(_SECOND_OPINION, self.clock.seconds)
-        is_at_risk = prepared.is_unusual or risks.has_general_integers(prepared.model)
+        is_at_risk = (
+            prepared.is_unusual
+            or prepared.large_rows.any()
+            or span >= risks.WIDE_SPAN * claims.grain
+            or risks.has_general_integers(prepared.model)
+        )
         return _GLANCE if is_at_risk and risks.is_small(prepared.model) else 0.0
 
-    def _further_attempts(self, solver: str) -> Iterator[tuple[str, dict[str, bool]]]:
-        others = [name for name in installed() if name != solver]
-        yield from ((name, {}) for name in others)
-        yield from ((name, {"presolve": False, "strict": True}) for name in (*others, solver))
+    def _further_attempts(self) -> Iterator[_Attempt]:
+        if self._has_broken_a_row and self.prepared.large_rows.any():  # carries exclude that point
+            yield _Attempt(self.solver)
+        others = [name for name in installed() if name != self.solver]
+        yield from map(_Attempt, others)
+        yield from (_Attempt(name, is_last_resort=True) for name in (*others, self.solver))
 
-    def _ask_again(self, solver: str, settings: dict[str, bool], clock: Clock) -> None:
-        """Without our cuts, from the best solution."""
-        prepared = self.prepared
-        if prepared.has_big_m and self.x is not None:  # its cost bounds the columns
-            prepared = Prepared(prepared.original, self.cost)
-        request = replace(self._request_for(prepared), **settings)  # type: ignore[arg-type]
+    def _ask_again(self, attempt: _Attempt, clock: Clock) -> None:
+        """Without our cuts. The best solution's cost bounds the columns."""
+        prepared, solver = self.prepared, attempt.solver
+        if prepared.has_big_m or prepared.large_rows.any():
+            prepared = Prepared(prepared.original, self.claims.cost, not attempt.is_last_resort)
+        request = self._request_for(solver, prepared)
+        if attempt.is_last_resort:
+            request = replace(request, presolve=False, tolerance=_STRICTEST)
         with self._noting_failure():
             self.record(solver, engine(solver)(prepared.model, request, clock), prepared)
 
@@ -136,60 +143,50 @@ class Inquiry:
         """Check a search's solution, and note its claim."""
         self.nodes += found.nodes
         if found.x is not None and found.objective is not None:
-            x = prepared.solution_at(found.x, found.objective, self.clock)
-            if x is not None and (cost := value_at(prepared.original, x)) < self.cost:
-                self.x, self.cost = x, cost
+            if (x := prepared.solution_at(found.x, found.objective, self.clock)) is None:
+                self._has_broken_a_row = True
+            else:
+                self.claims.offer(x)
         has_gap = self._request.gap or self._request.absolute_gap
         bound = found.objective if found.status == "optimal" and not has_gap else found.bound
         if found.status == "infeasible":
             bound = math.inf
         elif bound is None or found.status == "unbounded":
             bound = -math.inf
-        self._claims.append(_Claim(solver, found.status, bound / prepared.scaling.objective))
-
-    @property
-    def _tolerance(self) -> float:
-        size = 0.0 if self.x is None else abs(self.cost - self.prepared.original.offset)
-        return _SAME_COST * (size + 10 / self.prepared.scaling.objective)
-
-    def _is_refuted(self, claim: _Claim) -> bool:
-        return claim.bound > self.cost + self._tolerance
-
-    def _standing(self) -> list[_Claim]:
-        gap = 0.0 if self.x is None else self._request.gap * abs(self.cost)
-        allowed = max(gap, self._request.absolute_gap) + self._tolerance
-        return [
-            claim
-            for claim in self._claims
-            if claim.status in ("optimal", "gap_limit", "infeasible")
-            and not self._is_refuted(claim)
-            and claim.bound >= self.cost - allowed
-        ]
+        # A solver that was given the constant, for its gap, has rounded the bound to that size.
+        bound = bound / prepared.scaling.objective - 2 * math.ulp(self._request.constant)
+        self.claims.made.append(Claim(solver, found.status, bound))
 
     def _limit(self) -> str | None:
         """The user's limit that has ended a search, if one has."""
-        last = self._claims[-1].status if self._claims else ""
+        last = self.claims.made[-1].status if self.claims.made else ""
         if last == "node_limit" or (last == "interrupted" and not self.clock.stop):
             return last
         return self.clock.stop
 
-    def _conclusion(self, solver: str) -> Answer:
-        standing, notes = self._standing(), list(self._failures)
+    def _conclusion(self) -> Answer:
+        claims, notes = self.claims, list(self._failures)
+        standing = claims.standing(closely=True) or claims.standing()
         notes += [
             f"{TITLES[claim.solver]}'s answer failed the checks."
-            for claim in self._claims
+            for claim in claims.made
             if claim.status in _PROOFS and claim not in standing
         ]
         notes = list(dict.fromkeys(notes))
         if standing:
-            if standing[0].solver != solver:
+            if all(claim.solver != self.solver for claim in standing):
                 notes.append(f"The answer is from {TITLES[standing[0].solver]}.")
+            if claims.x is None:
+                return Answer("infeasible", None, math.inf, self.nodes, notes)
             bound = max(claim.bound for claim in standing)
-            status = "optimal" if bound >= self.cost - self._tolerance else "gap_limit"
-            status = "infeasible" if self.x is None else status
-            return Answer(status, self.x, bound, self.nodes, notes)
+            if bound >= claims.cost - claims.closely:
+                return Answer("optimal", claims.x, bound, self.nodes, notes)
+            if self._request.allowed_gap(claims.cost):
+                return Answer("gap_limit", claims.x, bound, self.nodes, notes)
+            notes.append(f"The solvers' tolerances leave {claims.cost - bound:.2g} in doubt.")
+            return Answer("optimal", claims.x, bound, self.nodes, notes)
         if limit := self._limit():
-            return Answer(limit, self.x, self._bound(), self.nodes, notes)
-        if len({claim.solver for claim in self._claims if claim.status == "unbounded"}) > 1:
+            return Answer(limit, claims.x, claims.bound, self.nodes, notes)
+        if len({claim.solver for claim in claims.made if claim.status == "unbounded"}) > 1:
             return Answer("unbounded", None, -math.inf, self.nodes, [])
         raise SolverError(f"there is no answer that can be trusted: {' '.join(notes)}")

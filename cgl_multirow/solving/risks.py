@@ -5,15 +5,18 @@ from scipy import sparse
 
 from cgl_multirow.arrays import Flags, Floats
 from cgl_multirow.problem.model import Model
+from cgl_multirow.reformulation.carries import largest_integer_terms
 from cgl_multirow.reformulation.scaling import scaled, scaling_for
+from cgl_multirow.solvers.request import SMALL
 from cgl_multirow.tableau.rows import fractionality
 
 BIG_M = 1e4
 """From this ratio in a row, an integer that is off by a solver's tolerance moves other columns."""
 HUGE_M = 1e6
 """From this one on, a strict tolerance is no longer enough."""
-_SMALL = 1000
-"""Nonzeros, up to which a second solve costs next to nothing."""
+WIDE_SPAN, HUGE_SPAN = 1e6, 1e9
+"""In steps of the costs. From the first on, an integer that is off by a solver's tolerance is worth
+a step, and from the second SCIP takes values that are a step apart for equal."""
 
 
 def has_big_m(model: Model, ratio: float = BIG_M) -> bool:
@@ -26,8 +29,18 @@ def has_big_m(model: Model, ratio: float = BIG_M) -> bool:
     return bool((largest >= ratio * np.minimum.reduceat(size, starts)).any())
 
 
+def large_rows(model: Model, scaled_form: Model) -> Flags:
+    """In which an integer that is off by a solver's tolerance can hide a violation."""
+    return np.maximum(largest_integer_terms(model), largest_integer_terms(scaled_form)) >= BIG_M
+
+
+def span_of_costs(model: Model, x: Floats) -> float:
+    """The largest cost, or the size of the objective's terms at a solution."""
+    return float(max(np.abs(model.objective).max(), np.abs(model.objective * x).sum()))
+
+
 def is_small(model: Model) -> bool:
-    return bool(model.matrix.nnz <= _SMALL)
+    return bool(model.matrix.nnz <= SMALL)
 
 
 def has_general_integers(model: Model) -> bool:

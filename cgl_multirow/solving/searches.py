@@ -56,10 +56,10 @@ def _accepted(gate: Gate, inquiry: Inquiry) -> Better | None:
     better, prepared = gate.better, inquiry.prepared
     if better is None:
         return None
-    cost = inquiry.cost * prepared.scaling.objective
+    cost = inquiry.claims.cost * prepared.scaling.objective
     if cost > better.cutoff + 1e-6 * (abs(better.cutoff) + 0.1):
         gate.give_up("the solver's incumbent failed the checks")
-    elif inquiry.x is not None and not better.keeps(prepared.inward(inquiry.x)):
+    elif (start := prepared.start_from(inquiry.claims.x)) is not None and not better.keeps(start):
         gate.give_up("the cuts were dropped, since they remove the incumbent")
     else:
         gate.hand_over(better, prepared.scaling.objective)
@@ -68,7 +68,7 @@ def _accepted(gate: Gate, inquiry: Inquiry) -> Better | None:
 
 
 def _restart(inquiry: Inquiry, first: Request, better: Better | None, turns_down: bool) -> Request:
-    start = None if inquiry.x is None else inquiry.prepared.inward(inquiry.x)
+    start = inquiry.prepared.start_from(inquiry.claims.x)
     nodes = None if first.node_limit is None else max(0, first.node_limit - inquiry.nodes)
     request = replace(first, start=start, node_limit=nodes)
     if better is None:

@@ -15,11 +15,12 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InfeasibleError, InputError
 from cgl_multirow.plugins.callback import CutCallback
 from cgl_multirow.plugins.statistics import Statistics
+from cgl_multirow.problem.costs import with_held_columns_fixed, without_constant
 from cgl_multirow.problem.model import Model, minimising
 from cgl_multirow.problem.points import value_at
 from cgl_multirow.rounds.example import load_kernels
 from cgl_multirow.rounds.tighten import as_model
-from cgl_multirow.solvers.request import Progress, Request
+from cgl_multirow.solvers.request import NO_NODE_LIMIT, Progress, Request
 from cgl_multirow.solvers.verdicts import has_improving_ray
 from cgl_multirow.solving import start as starts
 from cgl_multirow.solving.engines import SOLVERS, engine, shortcomings
@@ -62,10 +63,11 @@ def solve(
     callback = CutCallback(time_limit=limit * _CUTS_SHARE_OF_TIME, **plugin)
     if solver == "highs":  # it has no cut callback
         callback.where, callback.in_loop = "before", False
+    nodes = NO_NODE_LIMIT if node_limit is None else checks.check_count("node_limit", node_limit)
     request = Request(
         gap=checks.check_gap("gap", gap),
         absolute_gap=checks.check_gap("absolute_gap", absolute_gap),
-        node_limit=None if node_limit is None else checks.check_count("node_limit", node_limit),
+        node_limit=nodes if nodes < NO_NODE_LIMIT else None,
         threads=checks.check_count("threads", threads, least=1),
         log=checks.check_flag("log", log),
         presolve=checks.check_flag("presolve", presolve),
@@ -75,16 +77,17 @@ def solve(
         model = as_model(model)
     except InfeasibleError as error:  # its bounds cross
         return Solution("infeasible", notes=(f"{error}.",))
-    request = replace(
-        request,
-        start=None if start is None else starts.point_of(start, model),
-        on_progress=on_progress and partial(_show, on_progress, model),
-    )
-    return solve_with(model, solver, callback if uses_cuts else None, request, limit)
+    request = replace(request, start=None if start is None else starts.point_of(start, model))
+    return solve_with(model, solver, callback if uses_cuts else None, request, limit, on_progress)
 
 
 def solve_with(
-    model: Model, solver: str, callback: CutCallback | None, request: Request, time_limit: float
+    model: Model,
+    solver: str,
+    callback: CutCallback | None,
+    request: Request,
+    time_limit: float,
+    on_progress: OnProgress | None = None,
 ) -> Solution:
     engine(solver)  # an extra is imported off the clock
     unmet = [_warned(text) for text in shortcomings(solver, request)]
@@ -97,12 +100,19 @@ def solve_with(
             callback.restart()
             callback.clock = clock
         clock.start()
-        answer = _answer(minimising(model), solver, callback, request, clock)
+        bare, constant = without_constant(with_held_columns_fixed(minimising(model)))
+        in_own_terms = partial(_in_own_terms, model, constant)
+        request = replace(
+            request,
+            constant=constant if request.gap else 0.0,
+            on_progress=on_progress and partial(_show, on_progress, in_own_terms),
+        )
+        answer = _answer(bare, solver, callback, request, clock)
     objective = None if answer.x is None else value_at(model, answer.x)
     return Solution(
         answer.status,
         objective,
-        objective if answer.status == "optimal" else _in_own_sense(model, answer.bound),
+        objective if answer.status == "optimal" else in_own_terms(answer.bound),
         answer.nodes,
         clock.seconds,
         answer.x,
@@ -136,13 +146,14 @@ def _answer(
     return Answer(status, None, -math.inf, found.nodes, notes + found.notes)
 
 
-def _in_own_sense(model: Model, value: float) -> float | None:
-    return (-value if model.maximize else value) if math.isfinite(value) else None
+def _in_own_terms(model: Model, constant: float, cost: float) -> float | None:
+    return (-1 if model.maximize else 1) * (cost + constant) if math.isfinite(cost) else None
 
 
-def _show(on_progress: OnProgress, model: Model, progress: Progress) -> None:
-    objective, bound = (_in_own_sense(model, value) for value in progress[:2])
-    on_progress(objective, bound, progress.nodes)
+def _show(
+    on_progress: OnProgress, in_own_terms: Callable[[float], float | None], progress: Progress
+) -> None:
+    on_progress(in_own_terms(progress.objective), in_own_terms(progress.bound), progress.nodes)
 
 
 def _warned(text: str) -> str:

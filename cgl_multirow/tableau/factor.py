@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import BASIC, Floats, Ints
 from cgl_multirow.jit import kernel, span
-from cgl_multirow.tableau.records import BASIC, BLOCK_BITS, NOISE, Basis, System
+from cgl_multirow.tableau.records import BLOCK_BITS, NOISE, Basis, System
 
 
 class Factor(NamedTuple):

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.arrays import BASIC, Flags, Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InputError, SolverError
 from cgl_multirow.problem.cuts import Cuts, cuts_from
 from cgl_multirow.reformulation.working import Working
 from cgl_multirow.tableau.factor import Factor, factorise
-from cgl_multirow.tableau.records import BASIC, ROUNDOFF, Basis, Tableau
+from cgl_multirow.tableau.records import ROUNDOFF, Basis, Tableau
 from cgl_multirow.tableau.rows import fractionality, nonbasic_frame, read_tableau
 from cgl_multirow.tableau.system import matrix_of
 

@@ -7,9 +7,6 @@ import numpy as np
 from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.jit import kernel
 
-BASIC, AT_LOWER, AT_UPPER = 0, 1, -1
-"""A variable's status. For a nonbasic one, also the sign of its change as ``s`` grows."""
-
 ROUNDOFF = 2.3e-16
 NOISE = 1e-13
 """Relative to the largest term of a sum, what is left of terms that should have cancelled."""

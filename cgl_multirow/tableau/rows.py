@@ -8,14 +8,12 @@ from collections import Counter
 
 import numpy as np
 
-from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.arrays import AT_LOWER, BASIC, Flags, Floats, Ints
 from cgl_multirow.control.clock import SLICE, Clock
 from cgl_multirow.control.options import Options
 from cgl_multirow.jit import kernel, span
 from cgl_multirow.tableau.factor import Factor, factorise, inverse_row
 from cgl_multirow.tableau.records import (
-    AT_LOWER,
-    BASIC,
     BLOCK_BITS,
     NOISE,
     ROUNDOFF,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
 from cgl_multirow.jit import kernel
-from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC, System
+from cgl_multirow.tableau.records import System
 
 
 @kernel

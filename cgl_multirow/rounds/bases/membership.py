@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.solvers.clp import Lp
-from cgl_multirow.tableau.records import AT_LOWER, AT_UPPER, BASIC, Basis, System
+from cgl_multirow.tableau.records import Basis, System
 from cgl_multirow.tableau.system import on_columns, variable_values
 
 _AT_BOUND, _LEAST_DEPTH = 1e-7, 1e-5

@@ -12,6 +12,7 @@ import selectors
 import signal
 import subprocess
 import sys
+import time
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,25 +21,24 @@ import cylp
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Ints
+from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.model import Model
+from cgl_multirow.problem.points import value_at
 from cgl_multirow.solvers.cbc import worker
 from cgl_multirow.solvers.cbc.log import NO_VALUE, Log
 from cgl_multirow.solvers.clp import finite, status_of_codes
-from cgl_multirow.solvers.request import (
-    STRICT_TOLERANCE,
-    TAKEN_OVER,
-    Progress,
-    Request,
-    Search,
-    Separator,
-)
+from cgl_multirow.solvers.completion import solution_from
+from cgl_multirow.solvers.conversation import POLL_SECONDS, can_start_python
+from cgl_multirow.solvers.request import SMALL, TAKEN_OVER, Progress, Request, Search, Separator
 
 ROOT_ONLY, EVERY_NODE = -99, 1
 
-_POLL_SECONDS = 0.05
+_GRACE, _LONGER_GRACE = 0.25, 0.6
+"""After a stop, the seconds that CBC gets to hand over its solution, before we find it ourselves.
+It gets longer for one that it has not sent, as from a search within its search."""
+_COMPLETION_SECONDS, _STUCK_SECONDS = 2.0, 5.0
 _TURNED_DOWN = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
 """On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
 _ABANDONED, _UNBOUNDED = 2, 7
@@ -50,11 +50,11 @@ def library() -> str | None:
     package = Path(cylp.__file__).parent
     folders = package.with_name("cylp.libs"), package / ".dylibs"
     paths = [str(path) for folder in folders for path in folder.glob("libCbcSolver*")]
-    if not paths or sys.platform == "win32" or not sys.executable or getattr(sys, "frozen", False):
+    if not paths or sys.platform == "win32" or not can_start_python():
         return None
     try:
         loaded = ctypes.CDLL(paths[0])
-        for name in (worker.DRIVER, worker.NEW_GENERATOR, worker.ADD_GENERATOR, worker.SIMPLEX_OF):
+        for name in worker.CXX_NAMES:
             getattr(loaded, name)
         loaded.Cbc_getVersion.restype = ctypes.c_char_p
     except (OSError, AttributeError):
@@ -82,11 +82,11 @@ def switches_for(request: Request) -> dict[str, object]:
         switches["preprocess"] = "off"
     if request.turned_down:
         switches |= _TURNED_DOWN
-    if request.strict:
-        switches["integerTolerance"] = STRICT_TOLERANCE
+    if request.tolerance:
+        switches["integerTolerance"] = request.tolerance
     if request.node_limit is not None:
         switches["maxNodes"] = request.node_limit
-    if request.gap:
+    if request.gap and not request.constant:
         switches["ratioGap"] = relative_to_the_larger(request.gap)
     if request.absolute_gap:
         switches["allowableGap"] = request.absolute_gap
@@ -104,6 +104,8 @@ class _Conversation:
         self._input = open(process.stdin.fileno(), "wb", closefd=False)  # noqa: SIM115
         self._log, self._unread = Log(), b""
         self._stop: str | None = None
+        self._waits_until, self._silence = math.inf, 0.0
+        self._incumbent: dict[str, Any] | None = None
         self._latest_bound = -math.inf
         """For the watch alone: read in mid-search, it is void once CBC has met a limit."""
 
@@ -114,7 +116,8 @@ class _Conversation:
             for stream in (process.stderr, process.stdout):
                 selector.register(stream, selectors.EVENT_READ)
             while True:
-                ready = [key.fileobj for key, _ in selector.select(_POLL_SECONDS)]
+                ready = [key.fileobj for key, _ in selector.select(POLL_SECONDS)]
+                self._check_for_life(has_spoken=bool(ready))
                 if process.stderr in ready and self._read_log():
                     pass  # the log first, since a message may be the last
                 elif process.stdout in ready:
@@ -123,17 +126,46 @@ class _Conversation:
                         raise SolverError(f"CBC crashed, after saying: {log.last_line[:200]}")
                     if message["kind"] == "end":
                         return self._ending(message)
-                    if message["kind"] == "lp":
-                        self._answer(message)
-                    elif _known(message["value"]) is not None:
-                        self._latest_bound = message["value"]
+                    self._take(message)
                 if not self._stop and (stop := self._reason_to_stop(log.progress)):
-                    if _known(log.progress.objective) is None:  # nothing to wait for
-                        return Search(
-                            stop, None, None, _known(log.progress.bound), log.progress.nodes
-                        )
                     self._stop = stop
                     self._send({"kind": "stop"})
+                    self._waits_until = time.monotonic() + self._grace()
+                if time.monotonic() >= self._waits_until and (found := self._without_waiting()):
+                    return found
+
+    def _check_for_life(self, has_spoken: bool) -> None:
+        """Its rounding heuristic moves an integer one step at a time, even if 1e12 are needed."""
+        self._silence = 0.0 if has_spoken else self._silence + POLL_SECONDS
+        is_at_small_root = self._model.matrix.nnz <= SMALL and not self._log.progress.is_past_root
+        if is_at_small_root and self._silence > _STUCK_SECONDS:
+            raise SolverError("CBC got stuck at its root")
+
+    def _take(self, message: dict[str, Any]) -> None:
+        if message["kind"] == "lp":
+            self._answer(message)
+        elif message["kind"] == "solution":
+            self._incumbent = message
+        elif _known(message["value"]) is not None:
+            self._latest_bound = message["value"]
+
+    def _grace(self) -> float:
+        if (logged := _known(self._log.progress.objective)) is None:
+            return 0.0
+        sent = self._incumbent["cost"] if self._incumbent else math.inf
+        return _GRACE if sent <= logged + 1e-6 * abs(logged) else _LONGER_GRACE
+
+    def _without_waiting(self) -> Search | None:
+        """None, once, if the only solution is CBC's and we cannot complete it."""
+        model, progress, x = self._model, self._log.progress, None
+        if self._incumbent:
+            point = _over_the_given_columns(self._incumbent, len(model.objective))
+            x, self._incumbent = solution_from(model, point, Clock(_COMPLETION_SECONDS)), None
+            if x is None:
+                self._waits_until = time.monotonic() + _GRACE
+                return None
+        objective = None if x is None else value_at(model, x)
+        return Search(self._stop or "", x, objective, _known(progress.bound), progress.nodes)
 
     def _reason_to_stop(self, progress: Progress) -> str | None:
         watch, takes_over = self._request.watch, False
@@ -167,8 +199,10 @@ class _Conversation:
             "integers": np.flatnonzero(model.integer).tolist(),
             "start": b"" if request.start is None else request.start[model.integer].tobytes(),
             "switches": [word.encode() for name, to in switches for word in (f"-{name}", str(to))],
-            # Not beside a separator: two of the worker's threads would then write to one pipe.
-            "tells_bound": bool(request.watch and not separator),
+            "gap": request.gap,
+            "constant": request.constant,
+            "absolute_gap": request.absolute_gap,
+            "tells_bound": bool(request.watch),
             "how_often": separator and (EVERY_NODE if separator.in_tree else ROOT_ONLY),
         }
 
@@ -207,8 +241,7 @@ class _Conversation:
         if limit_met:  # also in a restarted search, after which CBC says "optimal"
             bound = end["bound"] if end["bound"] < end["cost"] else logged
             if limit_met == "gap_limit" and objective is not None:
-                allowed = max(self._request.gap * abs(objective), self._request.absolute_gap)
-                bound = max(bound, objective - allowed)
+                bound = max(bound, objective - self._request.allowed_gap(objective))
             return Search(limit_met, x, objective, _known(bound), nodes)
         if x is not None:
             return Search("optimal", x, objective, objective, nodes)
@@ -218,6 +251,16 @@ class _Conversation:
 
 def _known(value: float) -> float | None:
     return value if abs(value) < NO_VALUE else None
+
+
+def _over_the_given_columns(solution: dict[str, Any], width: int) -> Floats:
+    """NaN for those that preprocessing took out. It may also have added some."""
+    values, places = np.frombuffer(solution["x"]), solution["columns"]
+    point = np.full(width, np.nan)
+    columns = np.arange(len(values)) if places is None else np.frombuffer(places, np.int32)
+    is_given = (columns >= 0) & (columns < width)
+    point[columns[is_given]] = values[is_given]
+    return point
 
 
 def _lp_of(lp: dict[str, Any]) -> tuple[Model, Ints]:

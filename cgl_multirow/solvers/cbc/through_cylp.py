@@ -1,17 +1,8 @@
-"""CBC through CyLP: building it, handing it cuts from a callback, and running it.
-
-CyLP reaches none of CBC's switches, so this is the way in only where ``process`` cannot be.
-"""
+"""CBC through CyLP: building it, and handing it cuts from a callback."""
 
 import gc
-import math
-import os
-import signal
-import subprocess
-import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -22,24 +13,13 @@ from cylp.py.modeling.CyLPModel import CyLPModel
 from scipy import sparse
 
 from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.cuts import Cuts
 from cgl_multirow.problem.model import Model
-from cgl_multirow.solvers.cbc.log import NO_VALUE
-from cgl_multirow.solvers.cbc.process import EVERY_NODE, ROOT_ONLY, relative_to_the_larger
+from cgl_multirow.solvers.cbc.process import EVERY_NODE, ROOT_ONLY
 from cgl_multirow.solvers.clp import add_rows, model_of, new_simplex, status_of
-from cgl_multirow.solvers.request import STRICT_TOLERANCE, Request, Search, Separator
-from cgl_multirow.solvers.silence import silenced
+from cgl_multirow.solvers.request import Separator
 
-_WATCHDOG = (
-    "import os, select, signal, sys\n"
-    "signal.signal(signal.SIGINT, signal.SIG_IGN)\n"
-    "wait = float(sys.argv[1])\n"
-    "while not select.select([0], [], [], wait)[0]:\n"
-    "    os.kill(int(sys.argv[2]), signal.SIGINT)\n"
-    "    wait = 0.5"
-)
+_BOUNDS = ("col_lower", "col_upper")
 
 
 class _StandIn:
@@ -166,16 +146,41 @@ def add_cuts(cbc: Any, cuts: Cuts) -> None:
     add_rows(cbc.osiSolverInteface.clpModel, rows, cuts.lower, np.full(len(cuts), np.inf))
 
 
-def show_solution(cbc: Any, model: Model, x: Floats, with_duals: bool = False) -> None:
-    """Make CyLP's look-ups give ``x``. The duals are those of the LP with the integers fixed."""
-    simplex = cbc.osiSolverInteface.clpModel
-    if with_duals:
-        simplex.variablesLower[model.integer] = x[model.integer]
-        simplex.variablesUpper[model.integer] = x[model.integer]
-        simplex.logLevel = 0
-        simplex.dual()
-        simplex.primalConstraintSolution[:] = model.matrix @ x
-    simplex.primalVariableSolution[:] = x
+def model_in(cbc: Any) -> Model:
+    return model_of(cbc.osiSolverInteface.clpModel)
+
+
+def _views_of(simplex: Any) -> list[Floats]:
+    """Of CLP's memory: the values of the columns and the rows, and then their duals."""
+    return [
+        simplex.primalVariableSolution,
+        simplex.primalConstraintSolution,
+        simplex.dualVariableSolution,
+        simplex.dualConstraintSolution,
+    ]
+
+
+def values_in(cbc: Any) -> list[Floats]:
+    return [np.array(view) for view in _views_of(cbc.osiSolverInteface.clpModel)]
+
+
+def show_values(cbc: Any, values: list[Floats]) -> None:
+    """Make CyLP's look-ups give these. No bound and no basis changes."""
+    for view, shown in zip(_views_of(cbc.osiSolverInteface.clpModel), values, strict=False):
+        if len(view) == len(shown):  # rows may have been added since
+            view[:] = shown
+
+
+def show_solution(cbc: Any, model: Model, x: Floats) -> None:
+    show_values(cbc, [x, model.matrix @ x])
+
+
+def show_duals(cbc: Any, model: Model, x: Floats) -> None:
+    """Those of the LP with the integers fixed, which is solved on a copy."""
+    bounds = {side: np.where(model.integer, x, getattr(model, side)) for side in _BOUNDS}
+    simplex = simplex_of(replace(model, **bounds))  # type: ignore[arg-type]
+    simplex.dual()
+    show_values(cbc, [x, model.matrix @ x, *_views_of(simplex)[2:]])
 
 
 def add_separator(cbc: Any, separator: Separator) -> None:
@@ -195,55 +200,3 @@ def answer(
 
     cuts = separator.separate(lambda: simplex.objectiveValue, read_lp)
     return [CutRows(cuts)] if cuts else []
-
-
-def search(model: Model, request: Request, clock: Clock) -> Search:
-    """Preprocessing and flow covers stay on, and a start is not used."""
-    cbc = cbc_of(simplex_of(model))
-    if request.separator:
-        add_separator(cbc, request.separator)
-    if request.strict:
-        cbc.integerTolerance = STRICT_TOLERANCE
-    if request.node_limit is not None:
-        cbc.maximumNodes = request.node_limit
-    cbc.allowableFractionGap = relative_to_the_larger(request.gap)
-    cbc.allowableGap = max(cbc.allowableGap, request.absolute_gap)
-    cbc.logLevel = int(request.log)
-    with nullcontext() if request.log else silenced(), _interrupted_after(clock.remaining):
-        cbc.solve()
-    status, nodes = cbc.status, cbc.nodeCount
-    x, objective, bound = None, None, None
-    if abs(cbc.objectiveValue) < NO_VALUE:
-        x, objective = cbc.primalColumnSolution, cbc.objectiveValue
-    if status == "relaxation abandoned":
-        raise SolverError("CBC gave up on the model")
-    if (status == "solution" or "stopped" in status) and abs(cbc.bestPossibleObjValue) < NO_VALUE:
-        bound = cbc.bestPossibleObjValue
-    # After a stop CBC may claim anything, such as infeasibility when it was preprocessing.
-    if clock.stop or "stopped" in status:
-        reason = "node_limit" if status == "stopped on nodes" else clock.stop or "interrupted"
-        return Search(reason, x, objective, bound, nodes)
-    if x is not None:
-        return Search("optimal", x, objective, bound, nodes)
-    return Search("unbounded" if "unbounded" in status else "infeasible", None, None, None, nodes)
-
-
-@contextmanager
-def _interrupted_after(seconds: float) -> Iterator[None]:
-    """CBC's own limit counts CPU time, and spoils the LP that it ends. But CBC stops on Ctrl-C.
-
-    CBC holds the interpreter lock, so the signal has to come from another process.
-    """
-    if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, lambda *_: None)
-    try:
-        if math.isfinite(seconds):
-            command = [sys.executable, "-ISc", _WATCHDOG, str(min(seconds, 1e8)), str(os.getpid())]
-            with subprocess.Popen(command, stdin=subprocess.PIPE):  # closing its input ends it
-                yield
-        else:
-            yield
-    finally:
-        signal.signal(signal.SIGINT, previous)  # CBC leaves its own handler behind

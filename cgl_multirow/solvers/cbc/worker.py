@@ -9,7 +9,6 @@ import ctypes
 import marshal
 import os
 import sys
-import time
 from _queue import SimpleQueue
 from ctypes import CFUNCTYPE, byref, c_char_p, c_double, c_int, c_void_p
 
@@ -21,10 +20,21 @@ DRIVER = "_Z8CbcMain1iPPKcR8CbcModelPFiPS2_iER19CbcSolverUsefulData"
 NEW_GENERATOR = "_ZN11CglCallbackC1Ev"
 ADD_GENERATOR = "_ZN8CbcModel15addCutGeneratorEP15CglCutGeneratoriPKcbbbiii"
 SIMPLEX_OF = "_ZNK21OsiClpSolverInterface11getModelPtrEv"
+NEW_HANDLER = "_ZN15CbcEventHandlerC1EP8CbcModel"
+CLONE_HANDLER = "_ZNK15CbcEventHandler5cloneEv"
+SET_HANDLER = "_ZN8CbcModel18passInEventHandlerEPK15CbcEventHandler"
+SET_COLUMNS = "_ZN8CbcModel18setOriginalColumnsEPKii"
+CXX_NAMES = (
+    *(DRIVER, NEW_GENERATOR, ADD_GENERATOR, SIMPLEX_OF),
+    *(NEW_HANDLER, CLONE_HANDLER, SET_HANDLER, SET_COLUMNS),
+)
 
 _BEFORE_SEARCH, _AFTER_SEARCH = 3, 4
 _LINE_BUFFERED = 1
-_BOUND_EVERY_SECONDS = 0.05
+_NO_ACTION, _SOLUTION_EVENTS = -1, (202, 203)
+_WORDS_SEARCHED = 160
+"""Of a CbcModel, which is longer."""
+_WORD = ctypes.sizeof(c_void_p)
 _SIGNAL_AT_PARENTS_DEATH, _KILL = 1, 9
 
 
@@ -56,7 +66,7 @@ class _Worker:
     def __init__(self, library: str, out: "BinaryIO") -> None:
         self._library, self._out = ctypes.CDLL(library), out
         self._replies: SimpleQueue[dict[str, Any]] = SimpleQueue()
-        self._lock = _thread.allocate_lock()
+        self._told_bound, self._told_cost = 0.0, 1e49
         self._searching: Any = None
         self._must_stop = self._was_stopped = False
         self._calls, self._next_call = 0, 1.0
@@ -72,6 +82,7 @@ class _Worker:
 
     def run(self, job: "dict[str, Any]") -> None:
         self._job, call = job, self._call
+        self._columns_at = self._place_of_original_columns()
         handle = c_void_p(call("Cbc_newModel", result=c_void_p))
         call("Cbc_loadProblem", handle, job["width"], job["height"], *job["arrays"])
         for column in job["integers"]:
@@ -80,8 +91,6 @@ class _Worker:
             columns = (c_int * len(job["integers"]))(*job["integers"])
             call("Cbc_setMIPStartI", handle, len(columns), columns, job["start"])
         _thread.start_new_thread(self._listen, ())
-        if job["tells_bound"]:
-            _thread.start_new_thread(self._tell_bound, ())
         words = [b"cbc", *job["switches"], b"-solve", b"-quit"]
         solver, model, settings = (c_void_p * 3).from_address(handle.value or 0)
         call("Clp_setObjectiveOffset", self._simplex_of(solver), c_double(-job["offset"]))
@@ -102,43 +111,88 @@ class _Worker:
         send(self._out, end)
 
     def _listen(self) -> None:
+        """On a thread of its own, which therefore never touches CBC."""
         while (message := receive(sys.stdin.buffer)) is not None:
             if message["kind"] == "stop":
-                with self._lock:
-                    self._must_stop = True
-                    self._pass_on_stop()
+                self._must_stop = True
             else:
                 self._replies.put(message)
         os._exit(1)
 
+    def _on_stage(self, model: int, stage: int) -> int:
+        if stage == _BEFORE_SEARCH:
+            self._searching = (c_void_p * 64)(None, model)  # as a Cbc_Model with nothing pending
+            self._add_event_handler(model)
+            self._pass_on_stop()
+            if self._job["how_often"]:
+                self._add_generator(model)
+        elif stage == _AFTER_SEARCH:
+            self._searching = None
+        return 0
+
+    def _add_event_handler(self, model: int) -> None:
+        """A CbcEventHandler with its own table of virtual functions, which its copies inherit."""
+        handler: Any = (c_void_p * 8)()
+        self._call(NEW_HANDLER, handler, None)
+        original = (c_void_p * 7).from_address(handler[0] - 2 * _WORD)
+        table = self._table = (c_void_p * 7)(*original)
+
+        def clone(source: int) -> int:
+            copy: int = self._call(CLONE_HANDLER, c_void_p(source), result=c_void_p)
+            c_void_p.from_address(copy).value = handler[0]
+            return copy
+
+        on_event = CFUNCTYPE(c_int, c_void_p, c_int)(self._on_event)
+        self._overrides = on_event, on_event, CFUNCTYPE(c_void_p, c_void_p)(clone)
+        table[2:5] = [ctypes.cast(function, c_void_p).value for function in self._overrides]
+        handler[0] = ctypes.addressof(table) + 2 * _WORD
+        self._call(SET_HANDLER, c_void_p(model), handler)
+
+    def _on_event(self, handler: int, event: int) -> int:
+        """CBC calls this between its steps, which is the only safe time to touch its model."""
+        if self._searching:
+            is_main = c_void_p.from_address(handler + _WORD).value == self._searching[1]
+            if is_main and event in _SOLUTION_EVENTS:
+                self._tell_solution()
+            if self._job["tells_bound"] and not self._was_stopped:
+                self._tell_bound()
+            self._pass_on_stop()
+        return _NO_ACTION
+
     def _tell_bound(self) -> None:
         """The log leaves out what preprocessing gains, and lags by up to a thousand nodes."""
-        told = None
-        while True:
-            time.sleep(_BOUND_EVERY_SECONDS)
-            with self._lock:  # the end is sent only after the search, so messages cannot mix
-                if self._searching:
-                    getter = "Cbc_getBestPossibleObjValue"
-                    bound = self._call(getter, self._searching, result=c_double)
-                    if bound != told:
-                        send(self._out, {"kind": "bound", "value": (told := bound)})
+        bound = self._call("Cbc_getBestPossibleObjValue", self._searching, result=c_double)
+        if bound != self._told_bound:
+            self._told_bound = bound
+            send(self._out, {"kind": "bound", "value": bound})
+
+    def _tell_solution(self) -> None:
+        """Over the preprocessed columns. CBC's own way back from them can take seconds."""
+        job, model = self._job, self._searching
+        if (cost := self._call("Cbc_getObjValue", model, result=c_double)) >= self._told_cost:
+            return
+        self._told_cost, width = cost, self._call("Cbc_getNumCols", model)
+        if job["constant"]:  # CBC must not get it, so its own relative gap would be another
+            gap = max(job["absolute_gap"], job["gap"] * abs(cost + job["constant"]))
+            self._call("Cbc_setAllowableGap", model, c_double(gap))
+        places = c_void_p.from_address(model[1] + self._columns_at).value
+        columns = ctypes.string_at(places, 4 * width) if places else None
+        x = self._array("Cbc_bestSolution", model, 8 * width)
+        send(self._out, {"kind": "solution", "cost": cost, "x": x, "columns": columns})
+
+    def _place_of_original_columns(self) -> int:
+        """Within a CbcModel. Only their setter is exported, so see what it changes in a new one."""
+        model: Any = (c_void_p * 2).from_address(self._call("Cbc_newModel", result=c_void_p))[1]
+        words = (c_void_p * _WORDS_SEARCHED).from_address(model)
+        before = list(words)
+        self._call(SET_COLUMNS, c_void_p(model), byref(c_int()), 0)
+        return _WORD * next(k for k, word in enumerate(words) if word != before[k])
 
     def _pass_on_stop(self) -> None:
         """A limit set beforehand would reach CLP, whose unfinished LPs count as infeasible."""
-        if self._must_stop and self._searching:
+        if self._must_stop:
             self._call("Cbc_setMaximumSeconds", self._searching, c_double(0.0))
             self._was_stopped = True
-
-    def _on_stage(self, model: int, stage: int) -> int:
-        with self._lock:
-            if stage == _BEFORE_SEARCH:
-                self._searching = (c_void_p * 8)(None, model)  # laid out as a Cbc_Model
-                self._pass_on_stop()
-                if self._job["how_often"]:
-                    self._add_generator(model)
-            elif stage == _AFTER_SEARCH:
-                self._searching = None
-        return 0
 
     def _add_generator(self, model: int) -> None:
         """After CBC's own: the driver sets those up by their places in the list."""
@@ -168,7 +222,7 @@ class _Worker:
     def _lp_of(self, solver: int) -> "dict[str, Any]":
         # The pointer is to a virtual base. Its table holds the distance to the whole object.
         table = c_void_p.from_address(solver).value or 0
-        whole = solver + ctypes.c_ssize_t.from_address(table - 2 * ctypes.sizeof(c_void_p)).value
+        whole = solver + ctypes.c_ssize_t.from_address(table - 2 * _WORD).value
         simplex = self._simplex_of(whole)
         width, height = (self._call(f"Clp_getNum{what}", simplex) for what in ("Cols", "Rows"))
         starts = self._array("Clp_getVectorStarts", simplex, 4 * (width + 1))
@@ -193,12 +247,16 @@ class _Worker:
         }
 
 
+def die_with_parent() -> None:
+    """For a worker that is held, or holds the interpreter lock, and cannot see its input close."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SIGNAL_AT_PARENTS_DEATH, _KILL)
+
+
 def main(library: str) -> None:
-    out = os.fdopen(os.dup(1), "wb")
+    out, libc = os.fdopen(os.dup(1), "wb"), ctypes.CDLL(None)
     os.dup2(2, 1)
-    libc = ctypes.CDLL(None)
-    if sys.platform == "linux":  # while it is held, it cannot see its input close
-        libc.prctl(_SIGNAL_AT_PARENTS_DEATH, _KILL)
+    die_with_parent()
     stdout = c_void_p.in_dll(libc, "__stdoutp" if sys.platform == "darwin" else "stdout")
     libc.setvbuf(stdout, None, _LINE_BUFFERED, 0)
     worker = _Worker(library, out)

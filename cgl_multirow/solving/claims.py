@@ -1,0 +1,69 @@
+"""The best checked solution, and what the solvers claim that nothing beats.
+
+A solution can be checked, but such a claim cannot. So it *stands* while the best checked solution
+has the value that it names.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cgl_multirow.arrays import Floats
+from cgl_multirow.problem.costs import grain_of
+from cgl_multirow.problem.model import Model
+from cgl_multirow.problem.points import value_at
+from cgl_multirow.solvers.request import Request
+
+_SAME_COST = 2e-7
+"""Relative, and absolute in the solver's units: what its tolerances may move a value by."""
+_ROUNDING = 2e-15
+"""Of the objective's terms."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    solver: str
+    status: str
+    bound: float
+    """Nothing costs less: infinite for ``infeasible``."""
+
+
+class Claims:
+    def __init__(self, model: Model, request: Request, solvers_unit: float) -> None:
+        """For a model that minimises, with no constant."""
+        self._model, self._request, self._unit = model, request, solvers_unit
+        self.grain = grain_of(model.objective)
+        self.made: list[Claim] = []
+        self.x: Floats | None = None
+        self.cost, self._loosely, self.closely = math.inf, 0.0, 0.0
+        if request.start is not None:
+            self.offer(request.start)
+
+    def offer(self, x: Floats) -> None:
+        """Keep a checked solution, if it is the best."""
+        if (cost := value_at(self._model, x)) < self.cost:
+            self.x, self.cost = x, cost
+            self._loosely = _SAME_COST * (abs(cost) + 10 * self._unit)
+            rounding = _ROUNDING * float(np.abs(self._model.objective * x).sum())
+            self.closely = min(self._loosely, max(self.grain / 4, rounding))
+
+    def _is_refuted(self, claim: Claim, tolerance: float) -> bool:
+        return claim.bound > self.cost + tolerance
+
+    @property
+    def bound(self) -> float:
+        bounds = [claim.bound for claim in self.made if not self._is_refuted(claim, self.closely)]
+        return min(self.cost, max(bounds, default=-math.inf))
+
+    def standing(self, closely: bool = False) -> list[Claim]:
+        """To within the solvers' tolerances, or else so closely that no step of the costs fits."""
+        tolerance = self.closely if closely else self._loosely
+        allowed = tolerance + (0.0 if self.x is None else self._request.allowed_gap(self.cost))
+        return [
+            claim
+            for claim in self.made
+            if claim.status in ("optimal", "gap_limit", "infeasible")
+            and not self._is_refuted(claim, tolerance)
+            and claim.bound >= self.cost - allowed
+        ]

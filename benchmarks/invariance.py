@@ -25,15 +25,17 @@ def is_best(case, x):
     """In integers, on the model in whole numbers. Continuous values may be a little off them."""
     whole = case.whole
     given = x[: len(whole.objective)] * case.units
-    point = np.rint(given).astype(int).astype(object)
-    if np.abs(given - point).max() > 1e-4:
-        return False
+    point, slack = np.rint(given).astype(int).astype(object), np.zeros(len(given))
+    if np.abs(given - point).max() > 1e-4:  # between two optimal vertices, or wrong
+        point, slack = np.array([*map(Fraction, given)]), 1e-5 * ~whole.integer
     entries, activity = whole.matrix.tocoo(), np.zeros(len(whole.row_lower), object)
     np.add.at(activity, entries.row, entries.data.astype(int).astype(object) * point[entries.col])
+    room, cost = abs(whole.matrix) @ slack, whole.objective.astype(int).astype(object) @ point
     return bool(
-        ((whole.row_lower <= activity) & (activity <= whole.row_upper)).all()
-        and ((whole.col_lower <= point) & (point <= whole.col_upper)).all()
-        and whole.objective.astype(int).astype(object) @ point == case.least
+        ((whole.row_lower - room <= activity) & (activity <= whole.row_upper + room)).all()
+        and ((whole.col_lower - slack <= point) & (point <= whole.col_upper + slack)).all()
+        and (point[whole.integer] % 1 == 0).all()
+        and abs(cost - case.least) < 0.5
     )
 
 

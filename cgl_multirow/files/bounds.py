@@ -20,15 +20,27 @@ class StatedBounds:
         """Lines of a column, a value, and the line of the file."""
         self.free_below: set[int] = set()
         self.binary: set[int] = set()
+        self.frees_below = -math.inf
+        """An upper bound below this, with no lower bound, makes that minus infinity."""
 
-    def settled(self, width: int, negative_upper_frees: bool) -> tuple[Floats, Floats]:
+    def settled(self, width: int) -> tuple[Floats, Floats]:
         lower, upper, binary = np.zeros(width), np.full(width, math.inf), list(self.binary)
         columns, values, loosened_above = _last_of_each(self.upper, -1)
         upper[columns] = values
         lower[list(self.free_below)] = -math.inf
-        lower[(upper < 0) & negative_upper_frees] = -math.inf
+        is_freed = (upper < self.frees_below) & (lower == 0)
+        is_freed[binary] = False
+        lower[is_freed] = -math.inf
         columns, values, loosened_below = _last_of_each(self.lower, 1)
         lower[columns] = values
+        is_freed[columns] = False
+        if self.frees_below == 0 and is_freed.any():
+            stated_columns, _, stated_lines = self.upper.arrays()
+            warnings.warn(
+                f"line {stated_lines[is_freed[stated_columns]].min()}: a negative upper bound with "
+                "no lower bound is read as having none, where some solvers keep 0",
+                stacklevel=2,
+            )
         if lines := loosened_above + loosened_below:
             warnings.warn(
                 f"line {min(lines)} loosens an earlier bound, and replaces it", stacklevel=2

@@ -37,7 +37,6 @@ class Draft:
         matrix: sparse.csr_matrix,
         sides: tuple[Floats, Floats],
         row_names: list[str],
-        negative_upper_frees: bool = False,
     ) -> Model:
         if not self.columns:
             raise InputError("the model is empty: it has no variables")
@@ -47,7 +46,7 @@ class Draft:
             cost,
             matrix,
             *sides,
-            *self.bounds.settled(len(self.columns), negative_upper_frees),
+            *self.bounds.settled(len(self.columns)),
             integer,
             self.maximize,
             self.offset,
@@ -56,6 +55,10 @@ class Draft:
             row_names=row_names,
             objective_name=self.objective_name,
         )
+
+
+def several_objectives(line: int) -> LineError:
+    return LineError(line, "multi-objective files are not supported: keep one objective")
 
 
 def unsupported(line: int, what: str) -> LineError:

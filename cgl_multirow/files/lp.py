@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -9,27 +10,51 @@ from scipy import sparse
 from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.files.bulk import Table
 from cgl_multirow.files.draft import Draft, unsupported, unused_name
+from cgl_multirow.files.habits import Habits, habits_of
 from cgl_multirow.files.lp_blocks import COMPARISON, FREE, HEADING, LABEL, NAME, NUMBER, SIGN, TIMES
+from cgl_multirow.files.lp_names import unescaped
 from cgl_multirow.files.lp_tokens import Tokens
-from cgl_multirow.files.text import LineError, TextFile, quoted
+from cgl_multirow.files.text import LineError, TextFile, number, quoted
 from cgl_multirow.problem.model import INFINITE, Model
 
 _PLAIN_TERMS = re.compile(rb"(?:SN?V(?!T))*+")
 _PLAIN_ROWS = re.compile(rb"(?:L?S?N?V(?:SN?V)*+CS?N){0,20000}+")
 _PLAIN_BOUNDS = re.compile(rb"(?:V(?:F|CS?N)|S?NCV(?:CS?N|(?![FC])))*+")
-_NAMES = re.compile(rb"V*")
+_NAMES, _SIDE = re.compile(rb"V*"), re.compile(rb"S*N")
+_CONSTANT_COMMENT = re.compile(r"\\\*\s+constant term = (\S+)\s+\*\\")
 _LEAST_RUN = 100
 _OBJECTIVE, _NO_LABEL = -1, -1
 
 
 def read_lp(file: TextFile) -> Model:
-    return _Lp(file).read()
+    habits = habits_of(file)
+    model = _Lp(file, habits).read()
+    if constant := _constant_in_a_comment(file):
+        model = replace(model, offset=model.offset + constant)
+    if habits.escape:
+        names = (
+            [unescaped(name, habits.escape) for name in names or ()]
+            for names in (model.col_names, model.row_names)
+        )
+        model = replace(model, col_names=next(names), row_names=next(names))
+    return model
+
+
+def _constant_in_a_comment(file: TextFile) -> float:
+    """GLPK puts it there, since its own reader takes none."""
+    for first, block in file.blocks():
+        if "constant term" in block and (found := _CONSTANT_COMMENT.search(block)):
+            return number(found[1], first + block.count("\n", 0, found.start(1)), finite=True)
+        if "subject to" in block.lower():
+            break
+    return 0.0
 
 
 class _Lp:
-    def __init__(self, file: TextFile) -> None:
+    def __init__(self, file: TextFile, habits: Habits) -> None:
         self._draft = Draft()
-        tokens = Tokens(file, self._draft.columns)
+        self._draft.bounds.frees_below = INFINITE if habits.upper_frees else -math.inf
+        tokens = Tokens(file, self._draft.columns, habits.spaces_words)
         self._kinds, self._values, self._lines = tokens.table.arrays()
         self._word, self._texts, self._at = self._kinds.tobytes(), tokens.texts, 0
         self._entries = Table("iid")
@@ -39,10 +64,11 @@ class _Lp:
 
     def read(self) -> Model:
         draft = self._draft
-        draft.maximize = self._heading("Minimize or Maximize") == "maximize"
-        if self._next == LABEL:
-            draft.objective_name = self._texts[int(self._take())]
-        draft.offset = self._expression(_OBJECTIVE)
+        if self._next != HEADING or self._texts[int(self._values[0])] != "rows":
+            draft.maximize = self._heading("Minimize or Maximize") == "maximize"
+            if self._next == LABEL:
+                draft.objective_name = self._texts[int(self._take())]
+            draft.offset = self._expression(_OBJECTIVE)
         while (section := self._heading("a sign, or a heading such as Subject To")) != "end":
             while self._next != HEADING:
                 if section == "rows":
@@ -146,13 +172,15 @@ class _Lp:
         label = int(self._take()) if self._next == LABEL else _NO_LABEL
         line, row, entries = self._line, len(self._rows), len(self._entries)
         constant, comparison = self._expression(row), self._comparison()
-        if len(self._entries) > entries:
+        if len(self._entries) > entries or self._is_at_a_lone_side():
             sides = [(comparison, self._value())]
         else:  # the row opens with its bound, as in 2 <= x + y <= 5
             sides = [(-comparison, constant)]
             constant = self._expression(row)
             if self._next == COMPARISON:
                 sides.append((self._comparison(), self._value()))
+                if sides[0][0] * sides[1][0] >= 0:
+                    raise LineError(line, "this row's two comparisons do not make a range")
         if self._next in (SIGN, NAME, NUMBER) and self._line == self._lines[self._at - 1]:
             raise self._fault("the row to end after its right-hand side")
         lower = max((side for way, side in sides if way >= 0), default=-math.inf) - constant
@@ -160,6 +188,13 @@ class _Lp:
         if math.isnan(lower) or math.isnan(upper) or lower >= INFINITE:
             raise LineError(line, "this row has an infinite constant")
         self._rows.append(lower, upper, label)
+
+    def _is_at_a_lone_side(self) -> bool:
+        """Whether a number ends the line, and so a row with no terms, as in ``empty: <= 3``."""
+        if not (found := _SIDE.match(self._word, self._at)):
+            return False
+        after = found.end()
+        return self._word[after] != COMPARISON and self._lines[after] > self._lines[after - 1]
 
     def _bound(self) -> None:
         sides, bounds = [], self._draft.bounds
@@ -230,8 +265,8 @@ class _Lp:
         kinds, values, bounds = self._kinds, self._values, self._draft.bounds
         relations = self._places(COMPARISON, end)
         to_number = np.where(kinds[relations - 1] == NAME, 1, -1)
-        number = relations + to_number + (kinds[relations + 1] == SIGN)
-        way, value = to_number * values[relations], self._signed(number) * values[number]
+        places = relations + to_number + (kinds[relations + 1] == SIGN)
+        way, value = to_number * values[relations], self._signed(places) * values[places]
         stated = values[relations - to_number], value, self._lines[relations]
         for table, chosen in ((bounds.lower, way >= 0), (bounds.upper, way <= 0)):
             table.extend(*(part[chosen] for part in stated))

@@ -3,12 +3,13 @@
 A token's *kind* is a letter, so that a regular expression can find runs of plain rows.
 """
 
-from collections.abc import Container
+import re
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.files.bulk import require
 from cgl_multirow.files.words import Names, numbers_at, texts_at
 
@@ -17,6 +18,7 @@ SPECIAL_NAMES = ("inf", "infinity", "free", "nan")
 _BLANK, _COLON, _ODD, _INSIDE = b" :?i"
 _LONGEST_WORD = 16
 """Of those with a meaning of their own."""
+_INFINITY = re.compile(r"inf(inity)?\s", re.IGNORECASE)
 
 
 def _kinds_of_letters() -> bytes:
@@ -40,6 +42,16 @@ _IS_IN_WORD = bytes(kind in (NAME, NUMBER, _INSIDE) for kind in _KIND_OF)
 _DIRECTION = np.array([(letter in b"+>") - (letter in b"-<") for letter in range(256)], float)
 
 
+@cache
+def _ends_of(openers: frozenset[str]) -> Flags:
+    """By its first and its last letter, whether a word may be one with a meaning of its own."""
+    table = np.zeros((256, 256), bool)
+    for word in (*openers, *SPECIAL_NAMES):
+        firsts, lasts = ([ord(letter), ord(letter.upper())] for letter in (word[0], word[-1]))
+        table[np.ix_(firsts, lasts)] = True
+    return table
+
+
 class Plain(NamedTuple):
     kinds: Ints
     values: Floats
@@ -49,9 +61,17 @@ class Plain(NamedTuple):
 
 
 def plain_tokens(
-    first: int, block: str, openers: Container[str], in_bounds: bool, columns: Names
+    first: int,
+    block: str,
+    openers: frozenset[str],
+    in_bounds: bool,
+    is_spaced: bool,
+    columns: Names,
 ) -> Plain:
-    """For a block without comments, in which no line opens with one of ``openers``."""
+    """For a block without comments, in which no line opens with one of ``openers``.
+
+    If ``is_spaced``, blanks alone part the words, and so no sign may touch a name.
+    """
     block = f"\n\n{block}\n"
     data = block.encode()
     classes = data.translate(_KIND_OF)
@@ -66,6 +86,12 @@ def plain_tokens(
     seconds = relations[is_second]
     require((letters[seconds] == ord("=")).all() and (kind[seconds - 2] != COMPARISON).all())
     require(in_word[colons - 1].all())
+    if is_spaced:
+        require((kind[colons + 1] == _BLANK).all() and (kind[signs - 1] != SIGN).all())
+        require(np.isin(kind[[relations - 1, relations + 1]], (_BLANK, COMPARISON)).all())
+        require((kind[signs - 1] != _COLON).all())
+        touching = signs[~np.isin(kind[signs + 1], (_BLANK, NUMBER))].tolist()
+        require(all(_INFINITY.match(block, place + 1) for place in touching))
 
     is_start = np.concatenate([[False], in_word[1:] > in_word[:-1]])
     is_start[signs[~in_word[signs]]] = is_start[relations[~is_second]] = True
@@ -82,15 +108,17 @@ def plain_tokens(
     values, is_number = _DIRECTION[heads], np.flatnonzero(kinds == NUMBER)
     values[is_number] = numbers_at(block, letters, starts[is_number], ends[is_number])
 
-    may_mean_more = is_word & (ends - starts < _LONGEST_WORD) & (kind[ends - 1] == NAME)
+    may_mean_more = is_word & _ends_of(openers)[heads, letters[ends - 1]]
+    may_mean_more &= ends - starts < _LONGEST_WORD
     for token in np.flatnonzero(may_mean_more).tolist():
         word = block[starts[token] : ends[token]].lower()
         require(word not in openers or (token and lines[token - 1] == lines[token]))
         if word in SPECIAL_NAMES and kinds[token] == NAME:
             require(word != "nan" and (word != "free" or token))
+            require(not is_spaced or word == "free" or kind[starts[token] - 1] == SIGN)
             if word != "free":
                 kinds[token], values[token] = NUMBER, np.inf
-            elif in_bounds and kinds[token - 1] == NAME:
+            elif in_bounds and kinds[token - 1] == NAME and lines[token - 1] == lines[token]:
                 kinds[token] = FREE
     names, labels = (np.flatnonzero(kinds == wanted) for wanted in (NAME, LABEL))
     values[names] = columns.at(block, letters, starts[names], ends[names])

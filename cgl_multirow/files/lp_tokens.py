@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cgl_multirow.files.bulk import Table, lines_left, require
-from cgl_multirow.files.draft import MAXIMIZE_WORDS, MINIMIZE_WORDS, unsupported
+from cgl_multirow.files.draft import MAXIMIZE_WORDS, MINIMIZE_WORDS, several_objectives, unsupported
 from cgl_multirow.files.lp_blocks import (
     COMPARISON,
     FREE,
@@ -19,6 +19,7 @@ from cgl_multirow.files.lp_blocks import (
     TIMES,
     plain_tokens,
 )
+from cgl_multirow.files.lp_names import Hyphens, warn_of_sums_read_as_names
 from cgl_multirow.files.text import UNSIGNED, LineError, TextFile, number, quoted
 from cgl_multirow.files.words import Names
 
@@ -26,20 +27,21 @@ _REFUSED = {
     **dict.fromkeys(("semi-continuous", "semis", "semi"), "semi-continuous variables"),
     **dict.fromkeys(("sos", "sos1", "sos2"), "SOS constraints"),
     "general constraints": "general constraints",
-    "user cuts": "user cuts",
+    **dict.fromkeys(("user cuts", "model cuts"), "user cuts"),
     "pwlobj": "piecewise-linear terms",
 }
 SECTION_WORDS = {
     **dict.fromkeys(MAXIMIZE_WORDS, "maximize"),
     **dict.fromkeys(MINIMIZE_WORDS, "minimize"),
     **dict.fromkeys(("subject to", "such that", "st", "s.t.", "st.", "s.t"), "rows"),
-    "lazy constraints": "rows",
+    **dict.fromkeys(("lazy constraints", "delayed rows"), "rows"),
     **dict.fromkeys(("bounds", "bound"), "bounds"),
     **dict.fromkeys(("generals", "general", "gen", "integers", "integer", "int"), "integer"),
     **dict.fromkeys(("binaries", "binary", "bin"), "binary"),
     **_REFUSED,
     "end": "end",
 }
+_FIRST_SECTIONS = ("maximize", "minimize", "rows")
 _WORDS = "|".join(
     re.escape(word).replace(r"\ ", r"\s+") for word in sorted(SECTION_WORDS, key=len, reverse=True)
 )
@@ -59,8 +61,24 @@ _TOKEN = re.compile(
     |(?P<other>\S)""",
     re.VERBOSE,
 )
+_SPACED_TOKEN = re.compile(
+    rf"""(?:(?P<set>[Ss][12]\s*::)
+    |(?P<label>\S+):
+    |(?P<signed>[+-]?(?:{UNSIGNED}(?:[eE][+-]?[0-9]+)?)|[+-](?i:inf|infinity))
+    |(?P<indicator><?->)
+    |(?P<comparison>[<>]=?|=[<>=]?)
+    |(?P<sign>[+-])
+    |(?P<times>\*)
+    |(?P<quadratic>\[|\^2?)
+    |(?P<name>\S+))(?!\S)""",
+    re.VERBOSE,
+)
+_LEVEL = re.compile(r"\s+[0-3]\s*$")
+_SEVERAL_OBJECTIVES = re.compile(r"\s*multi-objectives\b", re.IGNORECASE)
+_SCENARIO = re.compile(r"Scenario(\s|$)")
+_HYPHENATED = re.compile(r"[^\s+*^<>=:-]+(?:-[^\s+*^<>=:-]+)+")
 _COMMENT, _LINE_COMMENT = re.compile(r"\\|/\*"), re.compile(r"\\.*")
-_OPENERS = {word.split()[0] for word in SECTION_WORDS}
+_OPENERS = frozenset(word.split()[0] for word in (*SECTION_WORDS, "scenario"))
 _UNSUPPORTED = {
     "quadratic": "quadratic terms",
     "indicator": "indicator constraints",
@@ -68,6 +86,15 @@ _UNSUPPORTED = {
 }
 
 Lines = Iterator[tuple[int, str]]
+
+
+def opens_rows(line: str) -> bool:
+    found = _SECTION.match(line)
+    return bool(found and SECTION_WORDS[_heading_in(found)] == "rows")
+
+
+def _heading_in(found: re.Match[str]) -> str:
+    return " ".join(found[1].lower().split())
 
 
 class Comments:
@@ -103,7 +130,9 @@ class Comments:
 class Tokens:
     """A file's tokens up to the word End. Each name gets its number from ``columns``."""
 
-    def __init__(self, file: TextFile, columns: dict[str, int]) -> None:
+    def __init__(self, file: TextFile, columns: dict[str, int], is_spaced: bool) -> None:
+        """If ``is_spaced``, blanks alone part the words."""
+        self._is_spaced, self._hyphens = is_spaced, Hyphens()
         self.table = Table("Bdi")
         """Kind, value and line. A name's value is its column; a label's or a heading's, its
         place in ``texts``."""
@@ -112,6 +141,14 @@ class Tokens:
         self._section, self._heading, self._line = "", "", 0
         self._held: tuple[int, str] | None = None
         """A line that is the end of the file if nothing follows, and else a column named so."""
+        self._read(file)
+        if is_spaced:
+            warn_of_sums_read_as_names(columns)
+        elif suspects := self._hyphens.columns:
+            kinds, values, _ = self.table.arrays()
+            self._hyphens.warn(np.bincount(values[kinds == NAME].astype(int))[suspects])
+
+    def _read(self, file: TextFile) -> None:
         for count, text in self._comments.dropped_from(lines_left(file, self._take)):
             if self._held:
                 (self._line, held), self._held = self._held, None
@@ -134,7 +171,7 @@ class Tokens:
         if "\\" in block and "/*" not in block:
             block = _LINE_COMMENT.sub("", block)
         kinds, values, lines, labels = plain_tokens(
-            first, block, _OPENERS, self._section == "bounds", self._names
+            first, block, _OPENERS, self._section == "bounds", self._is_spaced, self._names
         )
         values[kinds == LABEL] = len(self.texts) + np.arange(len(labels))
         self.texts += labels
@@ -148,9 +185,11 @@ class Tokens:
     def _after_heading(self, text: str) -> str:
         """What is left of a line once its heading, if it has one, is taken."""
         found, section = _SECTION.match(text), self._section
+        if self._is_spaced and _SCENARIO.match(text) and "Scenario" not in self._columns:
+            raise unsupported(self._line, "scenarios")
         if not found or self._last in (SIGN, TIMES):
             return text
-        word, rest = " ".join(found[1].lower().split()), text[found.end() :]
+        word, rest = _heading_in(found), text[found.end() :]
         kind, is_known = SECTION_WORDS[word], found[1] in self._columns
         if kind == "end":
             is_name = _goes_on(rest)
@@ -161,31 +200,39 @@ class Tokens:
             is_name = is_known and (text[0].isspace() or is_listed)
         if (
             is_name
-            or (kind in ("maximize", "minimize")) == bool(section)
+            or (kind in ("maximize", "minimize") if section else kind not in _FIRST_SECTIONS)
             or (found[2] and section and " " not in word)
         ):
             return text
         if kind == "end" and is_known:
             self._held = self._line, text
             return ""
+        if not section and _SEVERAL_OBJECTIVES.match(rest):
+            raise several_objectives(self._line)
         self._section, self._heading = kind, found[1]
         self._add_text(HEADING, kind)
-        return "" if kind == "end" else rest
+        return "" if kind == "end" or (word == "lazy constraints" and _LEVEL.match(rest)) else rest
 
     def _split(self, text: str) -> None:
         line, add = self._line, self.table.append
         if text.strip() and self._section in _REFUSED.values():
             raise unsupported(line, self._section)
-        for match in _TOKEN.finditer(text):
+        hyphenated = [] if self._is_spaced or "-" not in text else [*_HYPHENATED.finditer(text)]
+        for match in (_SPACED_TOKEN if self._is_spaced else _TOKEN).finditer(text):
             kind = str(match.lastgroup)
             word = match[kind]
             if kind == "name" and word.lower() in SPECIAL_NAMES:
-                if word.lower() != "free":
-                    kind = "number"
-                elif self._section == "bounds" and self._last == NAME:
-                    kind = "free"
+                kind = self._kind_of_special(word.lower())
             if kind == "name":
                 add(NAME, self._columns[word], line)
+                while hyphenated and hyphenated[0].end() < match.end():
+                    del hyphenated[0]
+                if hyphenated and hyphenated[0].start() <= match.start():
+                    self._hyphens.note(self._columns[word], line, hyphenated[0][0])
+            elif kind == "signed":
+                if word[0] in "+-":
+                    add(SIGN, -1 if word[0] == "-" else 1, line)
+                add(NUMBER, number(word.lstrip("+-"), line), line)
             elif kind in ("number", "comma"):
                 add(NUMBER, number(word, line), line)
             elif kind == "sign":
@@ -200,6 +247,14 @@ class Tokens:
                 raise unsupported(line, _UNSUPPORTED[kind])
             else:
                 raise LineError(line, f"unexpected {quoted(word)}")
+
+    def _kind_of_special(self, word: str) -> str:
+        is_on_the_line = bool(self._last) and self.table.columns[2][-1] == self._line
+        if word == "free":
+            follows_name = self._section == "bounds" and self._last == NAME and is_on_the_line
+            return "free" if follows_name else "name"
+        is_a_side = self._last == COMPARISON and is_on_the_line and word not in self._columns
+        return "number" if is_a_side or not self._is_spaced else "name"
 
 
 def _goes_on(rest: str) -> bool:

@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 
 from cgl_multirow.files.bulk import lines_left, require
-from cgl_multirow.files.draft import MAXIMIZE_WORDS, MINIMIZE_WORDS, unsupported
+from cgl_multirow.files.draft import MAXIMIZE_WORDS, MINIMIZE_WORDS, several_objectives, unsupported
+from cgl_multirow.files.habits import Habits, habits_of
 from cgl_multirow.files.mps_blocks import SECTION_READERS, Block
 from cgl_multirow.files.mps_draft import BOUND_KINDS, WITH_VALUE, MpsDraft
 from cgl_multirow.files.text import LineError, TextFile, number, quoted
@@ -18,10 +19,12 @@ _REFUSED = {
     "CSECTION": "conic (quadratic) constraints",
     "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
-    "USERCUTS": "user cuts",
+    **dict.fromkeys(("USERCUTS", "MODELCUTS"), "user cuts"),
+    "SCENARIOS": "scenarios",
 }
 HEADERS = ("NAME", "OBJSENSE", "OBJSENS", "OBJSENCE", "OBJNAME", "ROWS")
-_RANK = {"ROWS": 1, "LAZYCONS": 1, "COLUMNS": 2, "RHS": 3, "RANGES": 3, "BOUNDS": 3}
+_OF_ROWS = ("ROWS", "LAZYCONS", "DELAYEDROWS")
+_RANK = {**dict.fromkeys(_OF_ROWS, 1), "COLUMNS": 2, "RHS": 3, "RANGES": 3, "BOUNDS": 3}
 _SECTIONS = {*HEADERS, *_RANK, *_REFUSED, "ENDATA"}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, None))
 _FIXED_GAPS = (3, 12, 13, 22, 23, 37, 38, 47, 48)
@@ -33,7 +36,7 @@ def read_mps(file: TextFile) -> Model:
     errors = []
     for split in (str.split, _fixed_fields):
         try:
-            return _Mps(split).read(file)
+            return _Mps(split, habits_of(file)).read(file)
         except LineError as error:
             errors.append(error)
     raise max(errors, key=lambda error: error.line)
@@ -46,8 +49,8 @@ def _fixed_fields(line: str) -> list[str]:
 
 
 class _Mps:
-    def __init__(self, split: Callable[[str], list[str]]) -> None:
-        self._split, self._draft = split, MpsDraft()
+    def __init__(self, split: Callable[[str], list[str]], habits: Habits) -> None:
+        self._split, self._draft = split, MpsDraft(habits)
         self._line, self._section, self._rank = 0, "", 0
         self._stated_sense: bool | None = None
 
@@ -83,7 +86,7 @@ class _Mps:
                 self._side(fields)
             elif self._section == "BOUNDS":
                 self._bound(fields)
-            elif self._section in ("ROWS", "LAZYCONS"):
+            elif self._section in _OF_ROWS:
                 self._row(fields)
             elif self._section in _REFUSED:
                 raise unsupported(self._line, _REFUSED[self._section])
@@ -106,7 +109,7 @@ class _Mps:
             return False
         if len(words) == 1 or (self._rank == 0 and word in HEADERS):
             return True
-        takes_words = word in _REFUSED or word in HEADERS or word == "ENDATA"
+        takes_words = word in _REFUSED or word in HEADERS or word in ("ENDATA", "LAZYCONS")
         return not line[0].isspace() and takes_words and (len(words) == 2 or word == "CSECTION")
 
     def _open(self, words: list[str]) -> None:
@@ -133,6 +136,8 @@ class _Mps:
     def _row(self, fields: list[str]) -> None:
         if len(fields) > 2 and fields[2].startswith("$"):
             del fields[2:]
+        if len(fields) == 6 and fields[0].upper() == "N":  # a priority, a weight and two tolerances
+            raise several_objectives(self._line)
         if len(fields) != 2 or fields[0].upper() not in ("N", "L", "G", "E"):
             raise self._fault(f"expected N, L, G or E and a row name: {quoted(' '.join(fields))}")
         if fields[1] in self._draft.rows:

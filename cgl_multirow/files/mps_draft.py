@@ -9,6 +9,7 @@ from scipy import sparse
 from cgl_multirow.arrays import Flags, Floats
 from cgl_multirow.files.bulk import Table
 from cgl_multirow.files.draft import Draft
+from cgl_multirow.files.habits import Habits
 from cgl_multirow.files.text import LineError, quoted
 from cgl_multirow.problem.model import Model
 
@@ -18,8 +19,10 @@ BOUND_KINDS, WITH_VALUE = ("UP", "LO", "FX", "UI", "LI", "BV", "FR", "MI", "PL")
 class MpsDraft(Draft):
     """Each table's last column is the line of the file."""
 
-    def __init__(self) -> None:
+    def __init__(self, habits: Habits) -> None:
         super().__init__()
+        self._sign_of_constant = 1.0 if habits.states_constant else -1.0
+        self.bounds.frees_below = 0.0
         self.rows: dict[str, int] = {}
         self._kinds: list[str] = []
         self.objective: str | None = None
@@ -51,12 +54,12 @@ class MpsDraft(Draft):
         )
         if self.objective is not None:
             row, self.objective_name = self.rows[self.objective], self.objective
-            cost, self.offset = matrix[row].toarray()[0], 0.0 - side[row]
+            cost, self.offset = matrix[row].toarray()[0], self._sign_of_constant * side[row] + 0.0
         kept = ~is_free
         sides = _row_bounds(kinds[kept], side[kept], extent[kept])
         self._state_bounds()
         names = list(compress(self.rows, kept.tolist()))
-        return self.model(cost, matrix[kept], sides, names, negative_upper_frees=True)
+        return self.model(cost, matrix[kept], sides, names)
 
     def _matrix(self) -> sparse.csr_matrix:
         rows, columns, values, lines = self.entries.arrays()

@@ -9,7 +9,7 @@ from cgl_multirow.control.arguments import check_flag
 from cgl_multirow.errors import InputError
 from cgl_multirow.files.draft import CONSTANT_COLUMN, MAXIMIZE_WORDS, MINIMIZE_WORDS
 from cgl_multirow.files.lp import read_lp
-from cgl_multirow.files.lp_tokens import Comments
+from cgl_multirow.files.lp_tokens import Comments, opens_rows
 from cgl_multirow.files.mps import HEADERS, read_mps
 from cgl_multirow.files.text import MAX_BYTES, LineError, TextFile, naming, quoted
 from cgl_multirow.problem.model import Model, with_columns
@@ -56,7 +56,7 @@ def format_of(file: TextFile) -> str:
             continue
         if words[0].upper() in HEADERS:
             return "mps"
-        if words[0].lower() in MAXIMIZE_WORDS + MINIMIZE_WORDS:
+        if words[0].lower() in MAXIMIZE_WORDS + MINIMIZE_WORDS or opens_rows(line):
             return "lp"
         raise LineError(count, f"not an MPS or LP file: neither format opens with {quoted(line)}")
     raise InputError("the file is empty")

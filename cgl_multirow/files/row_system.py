@@ -49,5 +49,4 @@ def _json_rows(text: str) -> list[list[Fraction]]:
 def _fraction(text: Any, line: int | None) -> Fraction:
     if isinstance(text, str) and len(text) <= 100 and _EXACT.fullmatch(text):
         return Fraction(text)
-    problem = f"{quoted(str(text))} is not a number such as 2, -0.5 or 3/4"
-    raise InputError(problem) if line is None else LineError(line, problem)
+    raise LineError(line, f"{quoted(str(text))} is not a number such as 2, -0.5 or 3/4")

@@ -43,11 +43,11 @@ _NUMBER = re.compile(rf"[+-]?(?:{UNSIGNED}(?:[ed][+-]?[0-9]+)?|inf|infinity)", r
 
 
 class LineError(InputError):
-    """A fault at a known line. ``naming`` adds the file's name."""
+    """A fault at a line, if the format has lines. ``naming`` adds the file's name."""
 
-    def __init__(self, line: int, problem: str) -> None:
-        super().__init__(f"line {line}: {problem}")
-        self.line = line
+    def __init__(self, line: int | None, problem: str) -> None:
+        super().__init__(problem if line is None else f"line {line}: {problem}")
+        self.line = line or 0
 
 
 def quoted(text: str) -> str:
@@ -55,7 +55,7 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def number(text: str, line: int, finite: bool = False) -> float:
+def number(text: str, line: int | None, finite: bool = False) -> float:
     if not _NUMBER.fullmatch(text):
         hint = " (write decimals with a point)" if "," in text else ""
         raise LineError(line, f"{quoted(text)} is not a number{hint}")

@@ -16,7 +16,7 @@ from cgl_multirow.errors import InputError
 from cgl_multirow.files.atomic import check_target, replacing
 from cgl_multirow.files.draft import CONSTANT_COLUMN, unused_name
 from cgl_multirow.files.lp_tokens import SECTION_WORDS
-from cgl_multirow.problem.model import Model
+from cgl_multirow.problem.model import INFINITE, Model
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open}
 _LONGEST_NAME = 90  # CBC's LP reader gives up on all names if one is over 100
@@ -80,15 +80,39 @@ def _exact(value: float) -> str:
     return repr(float(value) + 0.0) if math.isfinite(value) else f"{math.copysign(1e30, value):g}"
 
 
+def _mps_rows(lower: float, upper: float) -> list[tuple[str, float, float]]:
+    """Kind, side and range. Readers find the far side by a sum, and where no sum gives it exactly,
+    there are two rows."""
+    if lower == upper or lower == -math.inf:
+        return [("E" if lower == upper else "L", upper, 0.0)]
+    if upper == math.inf:
+        return [("G", lower, 0.0)]
+    near = upper - lower
+    for extent in (near, math.nextafter(near, 0), math.nextafter(near, math.inf)):
+        if extent < INFINITE and lower + extent == upper:
+            return [("G", lower, extent)]
+        if extent < INFINITE and upper - extent == lower:
+            return [("L", upper, extent)]
+    return [("G", lower, 0.0), ("L", upper, 0.0)]
+
+
 def _mps_lines(model: Model) -> Iterator[str]:
     columns, rows, objective = _names(model, _mps_name)
-    sides = list(zip(rows, model.row_lower.tolist(), model.row_upper.tolist(), strict=True))
+    taken, lines = {*rows, objective}, []
+    for name, lower, upper in zip(
+        rows, *map(list, (model.row_lower, model.row_upper)), strict=True
+    ):
+        (kind, side, extent), *more = _mps_rows(float(lower), float(upper))
+        lines.append([(name, kind, side, extent)])
+        for other in more:
+            taken.add(name := unused_name(f"{name}_upper", taken))
+            lines[-1].append((name, *other))
+    stated = [line for own in lines for line in own]
     yield f"NAME {_mps_name(model.name)} FREE"  # the last word is what CBC goes by
     if model.maximize:
         yield from ("OBJSENSE", "    MAX")
     yield from ("ROWS", f" N {objective}")
-    for name, lower, upper in sides:
-        yield f" {'E' if lower == upper else 'G' if lower > -math.inf else 'L'} {name}"
+    yield from (f" {kind} {name}" for name, kind, _, _ in stated)
     yield "COLUMNS"
     matrix, in_markers = model.matrix.tocsc(), False
     for j, name in enumerate(columns):
@@ -97,15 +121,15 @@ def _mps_lines(model: Model) -> Iterator[str]:
             yield f" MARKER 'MARKER' '{'INTORG' if in_markers else 'INTEND'}'"
         yield f" {name} {objective} {_exact(model.objective[j])}"
         for entry in range(matrix.indptr[j], matrix.indptr[j + 1]):
-            yield f" {name} {rows[matrix.indices[entry]]} {_exact(matrix.data[entry])}"
+            for row, *_ in lines[matrix.indices[entry]]:
+                yield f" {name} {row} {_exact(matrix.data[entry])}"
     if in_markers:
         yield " MARKER 'MARKER' 'INTEND'"
     yield "RHS"
     if model.offset:
         yield f" RHS {objective} {_exact(-model.offset)}"
-    for name, lower, upper in sides:
-        yield f" RHS {name} {_exact(lower if lower > -math.inf else upper)}"
-    if ranged := [(name, high - low) for name, low, high in sides if 0 < high - low < math.inf]:
+    yield from (f" RHS {name} {_exact(side)}" for name, _, side, _ in stated)
+    if ranged := [(name, extent) for name, _, _, extent in stated if extent]:
         yield "RANGES"
         yield from (f" RNG {name} {_exact(size)}" for name, size in ranged)
     yield "BOUNDS"

@@ -56,6 +56,10 @@ class Claims:
         bounds = [claim.bound for claim in self.made if not self._is_refuted(claim, self.closely)]
         return min(self.cost, max(bounds, default=-math.inf))
 
+    def holds(self, claim: Claim) -> bool:
+        """It stands, and no solution has beaten it by a step of the costs."""
+        return claim in self.standing() and not self._is_refuted(claim, self.closely)
+
     def standing(self, closely: bool = False) -> list[Claim]:
         """To within the solvers' tolerances, or else so closely that no step of the costs fits."""
         tolerance = self.closely if closely else self._loosely

@@ -170,11 +170,13 @@ class Inquiry:
         notes += [
             f"{TITLES[claim.solver]}'s answer failed the checks."
             for claim in claims.made
-            if claim.status in _PROOFS and claim not in standing
+            if claim.status in _PROOFS and claim not in standing and not claims.holds(claim)
         ]
         notes = list(dict.fromkeys(notes))
         if standing:
-            if all(claim.solver != self.solver for claim in standing):
+            if self.solver not in {
+                c.solver for c in claims.made if c in standing or claims.holds(c)
+            }:
                 notes.append(f"The answer is from {TITLES[standing[0].solver]}.")
             if claims.x is None:
                 return Answer("infeasible", None, math.inf, self.nodes, notes)

@@ -1,5 +1,6 @@
 """A starting solution: read from what the user gives, completed and checked."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,13 +9,16 @@ import numpy as np
 from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import InputError
+from cgl_multirow.files.solutions import read_solution
 from cgl_multirow.problem.model import Model, checked_vector, infeasibility
 from cgl_multirow.problem.points import value_at
 from cgl_multirow.solving.prepare import Prepared
 
 
 def point_of(start: Any, model: Model) -> Floats:
-    """From an array, or from values by name. A column left out is as near 0 as it may be."""
+    """From an array, a file or values by name. A column left out is as near 0 as it may be."""
+    if isinstance(start, str | os.PathLike):
+        return read_solution(start, model)
     width = len(model.objective)
     if isinstance(start, Mapping):
         nearest = np.clip(0.0, model.col_lower, model.col_upper).tolist()

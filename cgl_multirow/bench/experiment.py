@@ -60,10 +60,13 @@ def find_instances(
         raise InputError(f"{folder} is not a folder")
     files = [path for path in sorted(folder.iterdir()) if path.is_file() and path.name[0] != "."]
     named = [(name, path) for path in files if (name := model_name(path.name))]
-    if missing := set(only or ()) - {word for name, path in named for word in (name, path.name)}:
-        raise InputError(f"{folder} has no model named {', '.join(sorted(missing))}")
     names = [name for name, _ in named]
+    words = [word for name, path in named for word in (name, path.name)]
+    only = only and [_spelled_as_in(words, word) for word in only]
+    if missing := set(only or ()) - set(words):
+        raise InputError(f"{folder} has no model named {', '.join(sorted(missing))}")
     if optima:
+        optima = _by_the_models_names(optima, names)
         _check_names(optima, names)
     instances = []
     for name, path in named:
@@ -78,6 +81,20 @@ def find_instances(
     if not instances:
         raise InputError(f"{folder} holds no model to run (.mps or .lp, plain or packed)")
     return instances
+
+
+def _spelled_as_in(known: Collection[str], name: str) -> str:
+    """Letter case counts only where two models differ in nothing else."""
+    alike = {other for other in known if other.casefold() == name.casefold()}
+    return alike.pop() if len(alike) == 1 else name
+
+
+def _by_the_models_names(optima: dict[str, float], models: Collection[str]) -> dict[str, float]:
+    renamed: dict[str, float] = {}
+    for name, value in optima.items():
+        if renamed.setdefault(model := _spelled_as_in(models, name), value) != value:
+            raise InputError(f"the optima have two different values for {model}")
+    return renamed
 
 
 def _check_names(optima: Collection[str], models: Collection[str]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cgl_multirow.bench.peers import PEERS, run_peer
 from cgl_multirow.control.clock import Clock
+from cgl_multirow.control.options import like_for_like
 from cgl_multirow.errors import InputError, described
 from cgl_multirow.problem.model import Model, with_columns
 from cgl_multirow.rounds.example import load_kernels
@@ -78,6 +79,7 @@ def _measured(model: Model, method: str, rounds: int, time_limit: float | None) 
     return _of_solve(found) | {"lp_bound": tighten(model, rounds=0).lp_bound}
 
 
+@like_for_like()
 def measure_own(model: Model, method: Any, rounds: int, time_limit: float) -> dict[str, Any]:
     """As ``measure``, for a user's function or list of families."""
     load_kernels()

@@ -19,6 +19,10 @@ class Optimum(NamedTuple):
     scale: float = 1.0
 
 
+class WholeBound(NamedTuple):
+    """The derivation of a cut that rounds an integer's bound."""
+
+
 class Solved(NamedTuple):
     working: Working
     optimum: Optimum

@@ -134,7 +134,8 @@ class Script:
         is_max, limits = self.model.maximize, "-inf inf"
         if cost:
             weight = Rational(cost.unit / self.scaling.objective * (-1 if is_max else 1))
-            last = f"bound {'L' if is_max else 'G'} {claim} OBJ {{ lin 1 {cost.line} {weight} }} -1"
+            reason = f"lin 1 {cost.line} {weight}"
+            last = f"d{self._count} {'L' if is_max else 'G'} {claim} OBJ {{ {reason} }} -1"
             self._body.write(f"{last}\n".encode())
             limits, self._count = f"-inf {claim}" if is_max else f"{claim} inf", self._count + 1
         file.writelines(f"{line}\n".encode() for line in self._statement())

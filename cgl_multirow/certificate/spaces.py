@@ -17,6 +17,7 @@ from cgl_multirow.tableau.rows import read_tableau
 
 _NEGLIGIBLE = 1e-15
 """Of the heaviest row. A row that weighs less is left out, with all that it rests on."""
+_SAME_CUT = 1e-6
 
 
 class Space:
@@ -71,10 +72,20 @@ class Space:
             self.clock.spend()
             self.cuts[key], left = None, np.zeros(self.prover.width)
             left[self.working.columns[system.columns[begin:end]]] = system.values[begin:end]
-            self.cuts[key] = self._prove_cut(self, left, float(side), self._origins[key])
+            proved = self._prove_cut(self, left, float(side), self._origins[key])
+            self.cuts[key] = proved if self._implies(proved, left, float(side)) else None
         if (fact := self.cuts[key]) is None:
             raise UnprovedError
         return fact
+
+    def _implies(self, fact: Fact, left: Floats, side: float) -> bool:
+        """That what was proved is this cut, but for rounding and for terms on fixed columns."""
+        standing, (columns, values), rest = self.prover.standing, fact.arrays, left.copy()
+        rest[columns] -= values
+        fixed, allowed = standing.is_fixed, _SAME_CUT * np.abs(left).max()
+        proved = float(fact.side) + rest[fixed] @ standing.most[1::2][fixed]
+        is_parallel = np.abs(rest[~fixed]).max(initial=0.0) <= allowed
+        return bool(is_parallel and proved >= side - allowed - _SAME_CUT * abs(side))
 
     def sides_used(self, system: System, rows: Ints, weights: Floats) -> tuple[Ints, Ints, Floats]:
         """Signed weights on rows, as rows, signs, and weights that are not negative."""

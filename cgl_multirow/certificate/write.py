@@ -15,7 +15,7 @@ from cgl_multirow.certificate.duals import lp_bound
 from cgl_multirow.certificate.facts import Fact, Rational, UnprovedError, decimal, float_below
 from cgl_multirow.certificate.logic import LogicProofs
 from cgl_multirow.certificate.prover import Plan, Prover
-from cgl_multirow.certificate.records import Certified, Optimum, Record
+from cgl_multirow.certificate.records import Certified, Optimum, Record, WholeBound
 from cgl_multirow.certificate.reductions import Reductions
 from cgl_multirow.certificate.script import Script
 from cgl_multirow.certificate.spaces import Space
@@ -37,8 +37,10 @@ def write_proof(record: Record, path: str | os.PathLike[str], clock: Clock) -> C
         script = Script(model, record.given.scaling, body)
         with _deep_recursion():
             proofs = _Proofs(script, record, clock)
-            cost = proofs.bound()
-        bound, claim, offset = -math.inf, None, sign * decimal(model.offset)
+            # The reference checker aborts on a claim about an objective with no terms.
+            cost = proofs.bound() if model.objective.any() else None
+        claim, offset = None, sign * decimal(model.offset)
+        bound = -math.inf if model.objective.any() else float_below(offset)
         if cost:  # no more than the run found, though an exact rounding may show more
             proved = cost.side / Rational(record.given.scaling.objective) + offset
             bound = min(float_below(proved), sign * record.bound)
@@ -96,7 +98,7 @@ class _Proofs:
             return logic.clique(how.literals).times(how.scale)
         if isinstance(how, Optimum):
             return self._objective_cut(space, left / how.scale, side / how.scale, how)
-        if origin.shape == "bound":
+        if isinstance(how, WholeBound):
             column = int(np.flatnonzero(left)[0])
             return integers.rounded(bounds(2 * column + int(left[column] < 0)), bounds)
         if isinstance(how, Rounding):

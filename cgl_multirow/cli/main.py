@@ -1,17 +1,17 @@
 """Parse the command line, and turn every failure into a short message."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import cache
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from cgl_multirow import __version__, jit
 from cgl_multirow.cli import bench, check, cuts, hull, solve, verify
 from cgl_multirow.cli.output import ERROR, INTERRUPTED, only_json, print_json, tell
+from cgl_multirow.cli.streams import Lenient, lenient_streams
 from cgl_multirow.errors import MultiRowError
 from cgl_multirow.rounds.example import load_kernels
 
@@ -41,14 +41,21 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
     wants_json = any(len(word) > 2 and "--json".startswith(word) for word in words)
-    try:
-        with only_json() if wants_json else nullcontext():
-            status = _run(build_parser().parse_args(words))
-        sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    return status
+    with lenient_streams() as out:
+        try:
+            with only_json() if wants_json else nullcontext():
+                status = _run(build_parser().parse_args(words))
+        except SystemExit as stop:  # after the help, or a wrong argument
+            raise SystemExit(_once_printed(out, stop.code)) from None
+        return _once_printed(out, status)
+
+
+def _once_printed(out: Lenient, status: Any) -> Any:
+    out.flush()
+    if out.error is None or isinstance(out.error, BrokenPipeError):  # head has seen enough
+        return status
+    tell(f"cgl-multirow: error: cannot write to the standard output: {out.error.strerror}")
+    return status or ERROR
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -64,8 +71,6 @@ def _run(args: argparse.Namespace) -> int:
                 sys.stdout.flush()
                 load_kernels()  # the other commands' too, or it would not happen only once
             return status
-    except BrokenPipeError:
-        raise
     except (MultiRowError, OSError, MemoryError) as error:
         message = "out of memory" if isinstance(error, MemoryError) else str(error)
         tell(f"cgl-multirow: error: {message}")

@@ -28,18 +28,29 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _as_float(value: Real) -> float:
+    try:
+        return float(value)
+    except OverflowError:  # a whole number of over 308 digits
+        return -math.inf if value < 0 else math.inf
+
+
 def check_time_limit(value: Any) -> float:
     if value is None:
         return math.inf
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _as_float(value) >= 0:
         raise InputError(f"time_limit must be a number of seconds, 0 or more, not {value!r}")
-    return float(value)
+    return _as_float(value)
 
 
 def check_gap(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not 0 <= _as_float(value) < math.inf
+    ):
         raise InputError(f"{name} must be a number, 0 or more, not {value!r}")
-    return float(value)
+    return _as_float(value)
 
 
 def check_callback(name: str, value: Any) -> None:
@@ -48,6 +59,10 @@ def check_callback(name: str, value: Any) -> None:
 
 
 def check_positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not 0 < _as_float(value) < math.inf
+    ):
         raise InputError(f"{name} must be a positive number, not {value!r}")
-    return float(value)
+    return _as_float(value)

@@ -1,7 +1,9 @@
 """What a run does: the presets, and the arguments that override them."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -53,6 +55,8 @@ class Options:
     shapes: tuple[Shape, ...] = ()
     separators: tuple[Separator, ...] = ()
     """With ``shapes``, the user's own families."""
+    separators_see_all: bool = True
+    """They get the rows of general integers too, whatever ``general_integers`` says."""
 
     @property
     def family_names(self) -> list[str]:
@@ -73,6 +77,19 @@ PRESETS = {
 }
 
 
+_IS_COMPARING = ContextVar("is_comparing", default=False)
+
+
+@contextmanager
+def like_for_like() -> Iterator[None]:
+    """Within this, a user's separator gets only the rows that our own families get."""
+    token = _IS_COMPARING.set(True)
+    try:
+        yield
+    finally:
+        _IS_COMPARING.reset(token)
+
+
 def options_for(preset: str, **overrides: Any) -> Options:
     """A preset with those arguments replaced that are not None."""
     checks: dict[str, Callable[[str, Any], Any]] = {
@@ -89,6 +106,7 @@ def options_for(preset: str, **overrides: Any) -> Options:
         if value is not None
     }
     given |= given.pop("families", {})
+    given["separators_see_all"] = not _IS_COMPARING.get()
     options = replace(PRESETS[check_choice("preset", preset, PRESETS)], **given)
     if "effort" in given and preset == "paper":
         warnings.warn(f"effort has no effect on the {preset} preset: use rounds", stacklevel=3)

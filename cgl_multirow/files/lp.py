@@ -12,7 +12,7 @@ from cgl_multirow.files.bulk import Table
 from cgl_multirow.files.draft import Draft, unsupported, unused_name
 from cgl_multirow.files.habits import Habits, habits_of
 from cgl_multirow.files.lp_blocks import COMPARISON, FREE, HEADING, LABEL, NAME, NUMBER, SIGN, TIMES
-from cgl_multirow.files.lp_names import unescaped
+from cgl_multirow.files.lp_names import unescaped, warn_of_sums_read_as_names
 from cgl_multirow.files.lp_tokens import Tokens
 from cgl_multirow.files.text import LineError, TextFile, number, quoted
 from cgl_multirow.problem.model import INFINITE, Model
@@ -28,15 +28,28 @@ _OBJECTIVE, _NO_LABEL = -1, -1
 
 def read_lp(file: TextFile) -> Model:
     habits = habits_of(file)
-    model = _Lp(file, habits).read()
+    model = _spaced(file, habits) if habits.spaces_words else _Lp(file, habits).read()
     if constant := _constant_in_a_comment(file):
         model = replace(model, offset=model.offset + constant)
     if habits.escape:
         names = (
-            [unescaped(name, habits.escape) for name in names or ()]
+            tuple(unescaped(name, habits.escape) for name in names or ())
             for names in (model.col_names, model.row_names)
         )
         model = replace(model, col_names=next(names), row_names=next(names))
+    return model
+
+
+def _spaced(file: TextFile, habits: Habits) -> Model:
+    """If its writer cannot have written it so, it was edited, and is read as any other file."""
+    try:
+        model = _Lp(file, habits).read()
+    except LineError as first:
+        try:
+            return _Lp(file, habits._replace(spaces_words=False)).read()
+        except LineError as second:
+            raise max(second, first, key=lambda error: error.line) from None
+    warn_of_sums_read_as_names(set(model.col_names or ()))
     return model
 
 

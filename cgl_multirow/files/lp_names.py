@@ -13,8 +13,8 @@ _MAY_BE_A_SUM = re.compile(r"^(?:[0-9.].*|.*[-+*<>=].*)$", re.MULTILINE)
 
 
 def warn_of_sums_read_as_names(names: Collection[str]) -> None:
-    """Where blanks alone part the words, ``2x+y`` is one name. A person may have edited the file."""
-    for name in _MAY_BE_A_SUM.findall("\n".join(names)):
+    """Where blanks alone part the words, ``2x+y`` is one name. A person may have added it."""
+    for name in _MAY_BE_A_SUM.findall("\n".join(sorted(names))):
         parts = {found[1] for part in _SIGNS.split(name) if (found := _TERM.match(part))} - {""}
         if parts and all(part != name and part in names for part in parts):
             warnings.warn(

@@ -19,7 +19,7 @@ from cgl_multirow.files.lp_blocks import (
     TIMES,
     plain_tokens,
 )
-from cgl_multirow.files.lp_names import Hyphens, warn_of_sums_read_as_names
+from cgl_multirow.files.lp_names import Hyphens
 from cgl_multirow.files.text import UNSIGNED, LineError, TextFile, number, quoted
 from cgl_multirow.files.words import Names
 
@@ -142,9 +142,7 @@ class Tokens:
         self._held: tuple[int, str] | None = None
         """A line that is the end of the file if nothing follows, and else a column named so."""
         self._read(file)
-        if is_spaced:
-            warn_of_sums_read_as_names(columns)
-        elif suspects := self._hyphens.columns:
+        if suspects := self._hyphens.columns:
             kinds, values, _ = self.table.arrays()
             self._hyphens.warn(np.bincount(values[kinds == NAME].astype(int))[suspects])
 

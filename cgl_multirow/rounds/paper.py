@@ -40,7 +40,7 @@ class PaperRounds:
         relaxation, options = self._relaxation, self._options
         basis, x = relaxation.basis, relaxation.x
         pool = open_pool(basis, x, options, relaxation.builder)
-        own = own_cuts(options.separators, relaxation.working, basis, x, relaxation.builder)
+        own = own_cuts(options, relaxation.working, basis, x, relaxation.builder)
         if self._logical:
             linked = [self._logical.of_tableau(basis, pool.tableau, x)] if pool else []
             relaxation.add(
@@ -85,7 +85,11 @@ def papers_cuts(relaxation: Relaxation, options: Options, max_work: float) -> Cu
     builder, preset = relaxation.builder, PRESETS["paper"]
     families = tuple(family for family in preset.families if family in options.families)
     papers = replace(
-        preset, families=families, shapes=options.shapes, separators=options.separators
+        preset,
+        families=families,
+        shapes=options.shapes,
+        separators=options.separators,
+        separators_see_all=options.separators_see_all,
     )
     rounds = PaperRounds(relaxation, papers)
     ledger, limit, relaxation.on_cuts = builder.ledger, builder.clock.work_limit, None

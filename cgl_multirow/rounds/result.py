@@ -1,7 +1,8 @@
 """What ``tighten`` returns."""
 
+import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from cgl_multirow.control.reports import Round
 from cgl_multirow.files.write import write_model
@@ -25,7 +26,7 @@ def status_for(reason: str) -> str:
     return "stalled" if reason in ("budget", "no_cuts") else reason
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Result:
     model: Model
     reason: str
@@ -47,6 +48,32 @@ class Result:
     cuts_proved: int = 0
     cuts_unproved: int = 0
     """Of those that the bound rests on, through all rounds."""
+
+    def __init__(
+        self,
+        model: Model,
+        reason: str | None = None,
+        lp_bound: float = math.nan,
+        bound: float = math.nan,
+        rounds: tuple[Round, ...] = (),
+        cuts: Cuts | None = None,
+        notes: tuple[str, ...] = (),
+        seconds: float = 0.0,
+        lp_seconds: float = 0.0,
+        errors: tuple[str, ...] = (),
+        certified_bound: float | None = None,
+        cuts_proved: int = 0,
+        cuts_unproved: int = 0,
+        *,
+        status: str | None = None,
+    ) -> None:
+        """Each ``status`` is also a reason, and takes the place of one that means another."""
+        if status is not None and (reason is None or status_for(reason) != status):
+            reason = status
+        if reason is None or cuts is None:
+            raise TypeError("a Result needs its cuts, and a reason or a status")
+        given = locals()
+        vars(self).update({part.name: given[part.name] for part in fields(self)})
 
     @property
     def status(self) -> str:

@@ -99,9 +99,7 @@ class StrongRounds:
     def _read(self, basis: Basis, x: Floats) -> Cuts:
         """Keep a basis's tableau, and pool and return its GMI cuts that remove ``x``."""
         lp, entries = self._relaxation, self._tuning.tableau_entries
-        self._pool.put(
-            *own_cuts(self._options.separators, lp.working, basis, x, lp.builder, entries)
-        )
+        self._pool.put(*own_cuts(self._options, lp.working, basis, x, lp.builder, entries))
         tableau = open_pool(basis, x, self._options, lp.builder, entries)
         if tableau is None:
             return no_cuts(len(x))

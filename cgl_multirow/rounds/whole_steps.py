@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.arrays import Floats
-from cgl_multirow.certificate.records import Optimum
-from cgl_multirow.problem.cuts import Cuts, cuts_from, no_cuts
+from cgl_multirow.certificate.records import Optimum, WholeBound
+from cgl_multirow.problem.cuts import Cuts, Origin, cuts_from, no_cuts
 from cgl_multirow.reformulation.integrality import whole_factor
 from cgl_multirow.reformulation.propagation import whole_bounds
 from cgl_multirow.rounds.relaxation import Relaxation
@@ -28,7 +28,9 @@ def bound_cuts(relaxation: Relaxation) -> Cuts:
         np.repeat([1.0, -1.0], [len(below), len(above)]),
     )
     rows = sparse.csr_matrix((signs, columns, np.arange(len(signs) + 1)), (len(signs), len(x)))
-    return _counted(relaxation, rows, np.concatenate([lower[below], -upper[above]]), "gmi", "bound")
+    cuts = _counted(relaxation, rows, np.concatenate([lower[below], -upper[above]]), "gmi", "bound")
+    cuts.origins.fill(Origin("bound", np.empty(0, np.int64), WholeBound()))
+    return cuts
 
 
 def _counted(

@@ -10,7 +10,7 @@ import numpy as np
 
 from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import now
-from cgl_multirow.control.options import Separator
+from cgl_multirow.control.options import Options, Separator
 from cgl_multirow.errors import InputError, described
 from cgl_multirow.problem.cuts import Cuts, join, no_cuts, take
 from cgl_multirow.reformulation.working import Working
@@ -18,31 +18,33 @@ from cgl_multirow.separation.build import Builder
 from cgl_multirow.separation.guard import Drafts, finished
 from cgl_multirow.tableau.optimal import Mapped, OptimalTableau, basic_integers
 from cgl_multirow.tableau.records import Basis
-from cgl_multirow.tableau.rows import MAX_ENTRIES, fractionality, read_tableau
+from cgl_multirow.tableau.rows import MAX_ENTRIES, eligible_columns, fractionality, read_tableau
 
 _CALL_WORK, _WORK_PER_ENTRY = 2_000_000, 30
 """A guess at what a separator costs, since its time would make the result vary."""
 
 
 def own_cuts(
-    separators: Iterable[Separator],
+    options: Options,
     working: Working,
     basis: Basis,
     x: Floats,
     builder: Builder,
     max_entries: int = MAX_ENTRIES,
 ) -> list[Cuts]:
-    """A batch from each separator that has not failed, for a basis whose vertex is ``x``."""
-    if not (sound := [separator for separator in separators if separator not in builder.errors]):
+    """A batch from each sound separator, to cut off ``x``, which need not be the vertex."""
+    if not (sound := [each for each in options.separators if each not in builder.errors]):
         return []
     sources = basic_integers(basis)
+    if not options.separators_see_all:
+        sources = np.intersect1d(sources, eligible_columns(basis.system, options))
     sources = sources[np.argsort(-fractionality(x[sources]), kind="stable")]
     rows = read_tableau(basis, sources, builder.clock, builder.ledger.skipped_rows, max_entries)
     if rows is None:
         return []
     batches = []
     for separator in sound:
-        started, tableau = now(), OptimalTableau(working, basis, x, rows)
+        started, tableau = now(), OptimalTableau(working, basis, rows)
         try:
             cuts = _as_cuts(separator.function(tableau), len(working.fixed))
             drafts = _drafts(cuts, working, separator.name, builder)

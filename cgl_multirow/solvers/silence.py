@@ -8,7 +8,8 @@ from contextlib import contextmanager
 
 
 def _flush() -> None:
-    sys.stdout.flush()
+    if sys.stdout:
+        sys.stdout.flush()
     if sys.platform != "win32":
         ctypes.CDLL(None).fflush(None)
 

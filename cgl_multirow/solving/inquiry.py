@@ -15,6 +15,7 @@ from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
 from cgl_multirow.solvers.cbc import process
+from cgl_multirow.solvers.conversation import LARGE
 from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search
 from cgl_multirow.solving import risks
 from cgl_multirow.solving.claims import Claim, Claims
@@ -23,6 +24,8 @@ from cgl_multirow.solving.prepare import Prepared
 
 _GLANCE, _SECOND_OPINION = 0.25, 2.0
 """Seconds for a second claim: on a small model at some risk, and at least where one is in doubt."""
+_GLANCE_APART = 1.0
+"""With the start of a process."""
 _STRICT, _STRICTEST = 1e-7, 1e-9
 """Tolerances for a big-M. Below the first, HiGHS can propagate for minutes on a large model."""
 _LARGEST = 1e18
@@ -102,10 +105,13 @@ class Inquiry:
             claims.x is None
             or len(claims.standing(closely=True)) < sum(c.status != TAKEN_OVER for c in claims.made)
             or risks.has_big_m(prepared.model, risks.HUGE_M)
+            or prepared.has_huge_term
             or span >= risks.HUGE_SPAN * claims.grain
             or (self.solver == "cbc" and not process.library())  # with all its faults switched on
         ):
             return max(_SECOND_OPINION, self.clock.seconds)
+        if not risks.may_presolve(self.solver, prepared.model):  # its cuts can then be wrong
+            return _GLANCE if prepared.model.matrix.nnz < LARGE else _GLANCE_APART
         is_at_risk = (
             prepared.is_unusual
             or prepared.large_rows.any()

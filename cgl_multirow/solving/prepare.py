@@ -41,7 +41,12 @@ class Prepared:
             model = with_tight_coefficients(model, _LOOSE, capped)
             self.scaling = scaling_for(model)
         self.model = scaled(model, self.scaling)
-        self.large_rows = risks.large_rows(model, self.model)
+        terms = risks.largest_terms(model, self.model)
+        self.has_huge_term, self.large_rows = (
+            terms.max(initial=0) >= risks.HUGE_TERM,
+            terms >= risks.BIG_M,
+        )
+        """In a large row, an integer that is off by a solver's tolerance can hide a violation."""
         if in_digits:
             scaling = self.scaling
             rows = np.where(self.large_rows, np.maximum(1, scaling.rows), scaling.rows)

@@ -14,6 +14,8 @@ BIG_M = 1e4
 """From this ratio in a row, an integer that is off by a solver's tolerance moves other columns."""
 HUGE_M = 1e6
 """From this one on, a strict tolerance is no longer enough."""
+HUGE_TERM = 1e7
+"""Times CBC's tolerance it is a unit. CBC then drops a node whose rounded point misses a row."""
 WIDE_SPAN, HUGE_SPAN = 1e6, 1e9
 """In steps of the costs. From the first on, an integer that is off by a solver's tolerance is worth
 a step, and from the second SCIP takes values that are a step apart for equal."""
@@ -29,9 +31,9 @@ def has_big_m(model: Model, ratio: float = BIG_M) -> bool:
     return bool((largest >= ratio * np.minimum.reduceat(size, starts)).any())
 
 
-def large_rows(model: Model, scaled_form: Model) -> Flags:
-    """In which an integer that is off by a solver's tolerance can hide a violation."""
-    return np.maximum(largest_integer_terms(model), largest_integer_terms(scaled_form)) >= BIG_M
+def largest_terms(model: Model, scaled_form: Model) -> Floats:
+    """Of each row, on an integer, in the user's units or the solver's."""
+    return np.maximum(largest_integer_terms(model), largest_integer_terms(scaled_form))
 
 
 def span_of_costs(model: Model, x: Floats) -> float:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,7 +30,8 @@ from cgl_multirow.solving.prepare import Prepared
 from cgl_multirow.solving.searches import search
 from cgl_multirow.solving.solution import Solution
 
-_CUTS_SHARE_OF_TIME = 0.5
+_CUTS_SHARE_OF_TIME, _MOST_GAP = 0.5, 1e12
+_MOST_THREADS = max(2, os.cpu_count() or 1)
 
 OnProgress = Callable[[float | None, float | None, int], object]
 
@@ -65,10 +67,10 @@ def solve(
         callback.where, callback.in_loop = "before", False
     nodes = NO_NODE_LIMIT if node_limit is None else checks.check_count("node_limit", node_limit)
     request = Request(
-        gap=checks.check_gap("gap", gap),
+        gap=min(checks.check_gap("gap", gap), _MOST_GAP),
         absolute_gap=checks.check_gap("absolute_gap", absolute_gap),
         node_limit=nodes if nodes < NO_NODE_LIMIT else None,
-        threads=checks.check_count("threads", threads, least=1),
+        threads=min(checks.check_count("threads", threads, least=1), _MOST_THREADS),
         log=checks.check_flag("log", log),
         presolve=checks.check_flag("presolve", presolve),
     )

@@ -37,19 +37,25 @@ def basic_integers(basis: Basis) -> Ints:
 class OptimalTableau:
     """``x[columns] = values + rays(columns) @ s``, with ``s >= 0``. See docs/research.md."""
 
-    def __init__(
-        self, working: Working, basis: Basis, x: Floats, rows: Tableau | None = None
-    ) -> None:
-        """With ``rows``, only their columns are offered. Without, rows are read on demand."""
-        self._working, self._basis, self._rows = working, basis, rows
+    def __init__(self, working: Working, basis: Basis, rows: Tableau | Floats) -> None:
+        """From some rows of the basis, or from its vertex: rows are then read on demand."""
+        if isinstance(rows, Tableau):
+            vertex = np.zeros(len(basis.system.reach))
+            vertex[rows.source] = rows.origin + rows.f
+        else:
+            vertex = rows
+        self._working, self._basis = working, basis
+        self._rows = rows if isinstance(rows, Tableau) else None
         self._sign, self._anchor, integer, free = nonbasic_frame(*basis)
-        self._sources = basic_integers(basis) if rows is None else np.sort(rows.source)
-        if rows is None and free.any():  # no s >= 0 stands for it, so the rows that it touches go
+        self._sources = basic_integers(basis) if self._rows is None else np.sort(self._rows.source)
+        if (
+            self._rows is None and free.any()
+        ):  # no s >= 0 stands for it, so the rows that it touches go
             self._sources = self._sources[[self._has_row(source) for source in self._sources]]
         self._variables = np.flatnonzero(self._sign)
         self._error = 0.0
         """The share of ``beta`` that the rows which were asked for put in doubt."""
-        values, system = x[self._sources], basis.system
+        values, system = vertex[self._sources], basis.system
         self._values = np.where(fractionality(values) <= _WHOLE, np.rint(values), values) + 0.0
         self.columns: Ints = working.columns[self._sources]
         self.values: Floats = self._values.copy()

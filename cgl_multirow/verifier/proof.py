@@ -86,6 +86,8 @@ class _Checker:
                 self._check_last(Constraint(1, Rational(1), Vector({}, 1)))
             elif bound is not None:
                 self._check_last(Constraint(sense, bound, stated.objective))
+        if bound is None and not infeasible and not stated.objective.numerators:
+            bound = Rational(0)  # it needs no proof
         if bound is None:
             return Verdict(None, sense * (math.inf if infeasible else -math.inf), infeasible, steps)
         return Verdict(None, sense * _below(sense * (bound + exact(model.offset))), False, steps)

@@ -113,7 +113,7 @@ def _with_columns(model, cost, block, lower, upper, integer):
     )
 
 
-def _beside(*models):
+def side_by_side(*models):
     parts = ("objective", "row_lower", "row_upper", "col_lower", "col_upper", "integer")
     joined = {part: np.concatenate([getattr(model, part) for model in models]) for part in parts}
     return Model(matrix=sparse.block_diag([model.matrix for model in models]), **joined)
@@ -132,7 +132,7 @@ def _mass(model):
 
 def copies(case, rng):
     count = int(rng.integers(2, 4))
-    case.model, case.least = _beside(*[case.model] * count), count * case.least
+    case.model, case.least = side_by_side(*[case.model] * count), count * case.least
     return f"{count} copies"
 
 
@@ -142,7 +142,7 @@ def padding(case, rng):
     cost, ones = rng.integers(1, 30, (choices, options)), np.ones(choices * options)
     rows = sparse.kron(sparse.identity(choices), np.ones((1, options)))
     pad = Model(cost.ravel(), rows, ones[:choices], ones[:choices], 0 * ones, ones, ones)
-    case.model, case.least = _beside(case.model, pad), case.least + int(cost.min(axis=1).sum())
+    case.model, case.least = side_by_side(case.model, pad), case.least + int(cost.min(axis=1).sum())
     return f"padded by {len(ones)}"
 
 
@@ -226,7 +226,7 @@ def constant(case, rng):
         nothing = sparse.coo_matrix((len(model.row_lower), 1))
         case.model = _with_columns(model, [case.constant], nothing, 1, 1, False)
     else:
-        case.model = _beside(model, Model([case.constant], [[1]], [1], [1], [0], [INF], [0]))
+        case.model = side_by_side(model, Model([case.constant], [[1]], [1], [1], [0], [INF], [0]))
     return f"{case.constant:g} by {way}"
 
 

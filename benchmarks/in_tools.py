@@ -8,10 +8,10 @@ def _finite(value):
     return float(value) if np.isfinite(value) else None
 
 
-def _columns(model):
-    """With names that no file format allows."""
+def _columns(model, named):
+    """With the model's names, or else with names that no file format allows."""
     sides = zip(model.col_lower, model.col_upper, model.integer.tolist(), strict=True)
-    return [(f"é{j} [a,b]", *rest) for j, rest in enumerate(sides)]
+    return [(model.col_name(j) if named else f"é{j} [a,b]", *rest) for j, rest in enumerate(sides)]
 
 
 def _constraints(model, x, total):
@@ -33,13 +33,13 @@ def _goal(model, x, total):
     )
 
 
-def in_pulp(model):
+def in_pulp(model, named=False):
     import pulp
 
     problem = pulp.LpProblem("model", pulp.LpMaximize if model.maximize else pulp.LpMinimize)
     x = [
         problem.add_variable(name, _finite(lower), _finite(upper), ("Continuous", "Integer")[whole])
-        for name, lower, upper, whole in _columns(model)
+        for name, lower, upper, whole in _columns(model, named)
     ]
     problem += _goal(model, x, pulp.lpSum)
     for constraint in _constraints(model, x, pulp.lpSum):
@@ -47,10 +47,10 @@ def in_pulp(model):
     return problem, x
 
 
-def in_pyomo(model):
+def in_pyomo(model, named=False):
     import pyomo.environ as pyo
 
-    built, columns = pyo.ConcreteModel(), _columns(model)
+    built, columns = pyo.ConcreteModel(), _columns(model, named)
     built.x = pyo.Var([name for name, *_ in columns])
     x = list(built.x.values())
     for variable, (_, lower, upper, whole) in zip(x, columns, strict=True):
@@ -60,7 +60,7 @@ def in_pyomo(model):
     built.goal = pyo.Objective(expr=_goal(model, x, pyo.quicksum), sense=sense)
     built.rows = pyo.ConstraintList()
     for constraint in _constraints(model, x, pyo.quicksum):
-        built.rows.add(constraint)
+        built.rows.add(pyo.Constraint.Feasible if constraint is True else constraint)
     return built, x
 
 
@@ -81,14 +81,14 @@ def in_cvxpy(model):
     return cvxpy.Problem(sense(model.objective @ x + model.offset), rows), x
 
 
-def in_mip(model):
+def in_mip(model, named=False):
     import mip
 
     built = mip.Model(solver_name=mip.CBC)
     built.verbose, built.threads, built.max_mip_gap = 0, 1, 0
     x = [
         built.add_var(name, lower, upper, var_type=mip.INTEGER if whole else mip.CONTINUOUS)
-        for name, lower, upper, whole in _columns(model)
+        for name, lower, upper, whole in _columns(model, named)
     ]
     built.objective = (mip.maximize if model.maximize else mip.minimize)(_goal(model, x, mip.xsum))
     for constraint in _constraints(model, x, mip.xsum):

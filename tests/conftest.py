@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from cgl_multirow import read_model
 from cgl_multirow.cli.main import main
 from cgl_multirow.files.write import write_model
 from cgl_multirow.rounds.example import example
@@ -34,6 +35,16 @@ def solver(request):
 def example_file(tmp_path):
     write_model(example(), tmp_path / "example.mps")
     return tmp_path / "example.mps"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_content(content, **options):
+        path = tmp_path / "model"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_model(path, **options)
+
+    return from_content
 
 
 @pytest.fixture

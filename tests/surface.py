@@ -63,6 +63,13 @@ def _members(name, kind):
 
 def _of_object(name, value):
     yield name
+    if name == "Cuts":  # it has always said that the rest is internal
+        yield from (
+            f"Cuts.{member}"
+            for member in ("matrix", "lower")
+            if member in {*vars(value), *value.__annotations__}
+        )
+        return
     if callable(value):
         yield from _arguments(name, value)
     if inspect.isclass(value):

@@ -20,6 +20,7 @@ from benchmarks.generators import lot_sizing
 from cgl_multirow import InputError, tighten
 from cgl_multirow.bench import experiment, jobs, manifest, methods, peers, store
 from cgl_multirow.bench.download import download
+from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.report import write_reports
 from cgl_multirow.bench.summary import Summary, mean_gap
 from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
@@ -177,8 +178,18 @@ def test_optima_that_cannot_be_right_are_not_used_and_fail_the_run(example_file,
         assert "(paper)" not in out
         assert (status, results(folder / "out")[-1]["gap_closed"] == "") == (bool(cause),) * 2
         assert not cause or f"wrong side of the {cause}" in err
-    table.write_text("Example,1110\n")
-    assert "Example (is it example?)" in cli(*command)[2]
+    table.write_text("Exampel,1110\n")
+    assert "Exampel (is it example?)" in cli(*command)[2]
+
+
+def test_the_letter_case_of_a_name_counts_only_where_it_tells_two_models_apart(tmp_path):
+    for name in ("p0033.mps", "twin.lp", "Twin.lp"):
+        (tmp_path / name).touch()
+    found = find_instances(tmp_path, optima={"P0033": 1.0, "twin": 2.0, "Twin": 3.0})
+    assert {i.name: i.optimum for i in found} == {"p0033": 1, "twin": 2, "Twin": 3}
+    assert [i.name for i in find_instances(tmp_path, only=["P0033"])] == ["p0033"]
+    with pytest.raises(InputError, match="two different values for p0033"):
+        find_instances(tmp_path, optima={"P0033": 1.0, "p0033": 2.0})
 
 
 def test_a_failed_job_fails_the_run(tmp_path, cli):

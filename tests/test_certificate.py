@@ -27,6 +27,7 @@ from cgl_multirow.certificate import write
 from cgl_multirow.certificate.wide import powers_of_two, put_fraction
 from cgl_multirow.reformulation import history
 from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.verifier.proof import verify
 
 INF = np.inf
@@ -184,7 +185,7 @@ def test_the_file_keeps_to_what_the_reference_checker_reads(proved, proof):
     comments, statement, steps = re.split(r"^VER 1.0$|^DER \d+$", proof.read_text(), flags=re.M)
     assert all(line.startswith("% ") for line in comments.splitlines())
     assert f"add {model.offset:.0f} to the bound" in comments
-    assert re.fullmatch(r"bound L \S+ OBJ \{ lin 1 \d+ \S+ \} -1", steps.splitlines()[-1])
+    assert re.fullmatch(r"d\d+ L \S+ OBJ \{ lin 1 \d+ \S+ \} -1", steps.splitlines()[-1])
     names = re.findall(r"^(\S+) [GLE] ", statement + steps, flags=re.M)
     assert len(set(names)) == len(names) > 20
     numbers = re.findall(r"(?<=\s)-?[\d.]\S*", statement + steps)
@@ -273,6 +274,7 @@ from cgl_multirow import tighten
 from cgl_multirow.rounds.example import example
 tighten(example())
 assert "cgl_multirow.certificate.prover" not in sys.modules
+from cgl_multirow.rounds.relaxation import Relaxation
 from cgl_multirow.verifier.proof import verify
 for preset in ("paper", "strong"):
     bound = tighten(example(), preset, certificate={str(proof)!r}).certified_bound
@@ -282,3 +284,33 @@ print(bound)
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert float(done.stdout) == pytest.approx(EXAMPLE_OPTIMUM)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_an_objective_with_no_terms_gets_no_claim_and_its_constant_as_the_bound(
+    proved, proof, maximize
+):
+    model = replace(example(), objective=0 * example().objective, maximize=maximize, offset=2.5)
+    assert proved(model).certified_bound == 2.5
+    assert "RTP range -inf inf\nSOL 0\nDER 0\n" in proof.read_text()
+
+
+@pytest.mark.parametrize("name", ["bound", "objective", "gmi"])
+def test_a_separators_name_proves_nothing(proved, name):
+    def separator(t):
+        return gomory(t)
+
+    separator.__name__ = name
+    result = proved(example(), families=[separator], rounds=1)
+    assert (result.cuts_proved, result.cuts_unproved > 0) == (0, True)
+    assert result.certified_bound == pytest.approx(result.lp_bound)
+
+
+@pytest.mark.parametrize(("raised", "is_proved"), [(1e-8, True), (1e-3, False)])
+def test_a_cut_is_proved_only_with_its_own_side(proved, monkeypatch, raised, is_proved):
+    honest = Relaxation.add
+    monkeypatch.setattr(
+        Relaxation, "add", lambda lp, cuts: honest(lp, replace(cuts, lower=cuts.lower + raised))
+    )
+    result = proved(example(), families=["gmi"], rounds=1)
+    assert (result.cuts_proved > 0, result.cuts_unproved == 0) == (is_proved, is_proved)

@@ -196,3 +196,28 @@ def test_ctrl_c_ends_a_solve_with_one_json_object(tmp_path, options):
     command = [sys.executable, "-c", code, "solve", tmp_path / "hard.mps", "--json", *options]
     done = subprocess.run(command, capture_output=True, start_new_session=True, timeout=120)
     assert (done.returncode, json.loads(done.stdout)["status"]) == (130, "interrupted")
+
+
+def in_a_shell(words, redirection, folder):
+    """The command's own exit status, and its standard error."""
+    line = f'"$0" -m cgl_multirow {words} {redirection}; exit ${{PIPESTATUS[0]}}'
+    done = subprocess.run(["bash", "-c", line, sys.executable], cwd=folder, capture_output=True)
+    return done.returncode, done.stderr.decode()
+
+
+@pytest.mark.parametrize(
+    ("redirection", "complaint"),
+    [("| true", ""), (">/dev/full", "No space left"), (">&-", "it is closed"), ("2>&-", "")],
+)
+def test_an_output_that_takes_nothing_changes_no_verdict_and_loses_no_file(
+    example_file, redirection, complaint
+):
+    folder = example_file.parent
+    (folder / "wrong.vipr").write_text("VER 1.0 VAR 0")
+    solving = "solve example.mps --no-cuts --log --solution x.sol"
+    for words, verdict in (("verify example.mps wrong.vipr --json", 1), (solving, 0)):
+        status, err = in_a_shell(words, redirection, folder)
+        assert (status, complaint in err) == (verdict or 2 * bool(complaint), True)
+        assert err.count("\n") == bool(complaint)
+    x = read_solution(folder / "x.sol", example())
+    assert example().objective @ x == pytest.approx(EXAMPLE_OPTIMUM)

@@ -4,6 +4,7 @@ import gzip
 import os
 import random
 import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from support import KINDS, optimum, random_model, same_model
 
 from benchmarks.reading import large_model
 from cgl_multirow import InputError, read_model, tighten
-from cgl_multirow.files import bulk, lp
+from cgl_multirow.files import bulk
 from cgl_multirow.files.text import lines_of
 from cgl_multirow.files.words import numbers_at
 from cgl_multirow.files.write import write_model
@@ -46,16 +47,6 @@ Binaries
  open
 End
 """
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, **options):
-        path = tmp_path / "model"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_model(path, **options)
-
-    return from_content
 
 
 def test_the_shared_samples_give_their_values_or_refusals(shared):
@@ -155,7 +146,6 @@ def test_every_way_of_saying_maximise(read, text):
             MPS.replace(" G ", " E ").replace("BOUNDS", "RANGES\n R need -1\nBOUNDS"),
             {"row_lower": [-INF, 1], "row_upper": [0, 2]},
         ),
-        (MPS.replace("   9", "  -9"), {"col_lower": [0, -INF], "col_upper": [1, -9]}),
         (
             MPS.replace("ENDATA", " LO BND open 2\nENDATA"),
             {"col_lower": [2, 0], "col_upper": [INF, 9]},
@@ -247,6 +237,15 @@ def test_a_bound_that_loosens_an_earlier_one_is_named(read):
         assert read(LP.replace("flow <= 9", "flow <= 5\n flow <= 9")).col_upper[1] == 9
 
 
+def test_a_negative_upper_bound_frees_an_mps_column_with_a_warning(read):
+    with pytest.warns(UserWarning, match="line 15: a negative upper bound with no lower bound"):
+        assert read(MPS.replace("   9", "  -9")).col_lower[1] == -INF
+    with warnings.catch_warnings(action="error"):
+        assert read(MPS.replace("   9", "   0")).col_lower[1] == 0
+        for lower in (" MI BND flow", " LO BND flow -20"):
+            assert read(MPS.replace("   9", f"  -9\n{lower}")).col_lower[1] < -9
+
+
 def test_the_files_sense_can_be_overridden(read):
     assert same_model(read(MPS, maximize=True), replace(read(MPS), maximize=True))
     assert not read(LP.replace("Minimize", "Maximize"), maximize=False).maximize
@@ -327,55 +326,6 @@ def test_a_written_model_reads_back_the_same(tmp_path, name, kind):
         assert optimum(found) == pytest.approx(optimum(model))
     else:
         assert same_model(found, model)
-
-
-def outcome(read, text):
-    try:
-        model = read(text)
-    except InputError as error:
-        return str(error)
-    arrays = [v.tolist() for v in vars(model).values() if isinstance(v, np.ndarray)]
-    others = model.col_names, model.row_names, model.maximize, model.offset
-    return arrays, model.matrix.toarray().tolist(), others
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("text", [MPS, LP], ids=["mps", "lp"])
-def test_reading_in_bulk_gives_what_reading_by_line_gives(read, text, monkeypatch):
-    for heading, longer in {
-        "COLUMNS\n": " L r\n E e\nCOLUMNS\n",
-        "BOUNDS\n": "RANGES\n R cap -3 e 4\n R r 1\nBOUNDS\n BV BND open\n MI BND flow\n",
-        "Bounds\n": " open -2e-1 flow +y\n = -3\n 2 y >= -inf\nBounds\n -2 <= y <= 1e+2\n z free\n",
-    }.items():
-        text = text.replace(heading, longer)
-    extras = [
-        *"0=<>-+:$*\n\\[,é",
-        "inf",
-        "nan",
-        "1e30",
-        "1_0",
-        "free",
-        "end",
-        "st",
-        "/*",
-        "'INTORG'",
-    ]
-    rng, accepted = random.Random(1), 0
-    for _ in range(1500):
-        words = re.findall(r"\s+|\S+", text)
-        for _ in range(rng.randint(0, 2)):
-            place = rng.randrange(len(words))
-            words[place : place + rng.randint(0, 2)] = rng.choices(
-                words + extras * 3, k=rng.randint(0, 2)
-            )
-        outcomes = []
-        for least in (10**9, 1):
-            monkeypatch.setattr(bulk, "_LEAST_BLOCK", least)
-            monkeypatch.setattr(lp, "_LEAST_RUN", least)
-            outcomes.append(outcome(read, "".join(words)))
-        assert outcomes[0] == outcomes[1], "".join(words)
-        accepted += not isinstance(outcomes[0], str)
-    assert accepted > 500
 
 
 @pytest.mark.parametrize("name", ["m.mps", "m.lp"])

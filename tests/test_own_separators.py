@@ -12,6 +12,7 @@ from support import KINDS, extreme_points, random_model, rejections
 
 from benchmarks.generators import fixed_charge, lot_sizing
 from benchmarks.small_models import in_other_units
+from benchmarks.unseen import knapsacks
 from cgl_multirow import (
     InfeasibleError,
     InputError,
@@ -23,6 +24,7 @@ from cgl_multirow import (
     solve,
     tighten,
 )
+from cgl_multirow.bench.methods import measure, measure_own
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.tableau import optimal
@@ -210,3 +212,27 @@ def test_the_command_loads_families_from_a_module(cli, cli_json, example_file):
     for target in ("no_such_module:f", f"{__name__}:nothing"):
         status, _, err = cli("cuts", "--families", target)
         assert (status, f"cannot load {target}" in err) == (2, True)
+
+
+def test_a_separator_gets_the_vertex_of_each_basis_that_strong_visits():
+    model, errors = fixed_charge(1, 14), []
+    x = solve(model, "highs", cuts=False).x
+
+    def watching(t):
+        each = t.cuts(sparse.identity(len(t.integer)), beta=0)
+        s = each.matrix @ x - each.lower
+        errors.append(np.abs(t.values + t.rays(t.columns) @ s - x[t.columns]).max())
+
+    tighten(model, "strong", families=["gmi", watching], reformulate=False, rounds=3)
+    assert len(errors) > 30
+    assert max(errors) < 1e-3
+
+
+def test_the_benchmark_shows_a_separator_only_the_rows_that_ours_get():
+    model = replace(knapsacks(1, items=12, resources=3), col_upper=[5] * 12)
+    ours = measure(model, "gmi", 1, 60)
+    assert ours["bound"] == ours["lp_bound"] < tighten(model, families=[gomory], rounds=1).bound
+    for method in ([gomory], lambda model: tighten(model, families=[gomory])):
+        assert measure_own(model, method, 1, 60)["bound"] == ours["bound"]
+    general = partial(tighten, families=[gomory], general_integers=True)
+    assert measure_own(model, general, 1, 60)["bound"] > ours["bound"]

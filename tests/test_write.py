@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from support import optimum, random_model
 
-from cgl_multirow import InputError, read_model, tighten
+from cgl_multirow import InputError, Model, read_model, tighten
 from cgl_multirow.files import write
+from cgl_multirow.files.atomic import replacing
 from cgl_multirow.rounds.example import example
 
 AWKWARD = ("a b", "a_b", "x[1,2]", "1st", "inflow", "end", "Größe")
@@ -96,3 +97,30 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space"):
         tighten(example()).write(tmp_path / "old.mps")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_both_sides_of_a_range_are_written_exactly(tmp_path):
+    rng = np.random.default_rng(0)
+    sides = np.sort(rng.normal(size=(300, 2)) * 10.0 ** rng.integers(-3, 17, (300, 2)))
+    sides = np.vstack([sides, [(-1e15, 0.3), (0.1, 0.3), (-9e19, 9e19), (2, 8)]])
+    model = Model([1], 1 + np.arange(len(sides))[:, None], *sides.T, [0], [1], [1])
+    write.write_model(model, tmp_path / "m.mps")
+    found = read_model(tmp_path / "m.mps")
+    owners = found.matrix.data.astype(int) - 1
+    for row, (lower, upper) in enumerate(sides):
+        own = owners == row
+        assert (found.row_lower[own].max(), found.row_upper[own].min()) == (lower, upper)
+    assert np.bincount(owners)[-4:].tolist() == [1, 1, 2, 1]
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o755, 0o444])
+def test_a_replaced_file_keeps_its_rights(tmp_path, mode):
+    (path := tmp_path / "m.lp").touch()
+    path.chmod(mode)
+    owner = (1234, 4321) if os.geteuid() == 0 else (path.stat().st_uid, path.stat().st_gid)
+    os.chown(path, *owner)
+    with replacing(path) as draft:
+        assert draft.stat().st_mode & 0o077 == mode & 0o077
+        draft.write_text("new")
+    found = path.stat()
+    assert (found.st_mode & 0o777, found.st_uid, found.st_gid) == (mode, *owner)

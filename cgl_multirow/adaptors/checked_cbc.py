@@ -54,12 +54,6 @@ class CheckedCbcModel(through_cylp.CyCbcModel):  # type: ignore[misc]
 
     _state: "_State"
 
-    @classmethod
-    def around(cls, simplex: Any, model: Model, callback: CutCallback) -> "CheckedCbcModel":
-        checked = cls()
-        checked.__dict__["_state"] = _State(simplex, model, callback)
-        return checked
-
     def __getattribute__(self, name: str) -> Any:
         if name.startswith("__") or name == "_state":
             return object.__getattribute__(self, name)
@@ -67,6 +61,12 @@ class CheckedCbcModel(through_cylp.CyCbcModel):  # type: ignore[misc]
 
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self._state.cbc, name, value)
+
+
+def checked_cbc(simplex: Any, model: Model, callback: CutCallback) -> CheckedCbcModel:
+    checked = CheckedCbcModel()
+    checked.__dict__["_state"] = _State(simplex, model, callback)
+    return checked
 
 
 class _State:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from cgl_multirow.adaptors.checked_cbc import CheckedCbcModel, warn_of_risks
+from cgl_multirow.adaptors.checked_cbc import checked_cbc, warn_of_risks
 from cgl_multirow.errors import InfeasibleError, SolverError
 from cgl_multirow.plugins.callback import CutCallback
 from cgl_multirow.plugins.statistics import Statistics
@@ -48,7 +48,7 @@ class MultiRowCutGenerator:
         if not clp.is_simplex(simplex):
             simplex = through_cylp.simplex_of(model)
         self._callback.restart()
-        return CheckedCbcModel.around(simplex, model, self._callback)
+        return checked_cbc(simplex, model, self._callback)
 
     def generateCuts(self, si: Any, info: Any = None) -> list[Any]:  # noqa: N802 - CyLP's name
         """Called by CBC, with the preprocessed model at the current node."""

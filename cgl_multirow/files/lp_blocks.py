@@ -89,7 +89,6 @@ def plain_tokens(
     if is_spaced:
         require((kind[colons + 1] == _BLANK).all() and (kind[signs - 1] != SIGN).all())
         require(np.isin(kind[[relations - 1, relations + 1]], (_BLANK, COMPARISON)).all())
-        require((kind[signs - 1] != _COLON).all())
         touching = signs[~np.isin(kind[signs + 1], (_BLANK, NUMBER))].tolist()
         require(all(_INFINITY.match(block, place + 1) for place in touching))
 
@@ -98,6 +97,7 @@ def plain_tokens(
     starts = np.flatnonzero(is_start)
     kinds, heads = kind[starts], letters[starts]
     kinds[np.searchsorted(starts, colons) - 1] = LABEL
+    require(not is_spaced or (kind[starts[kinds == LABEL] - 1] == _BLANK).all())
     require(len(kinds) and (kind[starts] != _INSIDE).all())
     require((kinds[np.searchsorted(starts, exponents) - 1] == NUMBER).all())
     before = np.searchsorted(starts, np.flatnonzero(letters == ord("\n")))

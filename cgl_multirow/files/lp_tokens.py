@@ -75,7 +75,7 @@ _SPACED_TOKEN = re.compile(
 )
 _LEVEL = re.compile(r"\s+[0-3]\s*$")
 _SEVERAL_OBJECTIVES = re.compile(r"\s*multi-objectives\b", re.IGNORECASE)
-_SCENARIO = re.compile(r"Scenario(\s|$)")
+_SCENARIO = re.compile(r"Scenario(\s+[^\s+\-<>=:][^<>=]*)?")
 _HYPHENATED = re.compile(r"[^\s+*^<>=:-]+(?:-[^\s+*^<>=:-]+)+")
 _COMMENT, _LINE_COMMENT = re.compile(r"\\|/\*"), re.compile(r"\\.*")
 _OPENERS = frozenset(word.split()[0] for word in (*SECTION_WORDS, "scenario"))
@@ -183,7 +183,7 @@ class Tokens:
     def _after_heading(self, text: str) -> str:
         """What is left of a line once its heading, if it has one, is taken."""
         found, section = _SECTION.match(text), self._section
-        if self._is_spaced and _SCENARIO.match(text) and "Scenario" not in self._columns:
+        if _SCENARIO.fullmatch(text) and "Scenario" not in self._columns:
             raise unsupported(self._line, "scenarios")
         if not found or self._last in (SIGN, TIMES):
             return text

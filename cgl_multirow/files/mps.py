@@ -27,7 +27,7 @@ _OF_ROWS = ("ROWS", "LAZYCONS", "DELAYEDROWS")
 _RANK = {**dict.fromkeys(_OF_ROWS, 1), "COLUMNS": 2, "RHS": 3, "RANGES": 3, "BOUNDS": 3}
 _SECTIONS = {*HEADERS, *_RANK, *_REFUSED, "ENDATA"}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, None))
-_FIXED_GAPS = (3, 12, 13, 22, 23, 37, 38, 47, 48)
+_FIXED_GAPS = (0, 3, 12, 13, 22, 23, 37, 38, 47, 48)
 _SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*MAX", re.IGNORECASE)  # PuLP's
 
 

@@ -20,7 +20,7 @@ class Entry(NamedTuple):
 
 
 _NUMBERED = re.compile(r"(?:\*\*)?\s*([0-9]{1,12})\s+(\S.*)")
-_CBC_HEAD = re.compile(r".* - objective( value)?\s+\S+")
+_CBC_HEAD = re.compile(r".* - objective value\s+\S+")
 _NOTE = re.compile(r"#|=obj=|objective value|solution status|primal solution|=====", re.IGNORECASE)
 _NO_SOLUTION = re.compile(
     r"=infeas=|no solution|(integer )?infeasible\b|.*no integer solution", re.I
@@ -57,12 +57,11 @@ def entries_in(lines: Lines, names: Container[str]) -> Iterator[Entry]:
         return _highs_without_names(lines)
     if first.startswith(("c Problem:", "Problem:")):
         return _glpk(lines) if first[0] == "c" else _glpk_table(lines)
-    if _CBC_HEAD.fullmatch(first) or (
-        len(lines) > 1 and _is_numbered(lines[1][1], names) and not _is_numbered(first, names)
-    ):
-        return _cbc(lines[1:], names)
-    if _is_numbered(first, names):
-        return _cbc(lines, names)
+    if _CBC_HEAD.fullmatch(first):
+        return _cbc(lines[1:], names, may_list_rows=True)
+    for start, (_, line) in enumerate(lines[:2]):  # a start for CBC may have a title
+        if _is_numbered(line, names):
+            return _cbc(lines[start:], names)
     return _named_values(lines[first.startswith("=obj=") :], names)
 
 
@@ -88,17 +87,19 @@ def _is_numbered(line: str, names: Container[str]) -> bool:
     return bool(_NUMBERED.fullmatch(line)) and len(line.split()) > 2 and not is_named
 
 
-def _cbc(lines: Lines, names: Container[str]) -> Iterator[Entry]:
+def _cbc(lines: Lines, names: Container[str], may_list_rows: bool = False) -> Iterator[Entry]:
     """Index, name, value and perhaps a cost. So python-mip writes them too."""
     entries: list[Entry] = []
+    last = -1
     for count, line in lines:
         found = _NUMBERED.fullmatch(line)
         if not found or len(fields := found[2].rsplit(None, 1)) < 2:
             raise LineError(count, f"expected an index, a name and a value: {quoted(line)}")
         if fields[0] not in names and len(with_cost := fields[0].rsplit(None, 1)) == 2:
             fields = with_cost
-        if found[1] == "0" and entries and any(entry.column not in names for entry in entries):
-            entries.clear()  # what came before were the rows
+        if may_list_rows and int(found[1]) <= last:  # what came before were the rows
+            entries.clear()
+        last = int(found[1])
         entries.append(Entry(count, *fields))
     return iter(entries)
 

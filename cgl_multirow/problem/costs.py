@@ -8,6 +8,9 @@ import numpy as np
 from cgl_multirow.arrays import Floats
 from cgl_multirow.problem.model import Model
 
+WIDE_SPAN, HUGE_SPAN = 1e6, 1e9
+"""In steps of the costs. From the first on, an integer that is off by a solver's tolerance is worth
+a step, and from the second SCIP takes values that are a step apart for equal."""
 _LARGEST_WHOLE, _DIGITS = 2.0**53, 14
 """Two more digits may be noise, as when a number was multiplied by 0.1."""
 _VISIBLE = 1e-4
@@ -38,6 +41,11 @@ def grain_of(costs: Floats) -> float:
         return step
     gaps = np.diff(np.unique(np.abs(costs[costs != 0])), prepend=0.0)
     return max(step, float(min(gaps[0], np.median(gaps))) / 100)
+
+
+def span_of(costs: Floats, x: Floats) -> float:
+    """The largest cost, or the size of the objective's terms at a solution, in grains."""
+    return float(max(np.abs(costs).max(), np.abs(costs * x).sum())) / grain_of(costs)
 
 
 def with_held_columns_fixed(model: Model) -> Model:

@@ -1,5 +1,6 @@
 """The LP with cuts. It only ever shows a state that CLP solved to optimality."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -7,15 +8,16 @@ import numpy as np
 
 from cgl_multirow.arrays import BASIC, Flags, Floats, Ints
 from cgl_multirow.control.clock import now
+from cgl_multirow.problem.costs import WIDE_SPAN, grain_of
 from cgl_multirow.problem.cuts import Cuts, join, no_cuts, take
 from cgl_multirow.reformulation.logic import Logic, logic_of
 from cgl_multirow.reformulation.working import Working
 from cgl_multirow.separation.build import Builder
 from cgl_multirow.solvers.clp import Outcome
 from cgl_multirow.solvers.lp_choice import lp_for
-from cgl_multirow.tableau.records import Basis
+from cgl_multirow.tableau.records import NOISE, Basis
 from cgl_multirow.tableau.start import starting_status
-from cgl_multirow.tableau.system import system_of, with_cuts
+from cgl_multirow.tableau.system import matrix_of, system_of, with_cuts
 
 _COST_TOLERANCE = 1e-6
 
@@ -30,6 +32,7 @@ class Relaxation:
         self.working, self.builder, self.on_cuts = working, builder, on_cuts
         self.system, cost = system_of(working.model), working.model.objective.copy()
         self.cost, self._lp = cost, lp_for(self.system, cost, builder.clock)
+        self._has_wide_costs = np.abs(cost).max() >= WIDE_SPAN * grain_of(cost)
         self.cuts = no_cuts(len(cost))
         self.value = self.lp_value = -np.inf
         self.x: Floats = np.zeros(len(cost))
@@ -111,3 +114,15 @@ class Relaxation:
         self.cuts, self.x, self.status = cuts, self._lp.x, self._lp.status
         self.duals = self._lp.row_duals
         self.value = float(self.cost @ self.x)
+        if self._has_wide_costs:  # times such a cost, CLP's tolerance on x is a step or more
+            self.value = min(self.value, self._dual_value())
+
+    def _dual_value(self) -> float:
+        system, width = self.basis.system, len(self.cost)
+        sides = np.where(self.duals > 0, system.lower[width:], system.upper[width:])
+        duals = np.where(np.isfinite(sides), self.duals, 0.0)
+        reduced = self.cost - duals @ matrix_of(system)
+        bounds = np.where(reduced > 0, system.lower[:width], system.upper[:width])
+        counts = np.isfinite(bounds) & (np.abs(reduced) > NOISE * np.abs(self.cost).max())
+        terms = duals * np.where(duals == 0, 0, sides), reduced * np.where(counts, bounds, self.x)
+        return math.fsum(np.concatenate(terms).tolist())

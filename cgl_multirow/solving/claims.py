@@ -33,7 +33,7 @@ class Claims:
     def __init__(self, model: Model, request: Request, solvers_unit: float) -> None:
         """For a model that minimises, with no constant."""
         self._model, self._request, self._unit = model, request, solvers_unit
-        self.grain = grain_of(model.objective)
+        self._grain = grain_of(model.objective)
         self.made: list[Claim] = []
         self.x: Floats | None = None
         self.cost, self._loosely, self.closely = math.inf, 0.0, 0.0
@@ -46,7 +46,7 @@ class Claims:
             self.x, self.cost = x, cost
             self._loosely = _SAME_COST * (abs(cost) + 10 * self._unit)
             rounding = _ROUNDING * float(np.abs(self._model.objective * x).sum())
-            self.closely = min(self._loosely, max(self.grain / 4, rounding))
+            self.closely = min(self._loosely, max(self._grain / 4, rounding))
 
     def _is_refuted(self, claim: Claim, tolerance: float) -> bool:
         return claim.bound > self.cost + tolerance

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from cgl_multirow.arrays import Floats
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
+from cgl_multirow.problem.costs import HUGE_SPAN, WIDE_SPAN, span_of
 from cgl_multirow.solvers.cbc import process
 from cgl_multirow.solvers.conversation import LARGE
 from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search
@@ -100,13 +101,13 @@ class Inquiry:
     def _patience(self) -> float:
         """The seconds that a second claim is worth, now that one stands."""
         claims, prepared = self.claims, self.prepared
-        span = 0.0 if claims.x is None else risks.span_of_costs(prepared.original, claims.x)
+        span = 0.0 if claims.x is None else span_of(prepared.original.objective, claims.x)
         if (
             claims.x is None
             or len(claims.standing(closely=True)) < sum(c.status != TAKEN_OVER for c in claims.made)
             or risks.has_big_m(prepared.model, risks.HUGE_M)
             or prepared.has_huge_term
-            or span >= risks.HUGE_SPAN * claims.grain
+            or span >= HUGE_SPAN
             or (self.solver == "cbc" and not process.library())  # with all its faults switched on
         ):
             return max(_SECOND_OPINION, self.clock.seconds)
@@ -115,16 +116,15 @@ class Inquiry:
         is_at_risk = (
             prepared.is_unusual
             or prepared.large_rows.any()
-            or span >= risks.WIDE_SPAN * claims.grain
+            or span >= WIDE_SPAN
             or risks.has_general_integers(prepared.model)
         )
         return _GLANCE if is_at_risk and risks.is_small(prepared.model) else 0.0
 
     def _further_attempts(self) -> Iterator[_Attempt]:
-        if self._has_broken_a_row and self.prepared.large_rows.any():  # carries exclude that point
-            yield _Attempt(self.solver)
         others = [name for name in installed() if name != self.solver]
-        yield from map(_Attempt, others)
+        has_carries = self._has_broken_a_row and self.prepared.large_rows.any()
+        yield from map(_Attempt, installed() if has_carries else others)  # they exclude that point
         yield from (_Attempt(name, is_last_resort=True) for name in (*others, self.solver))
 
     def _ask_again(self, attempt: _Attempt, clock: Clock) -> None:

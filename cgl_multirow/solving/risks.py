@@ -16,9 +16,6 @@ HUGE_M = 1e6
 """From this one on, a strict tolerance is no longer enough."""
 HUGE_TERM = 1e7
 """Times CBC's tolerance it is a unit. CBC then drops a node whose rounded point misses a row."""
-WIDE_SPAN, HUGE_SPAN = 1e6, 1e9
-"""In steps of the costs. From the first on, an integer that is off by a solver's tolerance is worth
-a step, and from the second SCIP takes values that are a step apart for equal."""
 
 
 def has_big_m(model: Model, ratio: float = BIG_M) -> bool:
@@ -34,11 +31,6 @@ def has_big_m(model: Model, ratio: float = BIG_M) -> bool:
 def largest_terms(model: Model, scaled_form: Model) -> Floats:
     """Of each row, on an integer, in the user's units or the solver's."""
     return np.maximum(largest_integer_terms(model), largest_integer_terms(scaled_form))
-
-
-def span_of_costs(model: Model, x: Floats) -> float:
-    """The largest cost, or the size of the objective's terms at a solution."""
-    return float(max(np.abs(model.objective).max(), np.abs(model.objective * x).sum()))
 
 
 def is_small(model: Model) -> bool:

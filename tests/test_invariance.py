@@ -1,0 +1,279 @@
+"""What cannot change the best choice does not change the answer."""
+
+import csv
+import math
+import re
+import warnings
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from benchmarks import changes
+from benchmarks.generators import lot_sizing
+from benchmarks.unseen import knapsacks
+from cgl_multirow import Model, solve, tighten
+from cgl_multirow.control.clock import Clock
+from cgl_multirow.problem.costs import grain_of, step_of
+from cgl_multirow.problem.points import holds_once_rounded
+from cgl_multirow.reformulation.carries import with_carries
+from cgl_multirow.reformulation.scaling import scaling_for
+from cgl_multirow.solvers import highs
+from cgl_multirow.solvers.request import Request
+from cgl_multirow.solving import inquiry
+from cgl_multirow.solving.claims import Claim, Claims
+from cgl_multirow.solving.prepare import Prepared
+
+INF = np.inf
+PACKING = knapsacks(1, items=24, resources=3)
+
+
+def binaries(cost, rows, lower, upper, **more):
+    ones = np.ones(len(cost))
+    return Model(cost, rows, lower, upper, 0 * ones, ones, ones, **more)
+
+
+def choice(cost):
+    """Of exactly one."""
+    return binaries(cost, [np.ones(len(cost))], [1], [1])
+
+
+@pytest.mark.parametrize("family", changes.FAMILIES, ids=lambda family: family.__name__)
+def test_changed_models_keep_their_answer_on_every_solver(family):
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import trial
+
+    count = len(changes.FAMILIES)
+    seeds = range(changes.FAMILIES.index(family), 9 * count, count)
+    quick = [s for s in seeds if (case := changes.changed(s)) and case.model.matrix.nnz < 10_000]
+    assert len(quick) >= 6
+    assert [record for record in map(trial, quick) if record["faults"]] == []
+
+
+def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import fault_of_tighten
+
+    assert fault_of_tighten(changes.changed(3909), "strong") is None
+
+
+def test_the_judge_tells_a_unit_in_a_trillion():
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import excess, is_best
+
+    model = choice([1e12, 1e12 + 1])
+    case = changes.Changed(model, 10**12, whole=model)
+    assert [is_best(case, np.array(x)) for x in ([1.0, 0], [0.0, 1], [0.0, 0])] == [1, 0, 0]
+    assert (excess(case, 1e12), round(excess(case, 1e12 + 1))) == (0, 1)
+
+
+def test_the_reported_models_get_their_answers(shared, solver):
+    with (shared / "reported" / "expected.csv").open() as file:
+        reports = list(csv.DictReader(file))
+    assert reports
+    for report in reports:
+        with warnings.catch_warnings(action="error"):
+            found = solve(shared / "reported" / report["file"], solver)
+        assert (found.status, found.objective) == ("optimal", float(report["optimum"])), report
+    for start in (shared / "reported").glob("start_*.sol"):
+        found = solve(start.with_name("start_model.lp"), solver, time_limit=0, start=start)
+        assert found.objective == 102, start
+
+
+@pytest.mark.parametrize("penalty", [2**24 - 1, 2**24 + 1, 999_999_999, 1e13])
+def test_forbidden_pairs_hide_no_allowed_one(solver, penalty):
+    cost = np.full((4, 4), penalty)
+    cost[[0, 1, 1, 2, 2, 3, 3], [3, 0, 2, 1, 3, 0, 2]] = 90, 20, 60, 80, 40, 50, 41
+    rows = np.vstack([np.kron(np.eye(4), np.ones(4)), np.kron(np.ones(4), np.eye(4))])
+    model = binaries(cost.ravel(), rows, [1] * 8, [1] * 8)
+    assert solve(model, solver).objective == tighten(model).bound == 231
+
+
+@pytest.mark.parametrize(
+    ("costs", "step", "grain"),
+    [
+        ([999_999_999, 18, 64], 1, 1),
+        ([3e12, 9e12], 3e12, 3e12),
+        ([0.1 * 3, 12.35], 0.05, 0.05),
+        ([37e-9, 1e-9 * 41, 1], 1e-9, 37e-11 / 0.37),
+        ([1e7 / 3, 7e7 / 3], 1e7 / 3, 1e7 / 3),
+        ([2**0.5, 3**0.5, 5**0.5], 1e-13, (5**0.5 - 3**0.5) / 100),
+        ([0, 0], INF, INF),
+    ],
+)
+def test_the_step_and_the_grain_of_costs(costs, step, grain):
+    assert (step_of(np.array(costs)), grain_of(np.array(costs))) == pytest.approx(
+        (step, grain), rel=1e-9, abs=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("costs", "factor"),
+    [
+        ([2**23, 2**24, 2**25], 1),
+        ([2**24, 2**25, 2**26], 2**-24),
+        ([2**25 + 1, 2**25, 2**26], 1),
+        ([1, 1.0001, 2], 1),
+        ([1, 1.00001, 1.00002], 8),
+        ([1 / 8, 1 / 8, 1], 1),
+        ([1 / 16, 1 / 16, 1], 16),
+        ([1e-6, 3e-6, 1e3, 1e3, 1e3], 64),
+        ([1e-6, 3e-6, 1e8, 1e8, 1e8], 1),
+        ([1, 3e19, 7e19], 2**-11),
+    ],
+)
+def test_costs_are_scaled_so_that_their_differences_show(costs, factor):
+    assert scaling_for(choice(costs)).objective == factor
+
+
+def with_constant(model, constant, way):
+    case = changes.Changed(model, 0)
+    if way == "offset":
+        return replace(model, offset=constant)
+    side, lower = (1, 0) if way == "row" else (INF, 1)
+    held = Model([constant], [[1]], [1], [side], [lower], [1 if way == "bound" else INF], [0])
+    return changes.side_by_side(case.model, held)
+
+
+@pytest.mark.parametrize("way", ["offset", "bound", "row"])
+def test_a_constant_changes_nothing_but_the_value(solver, way):
+    plain = solve(with_constant(PACKING, 1.0, way), solver, gate=False)
+    for constant in (1e9, -1e13, 1e15):
+        found = solve(with_constant(PACKING, constant, way), solver, gate=False)
+        assert (found.objective, found.bound) == (plain.objective - 1 + constant,) * 2
+        assert (found.nodes, found.x.tolist()) == (plain.nodes, plain.x.tolist())
+
+
+@pytest.mark.parametrize("way", ["offset", "bound"])
+@pytest.mark.parametrize("preset", ["paper", "strong"])
+def test_a_constant_changes_no_cut(tmp_path, preset, way):
+    model, proof = lot_sizing(1, 3, 8), tmp_path / "proof"
+    plain, shifted = (
+        tighten(with_constant(model, constant, way), preset, rounds=3, certificate=proof)
+        for constant in (1.0, 1e13)
+    )
+    assert np.array_equal(plain.cuts.lower, shifted.cuts.lower)
+    for bound in (shifted.bound, shifted.certified_bound):
+        assert bound - 1e13 == pytest.approx(plain.bound - 1, abs=0.01)
+
+
+def test_no_solver_and_no_gate_sees_a_constant(monkeypatch):
+    seen = []
+
+    def engine(_):
+        return lambda *given: seen.append(given[0].offset) or highs.search(*given)
+
+    monkeypatch.setattr("cgl_multirow.solving.searches.engine", engine)
+    solve(replace(PACKING, offset=1e9), gap=1e-9)
+    assert seen == [0]
+
+
+@pytest.mark.parametrize("constant", [0, 9000, -1e6, 1e15])
+def test_a_gap_is_relative_to_the_value_with_its_constant(solver, constant):
+    best = solve(PACKING, "highs", cuts=False).objective + constant
+    found = solve(replace(PACKING, offset=constant), solver, cuts=False, gap=0.02)
+    assert (found.gap <= 0.02, found.notes) == (True, ())
+    assert found.bound - 1e-6 <= best <= found.objective
+    assert abs(constant) < 1e6 or found.nodes <= 1
+
+
+@pytest.mark.parametrize("cents", [1, 0.01], ids=["cents", "dollars"])
+@pytest.mark.parametrize("size", [1e3, 1e4, 1e7, 1e9, 1e12])
+def test_a_budget_is_never_overspent_by_a_cent(solver, size, cents):
+    prices = np.floor(size * np.array([0.613, 2.71, 2.419, 2.5483, 0.4357])) + np.arange(5)
+    budget = prices[[0, 3, 4]].sum() - 1
+    model = binaries([-8, -12, -10, -13, -13], [prices * cents], [-INF], [budget * cents])
+    found = solve(model, solver)
+    assert (found.status, found.objective) == ("optimal", -31)
+
+
+def test_very_many_choices_that_miss_by_one_are_all_excluded(solver):
+    model = binaries(-10 - np.arange(30) % 3, [1e9 + np.arange(30) % 2], [-INF], [15e9 - 1])
+    assert solve(model, solver).x.sum() == 14
+
+
+@pytest.mark.parametrize("price", [1e9, 4e15, 1e18])
+def test_a_row_of_whole_numbers_is_checked_exactly(price):
+    model = binaries([1] * 4, [[price, price, price, 1]], [-INF], [3 * price])
+    assert [holds_once_rounded(model, np.array([1, 1, 1, last])) for last in (0, 1)] == [1, 0]
+
+
+@pytest.mark.parametrize("size", [8191, 8192, 1e7, 1e13])
+def test_carries_keep_exactly_the_integer_points(size):
+    rng, points = np.random.default_rng(0), np.array([*product(range(-1, 3), repeat=3)])
+    row = np.append(rng.integers(-size, size, 2), size)
+    values = np.sort(points @ row)
+    model = Model([0] * 3, [row], [values[20] + 1], [values[40]], [-1] * 3, [2] * 3, [1] * 3)
+    split = with_carries(model, np.array([True]))
+    assert (abs(split.matrix).max() < 8192, len(split.objective) > 3) == (True, size > 8191)
+    for point in points:
+        bounds = {
+            side: np.r_[point, getattr(split, side)[3:]] for side in ("col_lower", "col_upper")
+        }
+        found = highs.search(replace(split, **bounds), Request(), Clock())
+        assert (found.status == "optimal") == (values[20] < point @ row <= values[40])
+
+
+@pytest.mark.parametrize(("off", "loosely", "closely"), [(0.2, 1, 1), (1, 1, 0), (900, 0, 0)])
+def test_a_claim_that_is_a_step_off_settles_nothing(off, loosely, closely):
+    claims = Claims(choice([3e9, 3e9 + 1]), Request(start=np.array([0.0, 1])), 1.0)
+    claims.made.append(Claim("cbc", "optimal", 3e9 + 1 - off))
+    assert (len(claims.standing()), len(claims.standing(closely=True))) == (loosely, closely)
+
+
+def padded(model, entries):
+    return changes.side_by_side(model, choice(np.ones(entries - model.matrix.nnz)))
+
+
+def budget(price):
+    return binaries([-1, -2], [[price, price - 1]], [-INF], [price])
+
+
+BATCH = Model([0, 2], [[7, -1]], [10], [10], [0, 0], [9, INF], [1, 0])
+
+
+@pytest.mark.parametrize(
+    ("model", "seconds"),
+    [
+        (choice([1, 999_999]), None),
+        (choice([1, 1e6]), 0.25),
+        (padded(choice([1, 1e6]), 1000), 0.25),
+        (padded(choice([1, 1e6]), 1001), None),
+        (padded(choice([1, 1e9 - 1]), 1001), None),
+        (padded(choice([1, 1e9]), 1001), 2),
+        (budget(9999), None),
+        (budget(10_000), 0.25),
+        (padded(budget(1e7 - 1), 1001), None),
+        (padded(budget(1e7), 1001), 2),
+        (padded(BATCH, 9999), 0.25),
+        (padded(BATCH, 10_000), 1),
+    ],
+)
+def test_who_gets_a_second_opinion_and_for_how_long(monkeypatch, model, seconds):
+    asked, clock = [], Clock()
+    monkeypatch.setattr(inquiry.Inquiry, "_ask_again", lambda _, __, c: asked.append(c.time_limit))
+    prepared = Prepared(model)
+    found = highs.search(prepared.model, Request(), Clock())
+    clock.start()
+    inquiry.Inquiry("cbc", prepared, Request(), clock).answer(
+        lambda asking: asking.record("cbc", found, prepared)
+    )
+    assert asked[:1] == ([seconds] if seconds else [])
+
+
+def test_cbc_is_not_waited_for_when_it_is_stuck():
+    prices = [2422974731201, 1054232713007, 459824784311, 2186445170009, -1]
+    model = Model(
+        [-13, -9, -7, -8, 1e12],
+        [prices],
+        [-INF],
+        [2882799515511],
+        [0] * 5,
+        [1] * 4 + [INF],
+        [1] * 5,
+    )
+    found = solve(model, cuts=False)
+    assert found.objective == -16
+    assert re.match("CBC got stuck", found.notes[0])
+    assert math.isfinite(found.bound)

@@ -20,6 +20,7 @@ from benchmarks.builder import Builder, each
 from benchmarks.common import model_at, resumed, verdict
 from benchmarks.generators import location
 from benchmarks.reading import large_model
+from benchmarks.small_models import in_other_units
 from benchmarks.unseen import knapsacks, set_cover
 from cgl_multirow import solve
 from cgl_multirow.bench.experiment import find_instances
@@ -46,6 +47,7 @@ LARGE = {
     "small plan": partial(production_plan, 60),
     "packing": partial(large_model, 10**6, 50),
     "location": partial(location, 0, 300, 1100),
+    "odd units": lambda: in_other_units(location(0, 300, 1100, 1e7), np.random.default_rng(0)),
     "cover": partial(set_cover, 0, 8000, 20_000),
     "knapsacks": partial(knapsacks, 0, 5000, 200),
 }

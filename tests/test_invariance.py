@@ -253,13 +253,34 @@ BATCH = Model([0, 2], [[7, -1]], [10], [10], [0, 0], [9, INF], [1, 0])
 def test_who_gets_a_second_opinion_and_for_how_long(monkeypatch, model, seconds):
     asked, clock = [], Clock()
     monkeypatch.setattr(inquiry.Inquiry, "_ask_again", lambda _, __, c: asked.append(c.time_limit))
-    prepared = Prepared(model)
+    prepared = Prepared(model, clock)
     found = highs.search(prepared.model, Request(), Clock())
     clock.start()
     inquiry.Inquiry("cbc", prepared, Request(), clock).answer(
         lambda asking: asking.record("cbc", found, prepared)
     )
     assert asked[:1] == ([seconds] if seconds else [])
+
+
+@pytest.mark.parametrize(("count", "seconds"), [(999, [0.25]), (1001, [2])])
+def test_scip_gets_a_longer_one_where_the_value_is_a_billion_steps(monkeypatch, count, seconds):
+    asked, model = [], Model([1e6, 1], [[1, 0]], [count], [INF], [0, 0], [INF, 1], [1, 1])
+    monkeypatch.setattr(inquiry.Inquiry, "_ask_again", lambda _, __, c: asked.append(c.time_limit))
+    for name, wanted in (("scip", seconds), ("highs", [0.25])):
+        found, prepared = highs.search(model, Request(), Clock()), Prepared(model, Clock())
+        asked.clear()
+        inquiry.Inquiry(name, prepared, Request(), Clock()).answer(
+            lambda asking, found=found: asking.record(asking.solver, found, asking.prepared)
+        )
+        assert asked[:1] == wanted
+
+
+def test_a_model_with_carries_is_solved_where_a_crash_does_no_harm(monkeypatch):
+    requests, honest = [], highs.converse
+    monkeypatch.setattr(highs, "converse", lambda *a: requests.append(a[2]) or honest(*a))
+    for price in (1e7 - 1, 1e7):
+        solve(budget(price), cuts=False)
+    assert [request.may_crash for request in requests] == [False, True]
 
 
 def test_cbc_is_not_waited_for_when_it_is_stuck():

@@ -19,7 +19,7 @@ from cgl_multirow import MultiRowCutGenerator, solve
 from cgl_multirow.control.clock import Clock
 from cgl_multirow.problem.points import holds_once_rounded
 from cgl_multirow.solvers import conversation
-from cgl_multirow.solvers.cbc import process
+from cgl_multirow.solvers.cbc import cylp_search, process
 from cgl_multirow.solvers.request import Request
 from cgl_multirow.solving.engines import engine
 
@@ -106,6 +106,14 @@ def test_a_crash_of_a_solvers_process_loses_no_solve(solver, children, monkeypat
     assert (found.objective, "crashed" in found.notes[0]) == (pytest.approx(BEST), True)
 
 
+@pytest.mark.parametrize("program", ["absent", "false"])
+def test_where_no_python_can_be_started_a_thread_serves(monkeypatch, program):
+    monkeypatch.setattr(conversation, "LARGE", 0)
+    monkeypatch.setattr(sys, "executable", program)
+    found = solve(PACKING, "highs")
+    assert (found.objective, found.notes) == (pytest.approx(BEST), ())
+
+
 @pytest.mark.parametrize("can_start", [True, False])
 def test_the_way_through_cylp_keeps_the_limit_off_the_main_thread(monkeypatch, can_start):
     monkeypatch.setattr(process, "library", lambda: None)
@@ -113,6 +121,24 @@ def test_the_way_through_cylp_keeps_the_limit_off_the_main_thread(monkeypatch, c
     with ThreadPoolExecutor(1) as pool:  # without the limit, it would take hours
         found = pool.submit(solve, lot_sizing(0, 15, 30), cuts=False, time_limit=2).result()
     assert found.status == "time_limit"
+
+
+@pytest.mark.parametrize(
+    ("items", "limit", "stop", "grace"),
+    [(9999, 40, 40, 3), (10_000, 40, 37, 6), (10_000, 4, 3.25, 1.5), (10_000, 2, 2, 0.75)],
+)
+def test_the_way_through_cylp_leaves_time_for_a_large_models_solution(
+    monkeypatch, items, limit, stop, grace
+):
+    seen, model = [], knapsacks(0, items, 1)
+
+    def converse(solver, _, __, clock, ___):
+        seen.extend([clock.time_limit, solver.grace])
+
+    monkeypatch.setattr(cylp_search, "converse", converse)
+    monkeypatch.setattr(Clock, "seconds", 0.0)
+    cylp_search.search(model, Request(), Clock(limit))
+    assert seen == [stop, grace]
 
 
 def test_the_way_through_cylp_takes_cuts_in_its_process(monkeypatch):

@@ -43,7 +43,7 @@ def grain_of(costs: Floats) -> float:
     return max(step, float(min(gaps[0], np.median(gaps))) / 100)
 
 
-def span_of(costs: Floats, x: Floats) -> float:
+def span_of(costs: Floats, x: Floats | float = 0.0) -> float:
     """The largest cost, or the size of the objective's terms at a solution, in grains."""
     return float(max(np.abs(costs).max(), np.abs(costs * x).sum())) / grain_of(costs)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cgl_multirow.arrays import BASIC, Flags, Floats, Ints
 from cgl_multirow.control.clock import now
-from cgl_multirow.problem.costs import WIDE_SPAN, grain_of
+from cgl_multirow.problem.costs import WIDE_SPAN, span_of
 from cgl_multirow.problem.cuts import Cuts, join, no_cuts, take
 from cgl_multirow.reformulation.logic import Logic, logic_of
 from cgl_multirow.reformulation.working import Working
@@ -32,7 +32,7 @@ class Relaxation:
         self.working, self.builder, self.on_cuts = working, builder, on_cuts
         self.system, cost = system_of(working.model), working.model.objective.copy()
         self.cost, self._lp = cost, lp_for(self.system, cost, builder.clock)
-        self._has_wide_costs = np.abs(cost).max() >= WIDE_SPAN * grain_of(cost)
+        self._has_wide_costs = span_of(cost) >= WIDE_SPAN
         self.cuts = no_cuts(len(cost))
         self.value = self.lp_value = -np.inf
         self.x: Floats = np.zeros(len(cost))

@@ -25,7 +25,7 @@ from cgl_multirow.control.clock import Clock
 from cgl_multirow.errors import SolverError
 from cgl_multirow.problem.model import Model
 from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request, Search, Separator
-from cgl_multirow.solvers.worker import STOP, Caller, Job, Problem, ReadLp, Row
+from cgl_multirow.solvers.worker import GREETING, STOP, Caller, Job, Problem, ReadLp, Row
 
 LARGE = 10_000
 """Nonzeros. Below this, steps are short, and the start of a process would show."""
@@ -77,8 +77,22 @@ def converse(
     solver: Solver, problem: Problem, request: Request, clock: Clock, is_apart: bool | None = None
 ) -> Search:
     """In a process if ``is_apart``, which by default goes by the size."""
+    if clock.stop:
+        return Search(clock.stop, None, None, None, 0)
     is_apart = len(problem.matrix[0]) >= LARGE if is_apart is None else is_apart
-    is_apart &= can_start_python()
+    if (is_apart or request.may_crash) and can_start_python():
+        with contextlib.suppress(_NoProcessError):
+            return _converse(solver, problem, request, clock, is_apart=True)
+    return _converse(solver, problem, request, clock, is_apart=False)
+
+
+class _NoProcessError(Exception):
+    """No worker came up, as where Python is embedded in another program."""
+
+
+def _converse(
+    solver: Solver, problem: Problem, request: Request, clock: Clock, is_apart: bool
+) -> Search:
     job = Job(
         problem,
         replace(request, separator=None, watch=None, on_progress=None),
@@ -131,6 +145,8 @@ class _Conversation:
                 print(content[0], end="", flush=True)
         elif kind == "failure":
             raise SolverError(f"{self._title} failed ({content[0]})")
+        elif kind == "never came" and not self._stop:
+            raise _NoProcessError
         elif not self._stop:
             raise SolverError(f"{self._title} crashed, after saying: {self._last_line}")
 
@@ -182,14 +198,17 @@ def _in_process(solver: Solver, job: Job, inbox: Inbox) -> Iterator[Send]:
     outbox: SimpleQueue[Any] = SimpleQueue()
     command, pipe = [sys.executable, "-c", _START, solver.module, *sys.path], subprocess.PIPE
     # In a session of its own, it does not get the terminal's Ctrl-C.
-    child: Any = subprocess.Popen(
-        command,
-        stdin=pipe,
-        stdout=pipe,
-        stderr=pipe,
-        start_new_session=True,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # its threads would slow the start
-    )
+    try:
+        child: Any = subprocess.Popen(
+            command,
+            stdin=pipe,
+            stdout=pipe,
+            stderr=pipe,
+            start_new_session=True,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # its threads would slow the start
+        )
+    except OSError:
+        raise _NoProcessError from None
 
     def write() -> None:
         with contextlib.suppress(OSError), child.stdin:  # the reader tells why
@@ -205,11 +224,14 @@ def _in_process(solver: Solver, job: Job, inbox: Inbox) -> Iterator[Send]:
                 inbox.put(("log", line.decode(errors="replace")))
 
     def read() -> None:
-        last: tuple[Any, ...] = ("gone",)
+        last: tuple[Any, ...] = ("never came",)
         with contextlib.suppress(EOFError, pickle.UnpicklingError), child.stdout:
-            while (message := pickle.load(child.stdout))[0] not in ("end", "failure"):
-                inbox.put(message)
-            last = message
+            # What runs as Python starts may have printed something first.
+            if any(line.endswith(GREETING) for line in iter(child.stdout.readline, b"")):
+                last = ("gone",)
+                while (message := pickle.load(child.stdout))[0] not in ("end", "failure"):
+                    inbox.put(message)
+                last = message
         log.join()  # the whole log comes before the end
         inbox.put(last)
 

@@ -78,6 +78,8 @@ class Request:
     """For a restart of CBC with our cuts: few passes of its own, and none from the tableau."""
     tolerance: float | None = None
     """How near to a whole number an integer must be, if nearer than the solver asks by itself."""
+    may_crash: bool = False
+    """Run in a process of its own, however small the model."""
 
     def allowed_gap(self, objective: float) -> float:
         return max(self.absolute_gap, self.gap * abs(objective + self.constant))

@@ -18,7 +18,7 @@ from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.solvers.cbc.worker import die_with_parent
 from cgl_multirow.solvers.request import Progress, Request
 
-STOP = "stop"
+STOP, GREETING = "stop", b"cgl-multirow worker\n"
 _PROGRESS_EVERY_SECONDS = 0.02
 
 Row = tuple[Ints, Floats, float]
@@ -116,6 +116,8 @@ def main(module: str) -> None:
     out, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
     os.dup2(2, 1)
     die_with_parent()
+    out.write(GREETING)
+    out.flush()
 
     def send(message: tuple[Any, ...]) -> None:
         with lock:

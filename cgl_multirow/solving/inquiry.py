@@ -46,8 +46,11 @@ class Answer(NamedTuple):
 
 class _Attempt(NamedTuple):
     solver: str
+    in_digits: bool = False
+    """With carries, which exclude every point that passes a large row only by a tolerance."""
+    is_brief: bool = False
     is_last_resort: bool = False
-    """Without presolve or carries, and with the strictest tolerance."""
+    """Without presolve, and with the strictest tolerance."""
 
 
 class Inquiry:
@@ -88,7 +91,8 @@ class Inquiry:
             first_search(self)
         for attempt in self._further_attempts():
             standing = {claim.solver for claim in claims.standing(closely=True)}
-            patience = self._patience() if claims.standing() else math.inf
+            patience = self._as_long_again() if attempt.is_brief else math.inf
+            patience = self._patience() if claims.standing() else patience
             if len(standing) > 1 or not patience or self._limit():
                 break
             if attempt.solver not in standing:
@@ -98,19 +102,23 @@ class Inquiry:
                     break
         return self._conclusion()
 
+    def _as_long_again(self) -> float:
+        return max(_SECOND_OPINION, self.clock.seconds)
+
     def _patience(self) -> float:
         """The seconds that a second claim is worth, now that one stands."""
         claims, prepared = self.claims, self.prepared
-        span = 0.0 if claims.x is None else span_of(prepared.original.objective, claims.x)
+        costs = prepared.original.objective
+        span = 0.0 if claims.x is None else span_of(costs, claims.x)
         if (
             claims.x is None
             or len(claims.standing(closely=True)) < sum(c.status != TAKEN_OVER for c in claims.made)
             or risks.has_big_m(prepared.model, risks.HUGE_M)
             or prepared.has_huge_term
-            or span >= HUGE_SPAN
+            or (span if self.solver == "scip" else span_of(costs)) >= HUGE_SPAN
             or (self.solver == "cbc" and not process.library())  # with all its faults switched on
         ):
-            return max(_SECOND_OPINION, self.clock.seconds)
+            return self._as_long_again()
         if not risks.may_presolve(self.solver, prepared.model):  # its cuts can then be wrong
             return _GLANCE if prepared.model.matrix.nnz < LARGE else _GLANCE_APART
         is_at_risk = (
@@ -122,17 +130,30 @@ class Inquiry:
         return _GLANCE if is_at_risk and risks.is_small(prepared.model) else 0.0
 
     def _further_attempts(self) -> Iterator[_Attempt]:
-        others = [name for name in installed() if name != self.solver]
-        has_carries = self._has_broken_a_row and self.prepared.large_rows.any()
-        yield from map(_Attempt, installed() if has_carries else others)  # they exclude that point
+        """Carries weaken a big-M's row, so there they come after the solvers that do without."""
+        solvers, has_big_m = installed(), self.prepared.has_big_m
+        others = [name for name in solvers if name != self.solver]
+        if has_big_m or not self._needs_carries():
+            yield from map(_Attempt, others)
+        if self._needs_carries():
+            order = solvers if self._has_broken_a_row else others
+            yield from (_Attempt(name, in_digits=True, is_brief=has_big_m) for name in order)
         yield from (_Attempt(name, is_last_resort=True) for name in (*others, self.solver))
+        if has_big_m and self._needs_carries():
+            yield from (_Attempt(name, in_digits=True) for name in solvers)
+
+    def _needs_carries(self) -> bool:
+        prepared = self.prepared
+        is_broken = self._has_broken_a_row and prepared.large_rows.any()
+        return bool(is_broken or prepared.has_huge_term)
 
     def _ask_again(self, attempt: _Attempt, clock: Clock) -> None:
         """Without our cuts. The best solution's cost bounds the columns."""
         prepared, solver = self.prepared, attempt.solver
-        if prepared.has_big_m or prepared.large_rows.any():
-            prepared = Prepared(prepared.original, self.claims.cost, not attempt.is_last_resort)
-        request = self._request_for(solver, prepared)
+        if attempt.in_digits or (prepared.has_big_m and self.claims.x is not None):
+            prepared = Prepared(prepared.original, clock, self.claims.cost, attempt.in_digits)
+        # HiGHS's presolve can crash on a carry with no bounds.
+        request = replace(self._request_for(solver, prepared), may_crash=attempt.in_digits)
         if attempt.is_last_resort:
             request = replace(request, presolve=False, tolerance=_STRICTEST)
         with self._noting_failure():

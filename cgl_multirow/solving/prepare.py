@@ -29,14 +29,14 @@ class Prepared:
     """
 
     def __init__(
-        self, original: Model, cutoff: float | None = None, in_digits: bool = False
+        self, original: Model, clock: Clock, cutoff: float | None = None, in_digits: bool = False
     ) -> None:
         self.original = original
         lower, upper = whole_bounds(original.col_lower, original.col_upper, original.integer)
         model = replace(original, col_lower=lower, col_upper=upper)
         self.scaling = scaling_for(model)
         self.is_unusual = self.scaling.changes_matrix or risks.has_big_m(model)
-        if risks.has_big_m(scaled(model, self.scaling)):
+        if not clock.stop and risks.has_big_m(scaled(model, self.scaling)):
             capped = None if cutoff is None else with_cutoff(model, cutoff)
             model = with_tight_coefficients(model, _LOOSE, capped)
             self.scaling = scaling_for(model)

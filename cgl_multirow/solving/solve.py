@@ -128,7 +128,7 @@ def _answer(
     model: Model, solver: str, callback: CutCallback | None, request: Request, clock: Clock
 ) -> Answer:
     try:
-        prepared = Prepared(model)
+        prepared = Prepared(model, clock)
     except InfeasibleError:  # no whole number lies between an integer's bounds
         return Answer("infeasible", None, math.inf, 0, [])
     notes = []
@@ -136,7 +136,7 @@ def _answer(
         request = replace(request, start=starts.completed(given, prepared, clock))
         if request.start is None:
             notes.append(_warned(f"The start was not used: {starts.fault_of(given, model)}."))
-    if not has_improving_ray(prepared.model, clock):
+    if clock.stop or not has_improving_ray(prepared.model, clock):
         inquiry = Inquiry(solver, prepared, request, clock)
         answer = inquiry.answer(partial(search, callback=callback))
         if answer.status != "unbounded":

@@ -24,20 +24,26 @@ from cgl_multirow.solvers.cbc.log import NO_VALUE
 from cgl_multirow.solvers.cbc.process import EVERY_NODE, ROOT_ONLY, relative_to_the_larger
 from cgl_multirow.solvers.cbc.through_cylp import CutRows, cbc_of, simplex_of
 from cgl_multirow.solvers.clp import model_of, status_of
-from cgl_multirow.solvers.conversation import Solver, converse, model_from, problem_of
+from cgl_multirow.solvers.conversation import LARGE, Solver, converse, model_from, problem_of
 from cgl_multirow.solvers.request import Request, Search
 from cgl_multirow.solvers.silence import silenced
 from cgl_multirow.solvers.worker import Caller, Job
 
-_CBC = Solver("CBC", __name__, grace=0.7, stops_on_signal=True)
+_LEAST_GRACE, _GRACE_SHARE = 0.75, 0.075
+"""Seconds past the limit, or a share of it, for CBC to hand over its solution, which is lost
+otherwise. On a large model it is also stopped that much sooner."""
 
 
 def search(model: Model, request: Request, clock: Clock) -> Search:
     """CBC's own limit counts CPU time, and spoils the LP that it ends. But CBC stops on Ctrl-C,
     which can be sent to a process of its own."""
-    handler = signal.getsignal(signal.SIGINT)
+    handler, has_limit = signal.getsignal(signal.SIGINT), clock.time_limit < math.inf
+    grace = max(_LEAST_GRACE, _GRACE_SHARE * min(clock.time_limit, 60))
+    if has_limit and model.matrix.nnz >= LARGE and clock.remaining > 4 * grace:
+        clock, grace = clock.within(clock.remaining - grace), 2 * grace
     try:
-        found = converse(_CBC, problem_of(model), request, clock, clock.time_limit < math.inf)
+        cbc = Solver("CBC", __name__, grace, stops_on_signal=True)
+        found = converse(cbc, problem_of(model), request, clock, has_limit)
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handler)  # CBC leaves its own behind

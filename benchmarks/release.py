@@ -35,7 +35,7 @@ def main():
     seconds = [result["seconds"] for result in resumed(solved, tasks, args.out, args.jobs)]
     ours, theirs = (shifted_geometric_mean(seconds[k::2], SECONDS_SHIFT) for k in range(2))
     print(f"In all, {sum(seconds[::2]):.0f} s against {sum(seconds[1::2]):.0f} s")
-    verdict("shifted geometric mean over the release's", ours / theirs, at_most=1.1)
+    verdict("shifted geometric mean over the release's", ours / theirs, at_most=1.05)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from cgl_multirow.proof.check import CheckReport, check
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", help=arguments.MODEL_HELP)
-    add("solution", help="a solution file of MIPLIB, CBC, Gurobi, HiGHS or SCIP")
+    add("solution", help="a solution file of MIPLIB or of a usual solver")
     add("--dives", type=int, default=0, metavar="N", help="also run Margot's diving test N times")
     add("--seed", type=int, default=0, help="of the dives' random choices")
     arguments.add_procedure(parser, "paper or strong", "paper")

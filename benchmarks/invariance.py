@@ -20,6 +20,9 @@ from cgl_multirow import MultiRowError, SolverError, tighten
 from cgl_multirow.control.options import PRESETS
 from cgl_multirow.solving.engines import SOLVERS
 
+PLAIN_EVERY = 11
+"""The plain solvers' own faults are counted on a sample, which saves time."""
+
 
 def is_best(case, x):
     """In integers, on the model in whole numbers. Continuous values may be a little off them."""
@@ -96,14 +99,16 @@ def main():
     arguments.add_argument("--jobs", type=int, default=1)
     arguments.add_argument("--out", type=Path, default="benchmarks/results/invariance.jsonl")
     args = arguments.parse_args()
-    tasks = [(args.first_seed + k, tuple(WAYS), True) for k in range(args.models)]
+    seeds = range(args.first_seed, args.first_seed + args.models)
+    tasks = [(seed, tuple(WAYS), seed % PLAIN_EVERY == 0) for seed in seeds]
     records = [r for r in resumed(trial, tasks, args.out, args.jobs) if r["changes"]]
     faults = [(record, *fault) for record in records for fault in record["faults"]]
     for record in records:
         if record["faults"]:
             print(record)
     print(f"{len(records)} models have a known optimum, and were judged")
-    print("Plain solvers at fault:", Counter(s for r in records for s in r["plain_faults"]))
+    sample = [record["plain_faults"] for record in records if record["seed"] % PLAIN_EVERY == 0]
+    print(f"Plain solvers at fault, on {len(sample)}:", Counter(s for some in sample for s in some))
     for kind in ("wrong", "refused"):
         verdict(kind, sum(what.startswith(kind) for *_, what in faults), at_most=0)
     worse = sum(who in SOLVERS and who not in r["plain_faults"] for r, who, *_ in faults)

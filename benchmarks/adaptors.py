@@ -15,7 +15,7 @@ from benchmarks.common import verdict
 from benchmarks.generators import location
 from cgl_multirow import EXAMPLE, milp, solve
 from cgl_multirow.adaptors import common, cvxpy, mip, pulp
-from cgl_multirow.rounds.run import Run
+from cgl_multirow.cutloop.run import Run
 
 REPEATS = 3
 TOOLS = {

@@ -10,8 +10,8 @@ from benchmarks.common import in_parallel, verdict
 from benchmarks.generators import fixed_charge, location, lot_sizing, single_item
 from benchmarks.small_models import in_other_units
 from cgl_multirow import tighten
-from cgl_multirow.control.reports import gap_closed
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.core.gaps import gap_closed
+from cgl_multirow.solveloop.solve import solve
 
 FAMILIES = {
     "lot sizing": partial(lot_sizing, items=4, periods=12),

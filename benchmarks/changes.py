@@ -146,7 +146,7 @@ def padding(case, rng):
     return f"padded by {len(ones)}"
 
 
-def dear_columns(case, rng):
+def expensive_columns(case, rng):
     """Each buys a unit of some row, for more than the whole model could gain."""
     model = case.model
     height, width = model.matrix.shape
@@ -240,7 +240,7 @@ def maximised(case, _):
 _IN_WHOLE_NUMBERS = {
     copies: 0.15,
     rows_in_cents: 0.2,
-    dear_columns: 0.35,
+    expensive_columns: 0.35,
     equations_in_the_costs: 0.35,
     padding: 0.1,
 }

@@ -20,13 +20,13 @@ import numpy as np
 from benchmarks import writers
 from benchmarks.common import resumed, verdict
 from cgl_multirow import InputError, read_model, solve, tighten
+from cgl_multirow.certificate.verifier.proof import verify
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files import bulk, lp
 from cgl_multirow.files.solutions import read_solution, write_solution
 from cgl_multirow.files.text import TextFile
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.solvers import highs_search
-from cgl_multirow.solvers.conversation import problem_of
-from cgl_multirow.verifier.proof import verify
+from cgl_multirow.hosts import highs_search
+from cgl_multirow.hosts.conversation import problem_of
 
 _WORDS = (
     *"0=<>-+:$*\n\\[],{}#\"'^/.\té\0\x0c\x1c",

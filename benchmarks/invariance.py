@@ -17,8 +17,8 @@ from benchmarks.common import resumed, verdict
 from benchmarks.differential import TIME_LIMIT, WAYS
 from benchmarks.solves import plain_search
 from cgl_multirow import MultiRowError, SolverError, tighten
-from cgl_multirow.control.options import PRESETS
-from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.cutloop.options import PRESETS
+from cgl_multirow.solveloop.engines import SOLVERS
 
 PLAIN_EVERY = 11
 """The plain solvers' own faults are counted on a sample, which saves time."""

@@ -24,7 +24,7 @@ from benchmarks.small_models import in_other_units
 from benchmarks.unseen import knapsacks, set_cover
 from cgl_multirow import solve
 from cgl_multirow.bench.experiment import find_instances
-from cgl_multirow.solvers.cbc import process
+from cgl_multirow.hosts.cbc import process
 
 
 def production_plan(products=330, weeks=52):

@@ -12,9 +12,9 @@ from benchmarks.common import model_at, parser, resumed, verdict
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.methods import permuted
 from cgl_multirow.bench.optima import read_optima
-from cgl_multirow.control.reports import slack_of
-from cgl_multirow.solving.engines import SOLVERS
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.core.gaps import slack_of
+from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.solveloop.solve import solve
 
 
 def solved(path, seed, solver, cuts, time_limit):

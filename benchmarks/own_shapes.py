@@ -8,11 +8,11 @@ from unittest import mock
 from benchmarks.common import model_at, parser, split_instances, verdict
 from cgl_multirow import Shape, tighten
 from cgl_multirow.cli.output import print_table
-from cgl_multirow.control.reports import gap_closed
-from cgl_multirow.geometry import catalogue
-from cgl_multirow.geometry.shapes import SHAPES
-from cgl_multirow.rounds.example import load_kernels
-from cgl_multirow.separation import scan
+from cgl_multirow.core.gaps import gap_closed
+from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow.hull import catalogue
+from cgl_multirow.hull.shapes import SHAPES
+from cgl_multirow.separators.shapes import scan
 
 REPEATS = 3
 OUR_TRIANGLES = [Shape(f"my {s.name}", s.faces) for s in SHAPES if s.family == "triangle"]

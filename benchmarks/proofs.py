@@ -8,10 +8,10 @@ from statistics import fmean, geometric_mean
 from benchmarks.common import model_at, parser, resumed, split_instances, verdict
 from cgl_multirow import tighten
 from cgl_multirow.bench.methods import permuted
+from cgl_multirow.certificate.verifier.proof import verify
 from cgl_multirow.cli.output import print_table
-from cgl_multirow.control.reports import gap_closed
-from cgl_multirow.rounds.example import example
-from cgl_multirow.verifier.proof import verify
+from cgl_multirow.core.gaps import gap_closed
+from cgl_multirow.cutloop.example import example
 
 POINTS = {"paper": 1, "strong": 5}
 

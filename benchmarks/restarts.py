@@ -4,16 +4,16 @@ import math
 from dataclasses import replace
 from unittest import mock
 
-from cgl_multirow.plugins.callback import CutCallback
-from cgl_multirow.plugins.gate import Patience
-from cgl_multirow.solvers.request import TAKEN_OVER, Progress, Request
-from cgl_multirow.solving import searches
-from cgl_multirow.solving.engines import engine
-from cgl_multirow.solving.solve import solve_with
+from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request
+from cgl_multirow.solveloop import searches
+from cgl_multirow.solveloop.callback import CutCallback
+from cgl_multirow.solveloop.engines import engine
+from cgl_multirow.solveloop.gate import GateParameters
+from cgl_multirow.solveloop.solve import solve_with
 
-EAGER = Patience(
-    first_look=0.0,
-    second_look=0.0,
+EAGER = GateParameters(
+    first_trial=0.0,
+    second_trial=0.0,
     growth=math.inf,
     share_of_gap_left=0.0,
     least_doubtful=10.0,
@@ -38,6 +38,6 @@ def restarted(model, solver="cbc", time_limit=math.inf, claim=lambda objective: 
         return engine(solver)(model, replace(request, watch=None), clock)
 
     callback = CutCallback()
-    callback.patience = EAGER
+    callback.gate_parameters = EAGER
     with mock.patch.object(searches, "engine", side_effect=lambda _: first) as patched:
         return solve_with(model, solver, callback, Request(), time_limit)

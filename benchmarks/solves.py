@@ -22,13 +22,13 @@ from cgl_multirow.bench.manifest import paper_name
 from cgl_multirow.bench.methods import permuted
 from cgl_multirow.bench.summary import NODE_SHIFT, SECONDS_SHIFT, shifted_geometric_mean
 from cgl_multirow.cli.output import print_table
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.reports import slack_of
-from cgl_multirow.problem.model import minimising
-from cgl_multirow.solvers.cbc import process
-from cgl_multirow.solvers.request import Request
-from cgl_multirow.solving.engines import SOLVERS, engine
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.gaps import slack_of
+from cgl_multirow.core.model import minimising
+from cgl_multirow.hosts.cbc import process
+from cgl_multirow.hosts.request import Request
+from cgl_multirow.solveloop.engines import SOLVERS, engine
+from cgl_multirow.solveloop.solve import solve
 
 BIG_M = 1e5
 SEEDED = {

@@ -19,13 +19,13 @@ from cgl_multirow.bench.manifest import paper_name
 from cgl_multirow.bench.methods import permuted
 from cgl_multirow.bench.optima import read_optima
 from cgl_multirow.cli.output import print_table
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.options import PRESETS
-from cgl_multirow.control.reports import gap_closed
-from cgl_multirow.reformulation.reductions import Steps
-from cgl_multirow.rounds.run import Run
-from cgl_multirow.rounds.tuning import Tuning
-from cgl_multirow.solvers import scip
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.gaps import gap_closed
+from cgl_multirow.cutloop.options import PRESETS
+from cgl_multirow.cutloop.parameters import StrongParameters
+from cgl_multirow.cutloop.run import Run
+from cgl_multirow.hosts import scip
+from cgl_multirow.presolve.reductions import PresolveParameters
 
 TIME_LIMIT = 30
 STRONG = PRESETS["strong"]
@@ -39,27 +39,27 @@ TUNED_ON = (
 
 
 def without(*families):
-    return {
-        "options": replace(STRONG, families=tuple(f for f in STRONG.families if f not in families))
-    }
+    return {"families": tuple(f for f in STRONG.families if f not in families)}
 
 
 PARTS = {
-    "the reformulation": {"options": replace(STRONG, reformulate=False)},
-    "probing": {"steps": Steps(probing_work=0)},
-    "whole rows and implied integers": {"steps": Steps(finds_integers=False)},
+    "the reformulation": {"reformulate": False},
+    "probing": {"presolve": PresolveParameters(probing_work=0)},
+    "integral rows and implied integers": {"presolve": PresolveParameters(finds_integers=False)},
     **{name: without(name) for name in ("implied", "clique", "mir", "linked", "objective")},
     "two-row cuts": without("triangle", "cone", "split"),
     "multiple": without("multiple"),
-    "smaller batches after a dear re-solve": {"tuning": Tuning(resolve_share=math.inf)},
-    "Lagrangian bases": {"tuning": Tuning(lagrangian_steps=0)},
-    "lift-and-project bases": {"tuning": Tuning(membership_lps=0)},
+    "smaller batches after an expensive re-solve": {
+        "strong": StrongParameters(resolve_share=math.inf)
+    },
+    "Lagrangian bases": {"strong": StrongParameters(lagrangian_steps=0)},
+    "lift-and-project bases": {"strong": StrongParameters(membership_lps=0)},
 }
 TRIED = {"type 2 triangles": TYPE_2, "a quadrilateral": QUADRILATERAL}
 
 
-def ours(model, options=STRONG, tuning=None, steps=None):
-    result = Run(model, options, Clock(TIME_LIMIT), tuning=tuning, steps=steps).result()
+def ours(model, options=STRONG, **changes):
+    result = Run(model, replace(options, **changes), Clock(TIME_LIMIT)).result()
     return result.bound, result.seconds
 
 
@@ -79,10 +79,7 @@ METHODS = {
     "SCIP": scip_root,
     "paper": partial(ours, options=PRESETS["paper"]),
     **{f"without {name}": partial(ours, **changes) for name, changes in PARTS.items()},
-    **{
-        f"with {name}": partial(ours, options=replace(STRONG, shapes=tuple(shapes)))
-        for name, shapes in TRIED.items()
-    },
+    **{f"with {name}": partial(ours, shapes=tuple(shapes)) for name, shapes in TRIED.items()},
 }
 
 

@@ -3,7 +3,7 @@
 from benchmarks.common import in_parallel, model_at, parser, verdict
 from cgl_multirow import tighten
 from cgl_multirow.bench.experiment import find_instances
-from cgl_multirow.control.options import PRESETS
+from cgl_multirow.cutloop.options import PRESETS
 
 LIMITS = (0.3, 1.0, 3.0)
 

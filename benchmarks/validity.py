@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.common import in_parallel, model_at, parser, verdict
 from cgl_multirow import check
 from cgl_multirow.bench.experiment import find_instances
-from cgl_multirow.control.options import FAMILIES
+from cgl_multirow.cutloop.options import FAMILIES
 
 SETTINGS = {
     "paper": {"preset": "paper", "rounds": 10},

@@ -20,9 +20,9 @@ from benchmarks.common import resumed, verdict
 from benchmarks.in_tools import in_mip, in_pulp, in_pyomo
 from cgl_multirow import InputError, Model, read_model
 from cgl_multirow.files.write import write_model
-from cgl_multirow.solvers import highs_search
-from cgl_multirow.solvers.conversation import problem_of
-from cgl_multirow.solvers.silence import silenced
+from cgl_multirow.hosts import highs_search
+from cgl_multirow.hosts.conversation import problem_of
+from cgl_multirow.hosts.silence import silenced
 
 INF = np.inf
 WIDTHS = (3, 12, 40, 130, 450, 2500, 9000)

@@ -7,25 +7,25 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cgl_multirow import hull
     from cgl_multirow.adaptors.cylp import MultiRowCutGenerator
+    from cgl_multirow.adaptors.scip import MultiRowSeparator
     from cgl_multirow.adaptors.scipy import milp
-    from cgl_multirow.errors import (
+    from cgl_multirow.core.cuts import Cut, Cuts
+    from cgl_multirow.core.errors import (
         InfeasibleError,
         InputError,
         MultiRowError,
         SolverError,
         UnboundedError,
     )
+    from cgl_multirow.core.model import Model
+    from cgl_multirow.cutloop.check import check
+    from cgl_multirow.cutloop.first_lp import optimal_tableau
+    from cgl_multirow.cutloop.result import Result
+    from cgl_multirow.cutloop.tighten import tighten
     from cgl_multirow.files.read import read_model
-    from cgl_multirow.geometry.shapes import Shape
-    from cgl_multirow.plugins.scip import MultiRowSeparator
-    from cgl_multirow.problem.cuts import Cut, Cuts
-    from cgl_multirow.problem.model import Model
-    from cgl_multirow.proof.check import check
-    from cgl_multirow.rounds.first_tableau import optimal_tableau
-    from cgl_multirow.rounds.result import Result
-    from cgl_multirow.rounds.tighten import tighten
-    from cgl_multirow.solving.solution import Solution
-    from cgl_multirow.solving.solve import solve
+    from cgl_multirow.hull.shapes import Shape
+    from cgl_multirow.solveloop.solution import Solution
+    from cgl_multirow.solveloop.solve import solve
 
 __version__ = "0.1.0"
 EXAMPLE = Path(__file__).with_name("workshop.lp")
@@ -54,20 +54,20 @@ __all__ = [
     "tighten",
 ]
 _HOMES = {
-    "Cut": "problem.cuts",
-    "Cuts": "problem.cuts",
-    "Model": "problem.model",
+    "Cut": "core.cuts",
+    "Cuts": "core.cuts",
+    "Model": "core.model",
     "MultiRowCutGenerator": "adaptors.cylp",
-    "MultiRowSeparator": "plugins.scip",
-    "Result": "rounds.result",
-    "Shape": "geometry.shapes",
-    "Solution": "solving.solution",
-    "check": "proof.check",
+    "MultiRowSeparator": "adaptors.scip",
+    "Result": "cutloop.result",
+    "Shape": "hull.shapes",
+    "Solution": "solveloop.solution",
+    "check": "cutloop.check",
     "milp": "adaptors.scipy",
-    "optimal_tableau": "rounds.first_tableau",
+    "optimal_tableau": "cutloop.first_lp",
     "read_model": "files.read",
-    "solve": "solving.solve",
-    "tighten": "rounds.tighten",
+    "solve": "solveloop.solve",
+    "tighten": "cutloop.tighten",
 }
 
 
@@ -77,7 +77,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "hull":
         return importlib.import_module(f"{__name__}.hull")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'errors')}"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'core.errors')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow import hull
-from cgl_multirow.arrays import Floats
-from cgl_multirow.errors import InputError, import_extra
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.cuts import Cut
+from cgl_multirow.core.errors import InputError, import_extra
 from cgl_multirow.files.atomic import replacing
-from cgl_multirow.problem.cuts import Cut
 
 __all__ = ["draw"]
 

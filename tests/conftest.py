@@ -5,9 +5,9 @@ import pytest
 
 from cgl_multirow import read_model
 from cgl_multirow.cli.main import main
+from cgl_multirow.cutloop.example import example
 from cgl_multirow.files.write import write_model
-from cgl_multirow.rounds.example import example
-from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.solveloop.engines import SOLVERS
 
 SHARED = Path(__file__).parents[2] / "shared"
 

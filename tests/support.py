@@ -2,17 +2,21 @@
 
 from collections import Counter
 from itertools import combinations, product
+from unittest import mock
 
 import numpy as np
 from scipy import optimize
 
 from cgl_multirow import Model
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.options import Options
-from cgl_multirow.geometry.catalogue import FAMILIES
-from cgl_multirow.rounds.paper import PaperRounds
-from cgl_multirow.rounds.run import Run
-from cgl_multirow.separation.implicit import open_pool
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.cutloop.options import Options
+from cgl_multirow.cutloop.paper import PaperDriver
+from cgl_multirow.cutloop.run import Run
+from cgl_multirow.hull.catalogue import FAMILIES
+from cgl_multirow.hull.placement import place
+from cgl_multirow.separators.protocol import Allowance, Point
+from cgl_multirow.separators.shapes.build import ShapeCandidates
+from cgl_multirow.tableau.rows import fractionality
 
 EVERYTHING = {"families": FAMILIES, "general_integers": True}
 KINDS = (
@@ -138,21 +142,42 @@ def optimum(model, integer=True, cost=None, cuts=None):
     return sign * found.fun + (model.offset if cost is None else 0)
 
 
-class BuildEverything(PaperRounds):
-    """Builds every two-row cut of a round, as the paper does: the yardstick for the scan."""
+def all_pair_cuts(scan, x):
+    """Every two-row cut of an opened scan, as the paper builds them."""
+    tableau, catalogue, settings = scan.tableau, scan.catalogue, scan.settings
+    fractional = fractionality(tableau.f) >= settings.margin
+    pairs = np.column_stack(np.triu_indices(len(fractional), 1))
+    pairs = pairs[fractional[pairs].any(axis=1)]
+    singles = np.column_stack([np.flatnonzero(fractional), np.full(fractional.sum(), -1)])
+    binary, numbers = pairs[tableau.binary[pairs].all(axis=1)], list(catalogue.scanned.values())
+    entries = [catalogue.entries[number] for number in numbers]
+    rows = [singles if e.is_on_one_row else binary if e.is_binary else pairs for e in entries]
+    shapes = np.repeat(numbers, list(map(len, rows)))
+    placed = place(catalogue.table, shapes, np.concatenate(rows), tableau.f, settings.margin)
+    candidates = ShapeCandidates(scan.rows.basis, tableau, catalogue, placed, violated_only=False)
+    return candidates.checked(Point(x, scan.rows.basis.system), settings, Allowance(Clock()))
 
-    def _add_violated(self, pool):
-        self._relaxation.add(pool.all_pair_cuts(self._relaxation.x))
+
+def building_everything():
+    """Within this, the paper's driver adds every two-row cut: the yardstick for the scan."""
+
+    def add_all(driver, opened, _):
+        driver._loop.add(all_pair_cuts(opened.separators[-1], driver._loop.lp.x).cuts)
+
+    return mock.patch.object(PaperDriver, "_add_violated", add_all)
 
 
-def first_pool(model, **settings):
-    """The implicit pool of the first optimal basis, and the relaxation that it came from."""
-    run = Run(model, Options(rounds=0, strengthen=settings.get("strengthen", True)), Clock())
+def scanned_and_built(model, options):
+    scanned = Run(model, options, Clock()).result()
+    with building_everything():
+        return scanned, Run(model, options, Clock()).result()
+
+
+def first_tableau(model, **settings):
+    """The cut loop at the first optimum, and its separators opened there."""
+    run = Run(model, Options(rounds=0, **settings), Clock())
     run.result()
-    relaxation = run.relaxation
-    return open_pool(
-        relaxation.basis, relaxation.x, Options(**settings), relaxation.builder
-    ), relaxation
+    return run.loop, run.loop.open(run.lp.basis, run.lp.x)
 
 
 def rejections(result):

@@ -12,7 +12,7 @@ from benchmarks import in_tools
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
 from cgl_multirow import InputError, Model, milp
-from cgl_multirow.problem.model import infeasibility, minimising
+from cgl_multirow.core.model import infeasibility, minimising
 
 INF = np.inf
 LOTS = lot_sizing(3, 3, 6, big=1e5)

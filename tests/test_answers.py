@@ -23,14 +23,14 @@ from cgl_multirow import (
     tighten,
 )
 from cgl_multirow.bench.methods import permuted
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.points import holds_once_rounded
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.solvers import highs
-from cgl_multirow.solvers.cbc import process, through_cylp
-from cgl_multirow.solvers.request import Search
-from cgl_multirow.solving import inquiry
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.points import holds_once_rounded
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.hosts import highs
+from cgl_multirow.hosts.cbc import process, through_cylp
+from cgl_multirow.hosts.request import Search
+from cgl_multirow.solveloop import cross_check
+from cgl_multirow.solveloop.solve import solve
 
 INF = np.inf
 BATCH = Model([0, 2], [[7, -1]], [10], [10], [0, 0], [9, INF], [1, 0])
@@ -148,14 +148,14 @@ def test_an_lp_without_an_optimum_gets_the_right_verdict_in_any_units(family):
 
 def lying(monkeypatch, change, everyone=False):
     """Passes CBC's answers, or all solvers', through ``change``."""
-    honest = inquiry.engine
+    honest = cross_check.engine
 
     def engine(solver):
         search = honest(solver)
         return (lambda *given: change(search(*given))) if everyone or solver == "cbc" else search
 
-    for module in ("inquiry", "searches"):
-        monkeypatch.setattr(f"cgl_multirow.solving.{module}.engine", engine)
+    for module in ("cross_check", "searches"):
+        monkeypatch.setattr(f"cgl_multirow.solveloop.{module}.engine", engine)
 
 
 def test_stale_continuous_values_are_mended(monkeypatch):

@@ -23,7 +23,7 @@ from cgl_multirow.bench.download import download
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.report import write_reports
 from cgl_multirow.bench.summary import Summary, mean_gap
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 
 COMMAND = [sys.executable, "-m", "cgl_multirow", "bench"]
 

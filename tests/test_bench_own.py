@@ -24,7 +24,7 @@ from cgl_multirow.bench.own import own_methods
 from cgl_multirow.bench.report import write_reports
 from cgl_multirow.bench.store import Store
 from cgl_multirow.bench.summary import Summary
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 
 
 @pytest.fixture
@@ -247,3 +247,39 @@ def test_bench_fetches_the_models_that_it_is_asked_for(example_file, cli, monkey
     (folder / "a.mps.gz").write_text("the user's own")
     assert "move it away" in cli(*command, "miplib2017")[2]
     assert (folder / "a.mps.gz").read_text() == "the user's own"
+
+
+def test_only_the_named_methods_run_and_a_users_stands_in_every_table(example_file, workplace, cli):
+    Path("mine.py").write_text("CHOSEN = ['gmi', 'split']")
+    arguments = "bench", workplace, "--out", "out", "--rounds", 2, "--method", "own_way=mine:CHOSEN"
+    status, out, _ = cli(*arguments, "--methods", "cone,gmi")
+    rows = results(Path("out"))
+    assert (status, [row["method"] for row in rows]) == (0, ["cone", "gmi", "own_way"])
+    assert "Against cone" in out
+    page = Path("out/report.html").read_text()
+    shown = re.findall(r"<table>.*?</table>", page, re.DOTALL)
+    assert len(shown) == 6 and all("own_way" in table for table in shown)
+    assert jobs.hardware() in page and "cores" in out
+    run = tighten(example(), families=["gmi"], rounds=2)
+    added = sum(done.families["gmi"].added for done in run.rounds)
+    assert (int(rows[1]["cuts_added"]), int(rows[1]["cuts_kept"])) == (added, len(run.cuts))
+    assert int(rows[0]["cuts_considered"]) > int(rows[0]["cuts_built"]) > added
+    for names, cause in (("gmi,square", "unknown method 'square'"), (",", "names no method")):
+        assert cause in cli("bench", workplace, "--methods", names)[2]
+    assert cli("bench", workplace, "--out", "out", "--methods", "cbc + cuts")[0] == 0
+
+
+def test_jobs_share_a_worker_and_no_state(example_file, workplace):
+    Path("mine.py").write_text(
+        "import os, cgl_multirow\n"
+        "def parent(model):\n"
+        "    cgl_multirow.calls = vars(cgl_multirow).get('calls', 0) + 1\n"
+        "    return os.getppid() * cgl_multirow.calls\n"
+        "def crash(model):\n"
+        "    os.abort()\n"
+    )
+    own = own_methods(["a=mine:parent", "b=mine:crash", "c=mine:parent"], [])
+    plan = experiment.Experiment(experiment.find_instances(Path()), list(own), own=own)
+    first, crashed, last = experiment.run(plan, Store(Path("out")))
+    assert first["result"]["bound"] == last["result"]["bound"]
+    assert "crashed (Aborted)" in crashed["error"]

@@ -24,11 +24,11 @@ from cgl_multirow import (
     tighten,
 )
 from cgl_multirow.certificate import write
+from cgl_multirow.certificate.verifier.proof import verify
 from cgl_multirow.certificate.wide import powers_of_two, put_fraction
-from cgl_multirow.reformulation import history
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.rounds.relaxation import Relaxation
-from cgl_multirow.verifier.proof import verify
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.cutloop.loop import CutLoop
+from cgl_multirow.presolve import history
 
 INF = np.inf
 SETTINGS = {
@@ -56,7 +56,7 @@ def proved(proof):
     return run
 
 
-def is_whole_bound(result):
+def is_all_proved(result):
     slack = 1e-3 * abs(result.bound - result.lp_bound) + 1e-6 * (1 + abs(result.bound))
     return not result.cuts_unproved and abs(result.bound - result.certified_bound) <= slack
 
@@ -70,7 +70,7 @@ def test_the_whole_bound_is_proved_and_is_true(proved, kind, options):
             result = proved(model, **options)
         except UnboundedError:
             continue
-        assert is_whole_bound(result)
+        assert is_all_proved(result)
         values, sign = (
             extreme_points(model) @ model.objective + model.offset,
             (-1) ** model.maximize,
@@ -82,11 +82,16 @@ def test_the_whole_bound_is_proved_and_is_true(proved, kind, options):
 
 @each_setting
 def test_models_that_people_write(proved, options):
+    with_cuts = 0
     for seed in [*range(24), 170, 243]:  # the last two have fitted shapes with noise in a face
         try:
-            assert is_whole_bound(proved(case(seed).written, **options)), seed
+            result = proved(case(seed).written, **options)
         except (InfeasibleError, UnboundedError):
+            assert seed < 24
             continue
+        assert is_all_proved(result), seed
+        with_cuts += result.cuts_proved > 0
+    assert with_cuts >= 5
 
 
 @pytest.mark.parametrize("preset", ["paper", "strong"])
@@ -101,8 +106,9 @@ def test_models_that_people_write(proved, options):
 )
 def test_loose_big_ms_and_odd_units(proved, model, preset):
     result = proved(model, preset=preset, rounds=4, reformulate=True)
-    assert result.bound > result.lp_bound or preset == "paper"  # which tiny fractions can stall
-    assert is_whole_bound(result)
+    assert result.certified_bound > 1.01 * result.lp_bound > 0
+    assert result.cuts_proved > 0
+    assert is_all_proved(result)
 
 
 def tour(seed, towns=7):
@@ -124,14 +130,14 @@ def tour(seed, towns=7):
 @pytest.mark.parametrize("preset", ["paper", "strong"])
 def test_columns_that_grow_at_no_cost(proved, preset):
     results = [proved(tour(seed), preset=preset, rounds=4) for seed in range(5)]
-    assert all(map(is_whole_bound, results))
+    assert all(map(is_all_proved, results))
     assert sum(result.cuts_proved for result in results) > 10
 
 
 @pytest.mark.parametrize("preset", ["paper", "strong"])
 @pytest.mark.parametrize("name", ["egout", "p0033", "misc03", "bell5", "rgn"])
 def test_miplib(proved, miplib, name, preset):
-    assert is_whole_bound(proved(read_model(miplib(name)), preset=preset, rounds=5))
+    assert is_all_proved(proved(read_model(miplib(name)), preset=preset, rounds=5))
 
 
 def test_a_users_shapes_are_proved(proved):
@@ -140,7 +146,7 @@ def test_a_users_shapes_are_proved(proved):
     for shape in (wide, cone):
         result = proved(example(), families=[shape], rounds=3)
         assert result.cuts_proved
-        assert is_whole_bound(result)
+        assert is_all_proved(result)
 
 
 @pytest.mark.parametrize("separator", [gomory, too_deep])
@@ -271,11 +277,10 @@ def test_all_works_without_gmpy2_and_a_plain_run_loads_no_prover(proof):
 import sys
 sys.modules["gmpy2"] = None
 from cgl_multirow import tighten
-from cgl_multirow.rounds.example import example
+from cgl_multirow.cutloop.example import example
 tighten(example())
 assert "cgl_multirow.certificate.prover" not in sys.modules
-from cgl_multirow.rounds.relaxation import Relaxation
-from cgl_multirow.verifier.proof import verify
+from cgl_multirow.certificate.verifier.proof import verify
 for preset in ("paper", "strong"):
     bound = tighten(example(), preset, certificate={str(proof)!r}).certified_bound
     assert verify(example(), {str(proof)!r}).bound == bound
@@ -308,9 +313,9 @@ def test_a_separators_name_proves_nothing(proved, name):
 
 @pytest.mark.parametrize(("raised", "is_proved"), [(1e-8, True), (1e-3, False)])
 def test_a_cut_is_proved_only_with_its_own_side(proved, monkeypatch, raised, is_proved):
-    honest = Relaxation.add
+    honest = CutLoop.add
     monkeypatch.setattr(
-        Relaxation, "add", lambda lp, cuts: honest(lp, replace(cuts, lower=cuts.lower + raised))
+        CutLoop, "add", lambda lp, cuts: honest(lp, replace(cuts, lower=cuts.lower + raised))
     )
     result = proved(example(), families=["gmi"], rounds=1)
     assert (result.cuts_proved > 0, result.cuts_unproved == 0) == (is_proved, is_proved)

@@ -9,10 +9,10 @@ from support import EVERYTHING
 
 from benchmarks.generators import lot_sizing
 from cgl_multirow import InputError, check, read_model
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files.solutions import read_solution, write_solution
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.separation.build import Builder
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.separators.shapes.build import ShapeCandidates
+from cgl_multirow.solveloop.solve import solve
 
 
 @pytest.fixture(scope="module")
@@ -115,13 +115,13 @@ def test_a_wrong_cut_is_named_with_its_family_and_sources(
 ):
     write_solution(tmp_path / "best.sol", example(), best)
     assert cli("check", example_file, tmp_path / "best.sol", "--dives", 2)[0] == 0
-    honest = Builder.build
+    honest = ShapeCandidates.checked
 
     def too_deep(*arguments):
-        cuts = honest(*arguments)
-        return replace(cuts, lower=cuts.lower + 0.5)
+        found = honest(*arguments)
+        return found._replace(cuts=replace(found.cuts, lower=found.cuts.lower + 0.5))
 
-    monkeypatch.setattr(Builder, "build", too_deep)
+    monkeypatch.setattr(ShapeCandidates, "checked", too_deep)
     first = check(example(), best).violations[0]
     assert (first.family, first.dive) == ("gmi", None)
     status, out, _ = cli("check", example_file, tmp_path / "best.sol")

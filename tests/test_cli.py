@@ -10,9 +10,9 @@ from support import optimum
 
 from benchmarks.generators import lot_sizing
 from cgl_multirow import read_model, tighten
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files.solutions import read_solution
 from cgl_multirow.files.write import write_model
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
 
 
 def test_cuts_runs_the_example_without_noise(cli):
@@ -189,7 +189,7 @@ def test_ctrl_c_ends_a_solve_with_one_json_object(tmp_path, options):
     write_model(lot_sizing(0, 30, 30), tmp_path / "hard.mps")
     code = (
         "import os, signal, sys, threading; from cgl_multirow.cli.main import main;"
-        "from cgl_multirow.rounds.example import load_kernels; load_kernels();"
+        "from cgl_multirow.cutloop.example import load_kernels; load_kernels();"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
         "threading.Timer(1.5, os.killpg, (0, signal.SIGINT)).start(); sys.exit(main())"
     )

@@ -13,36 +13,36 @@ from benchmarks.generators import fixed_charge, lot_sizing, single_item
 from benchmarks.restarts import EAGER, restarted
 from benchmarks.unseen import knapsacks, set_cover
 from cgl_multirow import InputError, Model, MultiRowCutGenerator
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.plugins import gate, look
-from cgl_multirow.plugins.callback import CutCallback
-from cgl_multirow.plugins.gate import Gate, Patience
-from cgl_multirow.plugins.statistics import Statistics
-from cgl_multirow.problem.model import infeasibility, minimising
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.solvers.cbc import process
-from cgl_multirow.solvers.cbc.log import Log
-from cgl_multirow.solvers.request import Progress, Request
-from cgl_multirow.solving import searches
-from cgl_multirow.solving.solve import solve, solve_with
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.model import infeasibility, minimising
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.hosts.cbc import process
+from cgl_multirow.hosts.cbc.log import Log
+from cgl_multirow.hosts.request import Progress, Request
+from cgl_multirow.solveloop import gate, searches
+from cgl_multirow.solveloop import trial as trials
+from cgl_multirow.solveloop.callback import CutCallback
+from cgl_multirow.solveloop.gate import Gate, GateParameters
+from cgl_multirow.solveloop.solve import solve, solve_with
+from cgl_multirow.solveloop.statistics import Statistics
 
 LOOSE = lot_sizing(2, 4, 8, big=1e5)
 
 
-def gated(model, solver, patience, node_limit=None):
+def gated(model, solver, gate_parameters, node_limit=None):
     callback = CutCallback()
-    callback.patience = patience
+    callback.gate_parameters = gate_parameters
     return solve_with(model, solver, callback, Request(node_limit=node_limit), math.inf)
 
 
-def looked_at(model, cutoff=math.inf):
-    return look.look(model, cutoff, 0.05, Clock(), lambda *_: True)
+def tried(model, cutoff=math.inf):
+    return trials.run_trial(model, cutoff, 0.05, Clock(), lambda *_: True)
 
 
-def test_a_short_solve_is_never_looked_at(solver):
-    found = gated(example(), solver, Patience(first_look=1e6))
+def test_a_short_solve_gets_no_trial(solver):
+    found = gated(example(), solver, GateParameters(first_trial=1e6))
     assert (found.objective, found.statistics.separations) == (pytest.approx(EXAMPLE_OPTIMUM), 0)
-    assert found.statistics.decision == "stood aside, since the solve ended before a look was due"
+    assert found.statistics.decision == "stood aside, since the solve ended before a trial was due"
 
 
 def test_a_solver_that_is_stuck_at_its_root_is_named_as_the_reason():
@@ -74,7 +74,9 @@ def test_each_running_solver_can_be_taken_over(solver, monkeypatch):
 def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
     model = fixed_charge(2, 25, 4, big=1e5)
     generator = MultiRowCutGenerator()
-    generator._callback.patience = Patience(least_doubtful=10, least_hopeful=10)  # on any machine
+    generator._callback.gate_parameters = GateParameters(
+        least_doubtful=10, least_hopeful=10
+    )  # on any machine
     cbc = generator.attach(model)
     cbc.logLevel = 0
     cbc.solve()
@@ -84,9 +86,9 @@ def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
     assert (cbc.objectiveValue, plain.status) == (pytest.approx(optimum(model)), "node_limit")
 
 
-@pytest.mark.parametrize(("looks", "is_turned_down"), [(1, True), (0, False)])
+@pytest.mark.parametrize(("counts", "is_turned_down"), [(1, True), (0, False)])
 def test_a_restart_gets_the_incumbent_the_nodes_left_and_if_early_a_short_root(
-    monkeypatch, looks, is_turned_down
+    monkeypatch, counts, is_turned_down
 ):
     requests = []
 
@@ -99,7 +101,7 @@ def test_a_restart_gets_the_incumbent_the_nodes_left_and_if_early_a_short_root(
 
     monkeypatch.setattr(searches, "engine", lambda _: search)
     gated(
-        LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, turned_down_looks=looks), node_limit=100
+        LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, turned_down_trials=counts), node_limit=100
     )
     seen = [(r.node_limit, r.start is not None, r.turned_down) for r in requests]
     assert seen == [(100, False, False), (30, True, is_turned_down)]
@@ -121,22 +123,22 @@ def test_the_tighter_model_keeps_every_point_under_the_cutoff_and_gains_none(kin
         points = extreme_points(model)
         costs = points @ model.objective + model.offset
         cutoff = float(np.quantile(costs, 0.3, method="lower"))
-        if (better := looked_at(model, cutoff)) is None:
+        if (trial := tried(model, cutoff)) is None:
             continue
-        assert better.bound <= costs.min() + 1e-5 * (1 + abs(costs.min()))
+        assert trial.bound <= costs.min() + 1e-5 * (1 + abs(costs.min()))
         for point, cost in zip(points[costs <= cutoff], costs[costs <= cutoff], strict=True):
-            own = better.inward(point)
-            assert better.keeps(point)
-            assert better.model.objective @ own + better.model.offset == pytest.approx(cost)
+            own = trial.crush(point)
+            assert trial.keeps(point)
+            assert trial.model.objective @ own + trial.model.offset == pytest.approx(cost)
             kept += 1
-        best = solve(better.model, "highs", cuts=False)
-        assert infeasibility(model, better.outward(best.x), 1e-5) is None
+        best = solve(trial.model, "highs", cuts=False)
+        assert infeasibility(model, trial.uncrush(best.x), 1e-5) is None
     assert kept > 10
 
 
 def test_an_incumbent_shrinks_a_big_m_that_no_row_bounds():
     model = single_item(0, big=1e7)
-    free, capped = (looked_at(model, cutoff) for cutoff in (math.inf, 2 * optimum(model)))
+    free, capped = (tried(model, cutoff) for cutoff in (math.inf, 2 * optimum(model)))
     assert abs(capped.model.matrix).max() < 1e5 < abs(free.model.matrix).max()
     assert not capped.keeps(np.zeros(len(model.objective)))
 
@@ -159,29 +161,29 @@ def test_a_false_incumbent_loses_no_optimum():
 
 
 def test_cuts_that_remove_the_incumbent_are_dropped(monkeypatch):
-    honest = look._handed_over
+    honest = trials._handed_over
 
     def spoiled(*given):
         model = honest(*given)
         return replace(model, row_lower=model.row_lower + 1e4, row_upper=model.row_upper + 1e4)
 
-    monkeypatch.setattr(look, "_handed_over", spoiled)
+    monkeypatch.setattr(trials, "_handed_over", spoiled)
     found = restarted(LOOSE)
     assert (found.objective, found.statistics.cuts_added) == (pytest.approx(optimum(LOOSE)), 0)
     assert "remove the incumbent" in found.statistics.error
 
 
-def test_a_look_that_fails_warns_and_keeps_the_solve(monkeypatch):
-    monkeypatch.setattr(gate, "look", lambda *_: 1 / 0)
+def test_a_trial_that_fails_warns_and_keeps_the_solve(monkeypatch):
+    monkeypatch.setattr(gate, "run_trial", lambda *_: 1 / 0)
     with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
         found = restarted(LOOSE)
     assert found.objective == pytest.approx(optimum(LOOSE))
-    assert found.statistics.decision == "stood aside, since its look failed"
+    assert found.statistics.decision == "stood aside, since its trial failed"
 
 
-def test_a_look_that_falls_short_pays_against_a_better_incumbent():
-    patience = replace(EAGER, share_of_gap_left=0.2)
-    watch, best = Gate(LOOSE, patience, Statistics(), Clock(), math.inf), optimum(LOOSE)
+def test_a_trial_that_falls_short_pays_against_a_better_incumbent():
+    gate_parameters = replace(EAGER, share_of_gap_left=0.2)
+    watch, best = Gate(LOOSE, gate_parameters, Statistics(), Clock(), math.inf), optimum(LOOSE)
     far = Progress(100 * best, 0.5 * best, 0, True)
     assert watch.is_due(far)
     assert not watch.takes_over(far)
@@ -192,31 +194,31 @@ def test_a_look_that_falls_short_pays_against_a_better_incumbent():
 @pytest.mark.parametrize("has_incumbent", [True, False])
 @pytest.mark.parametrize("share", [0.1, 1e6])
 def test_a_gain_that_earns_no_restart_is_called_too_small(has_incumbent, share):
-    patience = replace(EAGER, share_of_gap_left=share, share_of_own_gain=share)
-    watch, best = Gate(LOOSE, patience, Statistics(), Clock(), math.inf), optimum(LOOSE)
+    gate_parameters = replace(EAGER, share_of_gap_left=share, share_of_own_gain=share)
+    watch, best = Gate(LOOSE, gate_parameters, Statistics(), Clock(), math.inf), optimum(LOOSE)
     progress = Progress(best if has_incumbent else math.inf, 0.5 * best, 0, True)
     assert watch.is_due(progress)
     assert watch.takes_over(progress) == (share < 1)
     if share < 1:
-        watch.hand_over(watch.better, 1.0)
+        watch.hand_over(watch.trial, 1.0)
     assert "since our cuts" in watch.decision
     assert (" only " in watch.decision) == (share > 1)
 
 
 @pytest.mark.parametrize("change", [None, "coefficient", "continuous"])
-def test_a_model_that_only_counts_waits_for_the_second_look(monkeypatch, change):
+def test_a_model_that_only_counts_waits_for_the_second_trial(monkeypatch, change):
     model, time = set_cover(1, items=20, sets=30), [0.0]
     matrix, integer = model.matrix.copy(), model.integer.copy()
     matrix.data[0], integer[0] = 2 if change == "coefficient" else 1, change != "continuous"
     monkeypatch.setattr(gate, "now", lambda: time[0])
-    statistics, looks, progress = Statistics(), [], Progress(1e6, is_past_root=True)
+    statistics, counts, progress = Statistics(), [], Progress(1e6, is_past_root=True)
     model = replace(model, matrix=matrix, integer=integer)
-    watch = Gate(model, Patience(), statistics, Clock(), math.inf)
+    watch = Gate(model, GateParameters(), statistics, Clock(), math.inf)
     for time[0] in (0.2, 2.9, 3.1):
         if watch.is_due(progress):
             assert not watch.takes_over(progress)
-        looks.append(statistics.separations)
-    assert looks == ([1, 1, 2] if change else [0, 0, 1])
+        counts.append(statistics.separations)
+    assert counts == ([1, 1, 2] if change else [0, 0, 1])
     assert not watch.turns_down
 
 
@@ -228,7 +230,7 @@ def test_a_solve_that_ends_before_its_restart_says_so():
     assert watch.decision == "stood aside, since the solve ended before it could start again"
 
 
-def test_cbc_is_held_while_the_gate_looks():
+def test_cbc_is_held_while_the_gate_runs_a_trial():
     states = []
 
     class Watch:

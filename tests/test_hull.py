@@ -8,8 +8,8 @@ import pytest
 from scipy import optimize, sparse
 
 from cgl_multirow import InputError, hull, tighten
+from cgl_multirow.cutloop.example import example
 from cgl_multirow.plots import draw
-from cgl_multirow.rounds.example import example
 
 HALF = Fraction(1, 2)
 

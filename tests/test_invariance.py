@@ -14,16 +14,16 @@ from benchmarks import changes
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
 from cgl_multirow import Model, solve, tighten
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.costs import grain_of, step_of
-from cgl_multirow.problem.points import holds_once_rounded
-from cgl_multirow.reformulation.carries import with_carries
-from cgl_multirow.reformulation.scaling import scaling_for
-from cgl_multirow.solvers import highs
-from cgl_multirow.solvers.request import Request
-from cgl_multirow.solving import inquiry
-from cgl_multirow.solving.claims import Claim, Claims
-from cgl_multirow.solving.prepare import Prepared
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.costs import grain_of, step_of
+from cgl_multirow.core.points import holds_once_rounded
+from cgl_multirow.hosts import highs
+from cgl_multirow.hosts.request import Request
+from cgl_multirow.presolve.carries import with_carries
+from cgl_multirow.presolve.scaling import scaling_for
+from cgl_multirow.solveloop import cross_check
+from cgl_multirow.solveloop.prepare import Prepared
+from cgl_multirow.solveloop.reported import ReportedBound, Reports
 
 INF = np.inf
 PACKING = knapsacks(1, items=24, resources=3)
@@ -56,6 +56,33 @@ def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
     from benchmarks.invariance import fault_of_tighten
 
     assert fault_of_tighten(changes.changed(3909), "strong") is None
+
+
+@pytest.mark.parametrize(
+    "seed", [500157, 500177, 500883, 500926, 500842, 501670], ids=[*"abcd", "ranked", "crawling"]
+)
+def test_changed_models_that_need_a_safeguard_of_their_own(seed):
+    """In the first four, a point that misses a row by 1e-10 beats the optimum."""
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import trial
+
+    assert trial(seed, ("alone", "with cuts"))["faults"] == []
+
+
+@pytest.mark.parametrize(("cost", "expected"), [(1e6, 1 - 1e-10), (1e8, 1)])
+def test_a_point_is_solved_for_again_if_its_violation_is_worth_something(cost, expected):
+    model = Model([cost, 1], [[1, 0]], [1], [INF], [0, 0], [9, 1], [0, 1])
+    x = np.array([1 - 1e-10, 0])
+    assert Prepared(model, Clock()).solution_at(x, model.objective @ x, Clock())[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("price", "most", "entries", "may_crawl"),
+    [(1e7, 1e6, 1000, 1), (1e7 - 1, 1e6, 9, 0), (1e7, 1e6 - 1, 9, 0), (1e7, 1e6, 1001, 0)],
+)
+def test_who_may_crawl(price, most, entries, may_crawl):
+    model = Model([1, 1], [[price, 1 - price]], [0], [0], [0, 0], [most, most], [1, 1])
+    assert Prepared(padded(model, entries), Clock()).may_crawl == may_crawl
 
 
 def test_the_judge_tells_a_unit_in_a_trillion():
@@ -99,6 +126,8 @@ def test_forbidden_pairs_hide_no_allowed_one(solver, penalty):
         ([37e-9, 1e-9 * 41, 1], 1e-9, 37e-11 / 0.37),
         ([1e7 / 3, 7e7 / 3], 1e7 / 3, 1e7 / 3),
         ([2**0.5, 3**0.5, 5**0.5], 1e-13, (5**0.5 - 3**0.5) / 100),
+        ([3e4 + 33e-7, 3e4, 2e4, 1e4], 1e-7, 1e-7),
+        ([3e4 + 33e-7, 2.9e4, 2e4, 1e4], 1e-7, 9500 / 100),
         ([0, 0], INF, INF),
     ],
 )
@@ -164,7 +193,7 @@ def test_no_solver_and_no_gate_sees_a_constant(monkeypatch):
     def engine(_):
         return lambda *given: seen.append(given[0].offset) or highs.search(*given)
 
-    monkeypatch.setattr("cgl_multirow.solving.searches.engine", engine)
+    monkeypatch.setattr("cgl_multirow.solveloop.searches.engine", engine)
     solve(replace(PACKING, offset=1e9), gap=1e-9)
     assert seen == [0]
 
@@ -217,9 +246,9 @@ def test_carries_keep_exactly_the_integer_points(size):
 
 @pytest.mark.parametrize(("off", "loosely", "closely"), [(0.2, 1, 1), (1, 1, 0), (900, 0, 0)])
 def test_a_claim_that_is_a_step_off_settles_nothing(off, loosely, closely):
-    claims = Claims(choice([3e9, 3e9 + 1]), Request(start=np.array([0.0, 1])), 1.0)
-    claims.made.append(Claim("cbc", "optimal", 3e9 + 1 - off))
-    assert (len(claims.standing()), len(claims.standing(closely=True))) == (loosely, closely)
+    reports = Reports(choice([3e9, 3e9 + 1]), Request(start=np.array([0.0, 1])), 1.0)
+    reports.made.append(ReportedBound("cbc", "optimal", 3e9 + 1 - off))
+    assert (len(reports.standing()), len(reports.standing(closely=True))) == (loosely, closely)
 
 
 def padded(model, entries):
@@ -252,11 +281,13 @@ BATCH = Model([0, 2], [[7, -1]], [10], [10], [0, 0], [9, INF], [1, 0])
 )
 def test_who_gets_a_second_opinion_and_for_how_long(monkeypatch, model, seconds):
     asked, clock = [], Clock()
-    monkeypatch.setattr(inquiry.Inquiry, "_ask_again", lambda _, __, c: asked.append(c.time_limit))
+    monkeypatch.setattr(
+        cross_check.CrossCheck, "_ask_again", lambda _, __, c: asked.append(c.time_limit)
+    )
     prepared = Prepared(model, clock)
     found = highs.search(prepared.model, Request(), Clock())
     clock.start()
-    inquiry.Inquiry("cbc", prepared, Request(), clock).answer(
+    cross_check.CrossCheck("cbc", prepared, Request(), clock).answer(
         lambda asking: asking.record("cbc", found, prepared)
     )
     assert asked[:1] == ([seconds] if seconds else [])
@@ -265,11 +296,13 @@ def test_who_gets_a_second_opinion_and_for_how_long(monkeypatch, model, seconds)
 @pytest.mark.parametrize(("count", "seconds"), [(999, [0.25]), (1001, [2])])
 def test_scip_gets_a_longer_one_where_the_value_is_a_billion_steps(monkeypatch, count, seconds):
     asked, model = [], Model([1e6, 1], [[1, 0]], [count], [INF], [0, 0], [INF, 1], [1, 1])
-    monkeypatch.setattr(inquiry.Inquiry, "_ask_again", lambda _, __, c: asked.append(c.time_limit))
+    monkeypatch.setattr(
+        cross_check.CrossCheck, "_ask_again", lambda _, __, c: asked.append(c.time_limit)
+    )
     for name, wanted in (("scip", seconds), ("highs", [0.25])):
         found, prepared = highs.search(model, Request(), Clock()), Prepared(model, Clock())
         asked.clear()
-        inquiry.Inquiry(name, prepared, Request(), Clock()).answer(
+        cross_check.CrossCheck(name, prepared, Request(), Clock()).answer(
             lambda asking, found=found: asking.record(asking.solver, found, asking.prepared)
         )
         assert asked[:1] == wanted

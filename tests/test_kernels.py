@@ -7,22 +7,23 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import BuildEverything, first_pool, knapsacks, random_model
+from support import all_pair_cuts, first_tableau, knapsacks, random_model, scanned_and_built
 
 from benchmarks.generators import fixed_charge, lot_sizing
 from cgl_multirow import Model
-from cgl_multirow.arrays import BASIC
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.options import Options
-from cgl_multirow.geometry import strengthening
-from cgl_multirow.geometry.catalogue import OURS, Catalogue, shapes_of
-from cgl_multirow.geometry.placement import place
+from cgl_multirow.core.arrays import BASIC
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.cuts import Cuts, join
+from cgl_multirow.cutloop.options import Options
+from cgl_multirow.cutloop.pool import CutPool
+from cgl_multirow.cutloop.select import Limits
+from cgl_multirow.hull import coefficients
+from cgl_multirow.hull.catalogue import OURS, Catalogue, shapes_of
 from cgl_multirow.hull.exact import echelon
-from cgl_multirow.problem.cuts import Cuts, join
-from cgl_multirow.rounds.run import Run
-from cgl_multirow.separation import clean, estimates
-from cgl_multirow.separation.explicit import ExplicitPool
-from cgl_multirow.separation.select import Limits
+from cgl_multirow.hull.placement import place
+from cgl_multirow.separators import safeguards
+from cgl_multirow.separators.protocol import Stage
+from cgl_multirow.separators.shapes import estimates
 from cgl_multirow.tableau.rows import read_tableau
 from cgl_multirow.tableau.system import system_of
 
@@ -87,12 +88,13 @@ def exact_cut(model, status, cut):
 def test_built_cuts_match_exact_rational_arithmetic(kind):
     compared = Counter()
     for model in (random_model(seed, kind) for seed in range(40)):
-        pool, lp = first_pool(
+        loop, opened = first_tableau(
             model, families=("gmi", "triangle", "cone", "split"), general_integers=True
         )
-        if pool is None:
+        if not opened.separators:
             continue
-        for cut in join([pool.gmi_cuts(lp.x), pool.all_pair_cuts(lp.x)]):
+        lp, gmi = loop.lp, loop.separate(Stage.NEW_TABLEAU, opened)
+        for cut in join([*gmi, all_pair_cuts(opened.separators[-1], lp.x).cuts]):
             expected, side = exact_cut(model, lp.status, cut)
             found = np.bincount(cut.columns, cut.coefficients, len(expected))
             scale = np.abs(found).max() / np.abs(expected).max()
@@ -108,14 +110,12 @@ def test_monoidal_minimum_is_exact_for_any_number_of_terms(count):
     for _ in range(200):
         terms = [Fraction(int(n), 7) for n in rng.integers(-40, 40, count)]
         steps = [Fraction(int(n), 3) for n in rng.integers(1, 20, count)]
-        found = strengthening.monoidal_minimum(
-            np.array(terms, float), np.array(steps, float), count
-        )
+        found = coefficients.monoidal_minimum(np.array(terms, float), np.array(steps, float), count)
         assert found == pytest.approx(float(monoidal(terms, steps)), abs=1e-12)
 
 
 def test_monoidal_minimum_goes_past_the_papers_iterative_step():
-    assert strengthening.monoidal_minimum(np.array([-1.0, 1, -2]), np.array([1.0, 1, 4]), 3) == 0
+    assert coefficients.monoidal_minimum(np.array([-1.0, 1, -2]), np.array([1.0, 1, 4]), 3) == 0
 
 
 def placed_on(shapes, f):
@@ -164,24 +164,23 @@ def test_the_scan_reaches_the_bound_of_building_everything(families, strengthen)
             fixed_charge(seed, 7),
             random_model(seed),
         ):
-            tuned, yardstick = (
-                Run(model, Options(1, families, strengthen), Clock(), procedure=procedure).result()
-                for procedure in (None, BuildEverything)
-            )
+            options = Options(rounds=1, families=families, strengthen=strengthen)
+            tuned, yardstick = scanned_and_built(model, options)
             gain = abs(yardstick.bound - yardstick.lp_bound)
             assert tuned.bound == pytest.approx(yardstick.bound, abs=1e-6 + 1e-4 * gain)
 
 
 def test_considered_counts_the_cuts_that_building_everything_builds():
-    pool, lp = first_pool(fixed_charge(1, 8))
-    assert set(pool.all_pair_cuts(lp.x).families) == {"triangle", "cone"}
-    assert lp.builder.ledger.tallies["considered"] == lp.builder.ledger.tallies["built"]
+    loop, opened = first_tableau(fixed_charge(1, 8))
+    loop.statistics.count(all_pair_cuts(opened.separators[-1], loop.lp.x).verdicts, False)
+    assert set(loop.statistics.built) == {"triangle", "cone"}
+    assert loop.statistics.considered == loop.statistics.built
 
 
 def test_a_tableau_stops_at_its_memory_budget():
-    pool, lp = first_pool(lot_sizing(0, 4, 12))
-    skipped, sources = Counter(), pool.tableau.source
-    tableau = read_tableau(lp.basis, sources, Clock(), skipped, max_entries=20)
+    loop, opened = first_tableau(lot_sizing(0, 4, 12))
+    skipped, sources = Counter(), opened.rows.tableau.source
+    tableau = read_tableau(loop.lp.basis, sources, Clock(), skipped, max_entries=20)
     assert 0 < len(tableau.f) == len(sources) - skipped["memory budget"] < len(sources)
 
 
@@ -189,19 +188,23 @@ def cleaned(lower, upper, coefficient, x):
     """Clean ``x0 + coefficient x1 >= 1``, with x1 between the bounds."""
     model = Model([0, 0], np.zeros((0, 2)), [], [], [0, lower], [1, upper], [1, 0])
     columns, values = np.arange(2, dtype=np.uint32), np.array([1.0, coefficient])
-    verdict, length, side, _ = clean.clean(
+    verdict, length, side, _ = safeguards.clean(
         system_of(model), columns, values, 1.0, 1.0, np.array([0, x], float), 9, True
     )
     return verdict, list(values[:length]), side
 
 
 def test_a_tiny_coefficient_is_relaxed_with_its_bound_and_never_zeroed():
-    assert cleaned(0, 10, 1e-8, 0) == (clean.REPAIRED, [1], pytest.approx(1 - 1e-7, abs=1e-10))
-    assert cleaned(-10, 0, -1e-8, 0) == (clean.REPAIRED, [1], pytest.approx(1 - 1e-7, abs=1e-10))
+    assert cleaned(0, 10, 1e-8, 0) == (safeguards.REPAIRED, [1], pytest.approx(1 - 1e-7, abs=1e-10))
+    assert cleaned(-10, 0, -1e-8, 0) == (
+        safeguards.REPAIRED,
+        [1],
+        pytest.approx(1 - 1e-7, abs=1e-10),
+    )
     verdict, values, side = cleaned(2, np.inf, 1e-8, 2)
-    assert (verdict, values) == (clean.REPAIRED, pytest.approx([1, 1e-6]))
+    assert (verdict, values) == (safeguards.REPAIRED, pytest.approx([1, 1e-6]))
     assert side == pytest.approx(1 + 2 * (1e-6 - 1e-8), abs=1e-10)
-    assert cleaned(-np.inf, np.inf, 1e-8, 0)[0] == clean.RATIO
+    assert cleaned(-np.inf, np.inf, 1e-8, 0)[0] == safeguards.RATIO
 
 
 def cuts_of(rows, lower):
@@ -219,7 +222,7 @@ def cuts_of(rows, lower):
 
 
 def test_the_pool_passes_over_parallel_cuts_and_forgets_old_ones():
-    pool, origin = ExplicitPool(2, Clock()), np.zeros(2)
+    pool, origin = CutPool(2, Clock()), np.zeros(2)
     pool.put(cuts_of([[1, 1], [1, 1.0001], [1, -1], [1, 2]], [2, 3, 1, -1]))
     assert list(pool.take_violated(origin, Limits(9, 99)).lower) == [3, 1]
     pool.age(1)

@@ -16,12 +16,12 @@ from benchmarks.generators import lot_sizing
 from benchmarks.limits import production_plan
 from benchmarks.unseen import knapsacks
 from cgl_multirow import MultiRowCutGenerator, solve
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.points import holds_once_rounded
-from cgl_multirow.solvers import conversation
-from cgl_multirow.solvers.cbc import cylp_search, process
-from cgl_multirow.solvers.request import Request
-from cgl_multirow.solving.engines import engine
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.points import holds_once_rounded
+from cgl_multirow.hosts import conversation
+from cgl_multirow.hosts.cbc import cylp_search, process
+from cgl_multirow.hosts.request import Request
+from cgl_multirow.solveloop.engines import engine
 
 PACKING = knapsacks(1, items=30, resources=4)
 BEST = optimum(PACKING)

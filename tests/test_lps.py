@@ -5,13 +5,13 @@ import pytest
 from scipy import sparse
 
 from cgl_multirow import Model
-from cgl_multirow.arrays import BASIC
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.cuts import cuts_from
-from cgl_multirow.solvers.clp import Lp
-from cgl_multirow.solvers.lazy import LazyLp
-from cgl_multirow.solvers.lp_choice import lp_for
-from cgl_multirow.solvers.sifted import SiftedLp
+from cgl_multirow.core.arrays import BASIC
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.cuts import cuts_from
+from cgl_multirow.hosts.clp import Lp
+from cgl_multirow.hosts.lazy import LazyLp
+from cgl_multirow.hosts.lp_choice import lp_for
+from cgl_multirow.hosts.sifted import SiftedLp
 from cgl_multirow.tableau.start import starting_status
 from cgl_multirow.tableau.system import system_of
 

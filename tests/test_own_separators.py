@@ -25,9 +25,9 @@ from cgl_multirow import (
     tighten,
 )
 from cgl_multirow.bench.methods import measure, measure_own
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files.solutions import write_solution
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.tableau import optimal
+from cgl_multirow.separators import users_tableau
 
 
 def gomory(t, beta=1.0):
@@ -67,9 +67,11 @@ def test_the_tableau_holds_at_every_feasible_point(kind):
 
 
 def test_rows_are_read_on_demand_in_the_order_asked_and_stay_sparse(monkeypatch):
-    asked, honest = [], optimal.read_tableau
+    asked, honest = [], users_tableau.read_tableau
     monkeypatch.setattr(
-        optimal, "read_tableau", lambda b, s, *a, **k: asked.append(len(s)) or honest(b, s, *a, **k)
+        users_tableau,
+        "read_tableau",
+        lambda b, s, *a, **k: asked.append(len(s)) or honest(b, s, *a, **k),
     )
     t = optimal_tableau(lot_sizing(0, 20, 20))
     rays = t.rays(t.columns[[5, 2, 5]])

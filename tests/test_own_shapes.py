@@ -7,18 +7,16 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import KINDS, BuildEverything, extreme_points, knapsacks, random_model
+from support import KINDS, extreme_points, knapsacks, random_model, scanned_and_built
 
 from benchmarks.generators import fixed_charge, lot_sizing
 from benchmarks.own_shapes import OUR_TRIANGLES, without_closed_forms
 from cgl_multirow import InputError, MultiRowCutGenerator, Shape, UnboundedError, hull, tighten
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.options import options_for
-from cgl_multirow.geometry import lattice, strengthening
-from cgl_multirow.geometry.shapes import SHAPES
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.rounds.run import Run
-from cgl_multirow.separation import estimates
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.cutloop.options import options_for
+from cgl_multirow.hull import coefficients, lattice
+from cgl_multirow.hull.shapes import SHAPES
+from cgl_multirow.separators.shapes import estimates
 
 ROOT2 = math.sqrt(2)
 WIDE = Shape("wide", faces=[(0, -1, 0), (-1, 1, 1), (1, 1, 2)])
@@ -115,10 +113,7 @@ def test_the_scan_reaches_the_bound_of_building_a_shape_on_every_pair(shape, str
     options = options_for("paper", rounds=1, families=["gmi", shape], strengthen=strengthen)
     for seed in range(4):
         for model in (knapsacks(seed), lot_sizing(seed, 2, 6), fixed_charge(seed, 7)):
-            scanned, built = (
-                Run(model, options, Clock(), procedure=procedure).result()
-                for procedure in (None, BuildEverything)
-            )
+            scanned, built = scanned_and_built(model, options)
             gain = abs(built.bound - built.lp_bound)
             assert scanned.bound == pytest.approx(built.bound, abs=1e-6 + 1e-4 * gain)
 
@@ -141,7 +136,7 @@ def test_the_coefficient_of_a_users_polygon_matches_its_definition():
             for ray in np.c_[a, b]
         ]
         expected, pair = weight @ [*whole[:20], *plain[20:]], (a, b, weight, 20, 20, 10)
-        rule, room = strengthening.MODULAR_OR_PLAIN, np.ones(faces)
+        rule, room = coefficients.MODULAR_OR_PLAIN, np.ones(faces)
         assert estimates.lattice_free_activity(pair, theta, faces, 1e9) == pytest.approx(expected)
         assert estimates.any_activity(pair, rule, theta, room, faces, room) == pytest.approx(
             expected

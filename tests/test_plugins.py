@@ -16,13 +16,14 @@ from scipy import sparse
 from support import KINDS, extreme_points, optimum, random_model, same_model
 
 from benchmarks.generators import lot_sizing
+from benchmarks.unseen import knapsacks
 from cgl_multirow import InputError, Model, MultiRowCutGenerator, MultiRowSeparator, read_model
 from cgl_multirow.bench.manifest import manifest
+from cgl_multirow.core.model import infeasibility
 from cgl_multirow.files.write import write_model
-from cgl_multirow.problem.model import infeasibility
-from cgl_multirow.solvers import clp
-from cgl_multirow.solvers.cbc import process
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.hosts import clp
+from cgl_multirow.hosts.cbc import process
+from cgl_multirow.solveloop.solve import solve
 
 MODEL = lot_sizing(3, 4, 8)
 OPTIMUM = optimum(MODEL)
@@ -208,12 +209,12 @@ def test_every_status_is_named(solver, model, status):
 
 
 def test_a_time_limit_gives_an_incumbent_and_a_bound_in_the_models_sense(solver):
-    hard = lot_sizing(0, 15, 30)
-    found = solve(
-        replace(hard, objective=-hard.objective, maximize=True, offset=1e7), solver, time_limit=1.5
-    )
+    hard = knapsacks(0, items=150, resources=15)
+    model = replace(hard, objective=-hard.objective, maximize=True, offset=1e7)
+    found = solve(model, solver, time_limit=2)
     assert found.status == "time_limit"
-    assert found.bound is None or (found.objective or 0) < found.bound < 1e7
+    assert found.objective == model.objective @ found.x + 1e7
+    assert 1e7 < found.objective < found.bound <= optimum(model, integer=False) + 0.1
 
 
 @pytest.mark.parametrize(
@@ -294,7 +295,7 @@ def test_a_generator_serves_one_solve_after_another():
 
 def test_a_separator_serves_one_solve_after_another_at_every_depth():
     pytest.importorskip("pyscipopt")
-    from cgl_multirow.solvers.scip import loaded
+    from cgl_multirow.hosts.scip import loaded
 
     batches = []
     separator = MultiRowSeparator(preset="strong", rounds=1, on_cuts=batches.append)
@@ -311,8 +312,9 @@ def test_a_separator_serves_one_solve_after_another_at_every_depth():
 
 def test_our_use_of_highs_leaves_the_callers_threads_alone(mps):
     code = (
-        "import highspy, sys; from cgl_multirow import read_model;"
-        "from cgl_multirow.solvers import verdicts; from cgl_multirow.control.clock import Clock;"
+        "import highspy, sys; from benchmarks.unseen import knapsacks
+from cgl_multirow import read_model;"
+        "from cgl_multirow.hosts import verdicts; from cgl_multirow.core.clock import Clock;"
         "verdicts.settle_lp(read_model(sys.argv[1]), Clock()); h = highspy.Highs();"
         "h.setOptionValue('threads', 4); h.readModel(sys.argv[1]);"
         "assert h.run() == highspy.HighsStatus.kOk"

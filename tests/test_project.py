@@ -13,32 +13,22 @@ from pathlib import Path
 
 import pytest
 
-from cgl_multirow import EXAMPLE, jit, tighten
-from cgl_multirow.control.options import FAMILIES
+from cgl_multirow import EXAMPLE, tighten
+from cgl_multirow.core import jit
+from cgl_multirow.cutloop.example import example
+from cgl_multirow.cutloop.options import FAMILIES
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.files.write import write_model
-from cgl_multirow.rounds.example import example
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.solveloop.solve import solve
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "cgl_multirow"
 LAYERS = (
-    *(
-        "errors",
-        "arrays",
-        "jit",
-        "problem",
-        "geometry",
-        "control",
-        "reformulation",
-        "tableau",
-        "separation",
-    ),
-    *("hull", "solvers", "files", "verifier", "certificate", "rounds", "proof", "plugins"),
-    *("solving", "adaptors", "bench", "plots", "__init__", "cli", "__main__"),
+    *("core", "files", "presolve", "tableau", "hosts", "hull", "certificate", "separators"),
+    *("cutloop", "solveloop", "adaptors", "bench", "plots", "__init__", "cli", "__main__"),
 )
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "miplib3cv2" / "README.md"]
-LOOSE_AND_IN_ODD_UNITS = """Minimize
+LOOSE_AND_BADLY_SCALED = """Minimize
  cost: x + 9 y + 2 n
 Subject To
  a: 1e-5 x + 3e-5 n >= 7e-5
@@ -52,8 +42,8 @@ End
 """
 
 
-def imports_by_layer():
-    for path in PACKAGE.rglob("*.py"):
+def imports_by_layer(folder=PACKAGE):
+    for path in folder.rglob("*.py"):
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
@@ -68,15 +58,32 @@ def test_imports_run_one_way():
             assert LAYERS.index(imported) <= LAYERS.index(layer), (layer, inside)
 
 
-def test_only_the_solvers_layer_imports_a_solver():
+def test_only_the_hosts_import_a_solver():
     solvers = ("cylp", "highspy", "pyscipopt")
-    assert {layer for layer, names in imports_by_layer() if names[0] in solvers} == {"solvers"}
+    assert {layer for layer, names in imports_by_layer() if names[0] in solvers} == {"hosts"}
 
 
 def test_the_verifier_shares_no_code_with_the_generator():
-    own = {n[1] for layer, n in imports_by_layer() if (layer, n[0]) == ("verifier", PACKAGE.name)}
-    assert own == {"verifier", "problem", "errors"}
-    assert ("certificate", "verifier") not in {(at, *n[1:2]) for at, n in imports_by_layer()}
+    inside = [
+        names[1:3]
+        for _, names in imports_by_layer(PACKAGE / "certificate" / "verifier")
+        if names[0] == PACKAGE.name
+    ]
+    assert {name[1] for name in inside if name[0] == "core"} == {"model", "errors"}
+    assert {".".join(name) for name in inside if name[0] != "core"} == {"certificate.verifier"}
+    for path in (PACKAGE / "certificate").glob("*.py"):
+        assert "certificate.verifier" not in path.read_text()
+
+
+def test_the_architecture_lists_the_folders_in_their_order():
+    listed = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "architecture.md").read_text(), re.M)
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert [name for name in listed if name in LAYERS] == [n for n in LAYERS if n in folders]
+
+
+def test_no_separator_keeps_accounts_or_reads_the_time():
+    for path in (PACKAGE / "separators").rglob("*.py"):
+        assert not re.search(r"statistics|\bnow\b\(|\.seconds", path.read_text()), path
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -130,10 +137,10 @@ def test_every_json_key_is_documented(cli_json, example_file, tmp_path):
     ("kernels", "changed"),
     [
         ("tableau/rows.py", "tableau/factor.py"),
-        ("tableau/rows.py", "control/clock.py"),
-        ("separation/scan.py", "separation/estimates.py"),
+        ("tableau/rows.py", "core/clock.py"),
+        ("separators/shapes/scan.py", "separators/shapes/estimates.py"),
         ("tableau/rows.py", "tableau/records.py"),
-        ("separation/build.py", "geometry/strengthening.py"),
+        ("separators/shapes/build.py", "hull/coefficients.py"),
     ],
 )
 def test_a_change_to_an_imported_file_renews_the_kernel_cache(monkeypatch, kernels, changed):
@@ -160,7 +167,7 @@ def test_no_kernel_is_left_to_load_in_a_timed_run():
 import gc, numba
 from benchmarks.small_models import FAMILIES, case
 from cgl_multirow import solve
-from cgl_multirow.rounds.example import load_kernels
+from cgl_multirow.cutloop.example import load_kernels
 
 def loaded():
     kernels = (k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher)
@@ -208,7 +215,7 @@ def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_fold
         for _ in range(2)
     )
     assert ("Compiling" in cold.stderr, warm.stderr) == (True, "")
-    (tmp_path / "loose.lp").write_text(LOOSE_AND_IN_ODD_UNITS)
+    (tmp_path / "loose.lp").write_text(LOOSE_AND_BADLY_SCALED)
     for command in (["solve"], ["cuts", "--preset", "strong", "--families", ",".join(FAMILIES)]):
         later = run(
             site / "bin" / "cgl-multirow", *command, "loose.lp", env=environment, cwd=tmp_path

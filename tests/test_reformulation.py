@@ -9,10 +9,10 @@ from support import KINDS, extreme_points, optimum, random_model
 from benchmarks.generators import fixed_charge, location, lot_sizing, single_item
 from benchmarks.small_models import in_other_units
 from cgl_multirow import InputError, Model, UnboundedError, check, hull, tighten
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.reports import gap_closed
-from cgl_multirow.reformulation import reductions, working
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.gaps import gap_closed
+from cgl_multirow.presolve import presolved, reductions
+from cgl_multirow.solveloop.solve import solve
 
 INF = np.inf
 FAMILIES = {
@@ -27,7 +27,9 @@ def reduce(rows, upper, col_upper, integer, lower=None):
     width = len(col_upper)
     sides = lower or [-INF] * len(upper), upper
     model = Model(np.zeros(width), rows, *sides, np.zeros(width), col_upper, integer)
-    return reductions.reduced(model, np.zeros(width), Clock(), reductions.Steps()).model
+    return reductions.reduced(
+        model, np.zeros(width), Clock(), reductions.PresolveParameters()
+    ).model
 
 
 def test_a_big_m_shrinks_to_what_other_rows_allow():
@@ -58,9 +60,11 @@ def worst_miss(kind, seeds):
     """Of a feasible point, on the reduced model's rows, bounds, integers, links and cliques."""
     worst = 0.0
     for model in (random_model(seed, kind) for seed in seeds):
-        given = working.rescaled(model)
-        better = working.reformulated(given, np.zeros(7), Clock(), reductions.Steps())
-        small, (links, cliques) = better.model, better.logic
+        given = presolved.rescaled(model)
+        better = presolved.reformulated(
+            given, np.zeros(7), Clock(), reductions.PresolveParameters()
+        )
+        small, (vbounds, cliques) = better.model, better.logic
         for point in extreme_points(model):
             x = (point / better.scaling.columns)[better.columns]
             activity, true = small.matrix @ x, np.column_stack([1 - x, x]).ravel()
@@ -68,7 +72,9 @@ def worst_miss(kind, seeds):
                 np.abs(better.point(x) - point),
                 *(small.row_lower - activity, activity - small.row_upper),
                 *(small.col_lower - x, x - small.col_upper, np.abs(x - np.rint(x))[small.integer]),
-                links.sign * x[links.column] - links.constant - links.slope * x[links.switch],
+                vbounds.sign * x[vbounds.column]
+                - vbounds.constant
+                - vbounds.slope * x[vbounds.indicator],
                 np.diff(np.r_[0, true[cliques.literals].cumsum()][cliques.starts]) - 1,
             ]
             worst = max(worst, np.concatenate(misses).max())
@@ -93,12 +99,16 @@ def test_a_wrong_reduction_is_caught(monkeypatch):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_users_lp_with_the_cuts_has_the_bound(kind):
-    for model in (random_model(seed, kind) for seed in range(200, 208)):
+    reduced = 0
+    for model in (random_model(seed, kind) for seed in range(200, 212)):
         try:
             result = tighten(model, "strong", rounds=1, families=["gmi"])
         except UnboundedError:
             continue
         assert result.bound == pytest.approx(optimum(model, False, cuts=result.cuts), abs=1e-5)
+        others = result.cuts[result.cuts.families != "reduction"]
+        reduced += abs(result.bound - optimum(model, False, cuts=others)) > 1e-3
+    assert reduced >= 2
 
 
 @pytest.mark.parametrize("family", FAMILIES)

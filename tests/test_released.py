@@ -7,7 +7,7 @@ import pytest
 from surface import surface
 
 from cgl_multirow import Result, tighten
-from cgl_multirow.rounds.example import example
+from cgl_multirow.cutloop.example import example
 
 RELEASES = sorted(Path(__file__).with_name("released").glob("*.txt"))
 RENAMED = {"Result(1: status)": "Result(1: reason)"}

@@ -10,12 +10,12 @@ from benchmarks.generators import fixed_charge, location, lot_sizing
 from benchmarks.small_models import in_other_units
 from cgl_multirow import Model, read_model, tighten
 from cgl_multirow.bench.methods import permuted
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.cuts import cuts_from
-from cgl_multirow.problem.safe_scales import safely_scaled
-from cgl_multirow.solvers.request import Request
-from cgl_multirow.solving.engines import engine
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.cuts import cuts_from
+from cgl_multirow.core.safe_scales import safely_scaled
+from cgl_multirow.hosts.request import Request
+from cgl_multirow.solveloop.engines import engine
+from cgl_multirow.solveloop.solve import solve
 
 
 def as_stored(matrix):

@@ -15,10 +15,10 @@ from support import optimum
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
 from cgl_multirow import InputError, Model, solve, tighten
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.files.write import write_model
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.solvers.cbc import process, through_cylp
+from cgl_multirow.hosts.cbc import process, through_cylp
 
 LEAST = knapsacks(1, items=30, resources=4)
 MOST = replace(LEAST, objective=-LEAST.objective, maximize=True, offset=100.0)

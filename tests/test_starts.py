@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.fuzz import solution_files
 from cgl_multirow import InputError, Model, solve
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files.solutions import read_solution, write_solution
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
 
 THREE = Model([1, 1, 1], [[1, 1, 1]], [0], [99], [0, 0, 2], [9] * 3, [1] * 3, col_names=[*"abc"])
 

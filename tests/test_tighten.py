@@ -3,7 +3,6 @@ import os
 import signal
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,12 +14,11 @@ from benchmarks.generators import lot_sizing
 from cgl_multirow import InfeasibleError, InputError, Model, UnboundedError, read_model, tighten
 from cgl_multirow.bench.manifest import manifest
 from cgl_multirow.bench.methods import PAPER_METHODS
-from cgl_multirow.control import clock
-from cgl_multirow.control.options import options_for
-from cgl_multirow.control.reports import gap_closed
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.rounds.run import Run
-from cgl_multirow.solvers import clp
+from cgl_multirow.core import clock
+from cgl_multirow.core.gaps import gap_closed
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.cutloop.strong import StrongDriver
+from cgl_multirow.hosts import clp
 
 PRESETS = ["paper", "strong"]
 
@@ -234,6 +232,7 @@ def test_a_malformed_model_is_refused(change, message):
         ({"time_limit": np.nan}, "time_limit"),
         ({"time_limit": -1}, "time_limit"),
         ({"effort": 0}, "effort"),
+        ({"max_cuts": 0}, "max_cuts"),
         ({"strengthen": "no"}, "strengthen"),
         ({"on_cuts": 3}, "on_cuts"),
     ],
@@ -267,13 +266,11 @@ def test_repeated_calls_do_not_grow_memory():
     assert megabytes_after(100) < settled + 5
 
 
-def test_the_strong_preset_takes_the_papers_cuts_where_it_would_fall_behind():
-    def idle(relaxation, options):
-        return SimpleNamespace(play=lambda: False, reason="stalled")
-
+def test_the_strong_preset_takes_the_papers_cuts_where_it_would_fall_behind(monkeypatch):
+    monkeypatch.setattr(StrongDriver, "play", lambda _: False)
     model = lot_sizing(2, 3, 8)
     model = replace(model, col_lower=np.arange(len(model.objective)) == len(model.objective) - 8)
-    result = Run(model, options_for("strong"), clock.Clock(), procedure=idle).result()
+    result = tighten(model, "strong")
     assert (
         result.bound >= tighten(model).bound - 1e-6 > result.rounds[0].families["reduction"].bound
     )

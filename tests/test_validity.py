@@ -1,6 +1,7 @@
 """No cut removes a feasible point, and these tests would notice if one did."""
 
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from support import (
     EVERYTHING,
     KINDS,
-    BuildEverything,
+    building_everything,
     extreme_points,
     optimum,
     random_model,
@@ -16,10 +17,10 @@ from support import (
 )
 
 from cgl_multirow import Model, UnboundedError, tighten
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.options import LOGICAL_FAMILIES, PRESETS, Options
-from cgl_multirow.geometry import catalogue, strengthening
-from cgl_multirow.rounds import relaxation, run
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.cutloop import relaxation, run
+from cgl_multirow.cutloop.options import FAMILIES, PRESETS, Options
+from cgl_multirow.hull import catalogue, coefficients
 
 YARDSTICK = Options(
     rounds=3,
@@ -42,8 +43,8 @@ PROCEDURES = {
 def cuts_on(model, options):
     batches = []
     try:
-        procedure = BuildEverything if options.families == YARDSTICK.families else None
-        run.Run(model, options, Clock(), batches.append, procedure=procedure).result()
+        with building_everything() if options.families == YARDSTICK.families else nullcontext():
+            run.Run(model, options, Clock(), batches.append).result()
     except UnboundedError:
         return []
     return batches
@@ -77,7 +78,7 @@ def test_each_family_alone_gives_valid_cuts(family):
     assert worst <= 1e-9
 
 
-@pytest.mark.parametrize("family", [*LOGICAL_FAMILIES, "objective"])
+@pytest.mark.parametrize("family", [f for f in FAMILIES if f not in catalogue.FAMILIES])
 def test_each_family_without_a_shape_gives_valid_cuts(family):
     options = Options(rounds=3, families=(family,), general_integers=True, reformulate=True)
     worst, counts = worst_violation(["logic", "switches"], range(150), options)
@@ -108,7 +109,7 @@ def test_the_bound_is_that_of_the_lp_with_the_kept_cuts(preset):
 def test_modularizing_a_cone_is_caught(monkeypatch):
     ours = catalogue.catalogue_for(YARDSTICK.families, ())
     rules = ours.table.rule.copy()
-    rules[catalogue.shapes_of("cone")] = strengthening.MODULAR
+    rules[catalogue.shapes_of("cone")] = coefficients.MODULAR
     monkeypatch.setattr(ours, "table", ours.table._replace(rule=rules))
     assert worst_violation(["binary"], range(50), YARDSTICK)[0] > 1e-3
 

@@ -11,8 +11,8 @@ import pytest
 from support import random_model
 
 from cgl_multirow import Model, tighten
+from cgl_multirow.certificate.verifier.proof import verify
 from cgl_multirow.files.write import write_model
-from cgl_multirow.verifier.proof import verify
 
 INF = np.inf
 BATCHES = Model([1, 0], [[-1, 7]], [10], [10], [0, 0], [INF, 9], [0, 1], col_names=["spare", "n"])

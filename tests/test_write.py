@@ -12,9 +12,9 @@ import pytest
 from support import optimum, random_model
 
 from cgl_multirow import InputError, Model, read_model, tighten
+from cgl_multirow.cutloop.example import example
 from cgl_multirow.files import write
 from cgl_multirow.files.atomic import replacing
-from cgl_multirow.rounds.example import example
 
 AWKWARD = ("a b", "a_b", "x[1,2]", "1st", "inflow", "end", "Größe")
 

@@ -1,24 +1,22 @@
 """What ``attach`` returns: a CyCbcModel whose ``solve`` is ours, and so is checked."""
 
-import contextlib
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 from operator import methodcaller
 from typing import Any
 
-from cgl_multirow.arrays import Floats
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.errors import InfeasibleError, InputError, UnboundedError
-from cgl_multirow.plugins.callback import CutCallback
-from cgl_multirow.problem.model import Model, has_same_data
-from cgl_multirow.rounds.tighten import tighten
-from cgl_multirow.solvers.cbc import through_cylp
-from cgl_multirow.solvers.request import NO_NODE_LIMIT, Request
-from cgl_multirow.solving import risks
-from cgl_multirow.solving.solution import Solution
-from cgl_multirow.solving.solve import solve_with
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.errors import InfeasibleError, InputError, UnboundedError, warn_and_go_on
+from cgl_multirow.core.model import Model, has_same_data
+from cgl_multirow.cutloop.tighten import tighten
+from cgl_multirow.hosts.cbc import through_cylp
+from cgl_multirow.hosts.request import NO_NODE_LIMIT, Request
+from cgl_multirow.solveloop import risks
+from cgl_multirow.solveloop.callback import CutCallback
+from cgl_multirow.solveloop.solution import Solution
+from cgl_multirow.solveloop.solve import solve_with
 
 _STATUSES = {
     "optimal": "solution",
@@ -45,8 +43,7 @@ _SETTINGS = (
 def warn_of_risks(model: Model, remedy: str) -> None:
     if found := risks.for_plain_cbc(model):
         message = f"CBC can give a wrong answer on a model with {' and '.join(found)}. {remedy}"
-        with contextlib.suppress(UserWarning):  # even where warnings are errors
-            warnings.warn(message, stacklevel=3)
+        warn_and_go_on(message, UserWarning, 3)
 
 
 class CheckedCbcModel(through_cylp.CyCbcModel):  # type: ignore[misc]

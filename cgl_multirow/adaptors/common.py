@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats
-from cgl_multirow.errors import InfeasibleError, InputError
-from cgl_multirow.problem.model import Model, infeasibility
-from cgl_multirow.solvers.highs import lp_duals
-from cgl_multirow.solving.solution import Solution
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.errors import InfeasibleError, InputError
+from cgl_multirow.core.model import Model, infeasibility
+from cgl_multirow.hosts.highs import lp_duals
+from cgl_multirow.solveloop.solution import Solution
+from cgl_multirow.solveloop.solve import solve
 
 
 def refusal(what: str) -> InputError:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.adaptors.common import Outcome, outcome_of, refusal
-from cgl_multirow.errors import SolverError, import_extra
-from cgl_multirow.problem.model import Model
+from cgl_multirow.core.errors import SolverError, import_extra
+from cgl_multirow.core.model import Model
 
 cvxpy: Any = import_extra("cvxpy", "cvxpy")
 _conic: Any = import_extra("cvxpy.reductions.solvers.conic_solvers.conic_solver", "cvxpy")

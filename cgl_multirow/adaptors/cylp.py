@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from cgl_multirow.adaptors.checked_cbc import checked_cbc, warn_of_risks
-from cgl_multirow.errors import InfeasibleError, SolverError
-from cgl_multirow.plugins.callback import CutCallback
-from cgl_multirow.plugins.statistics import Statistics
-from cgl_multirow.problem.cuts import Cuts
-from cgl_multirow.rounds.tighten import as_model
-from cgl_multirow.solvers import clp
-from cgl_multirow.solvers.cbc import through_cylp
+from cgl_multirow.core.cuts import Cuts
+from cgl_multirow.core.errors import InfeasibleError, SolverError
+from cgl_multirow.cutloop.first_lp import as_model
+from cgl_multirow.hosts import clp
+from cgl_multirow.hosts.cbc import through_cylp
+from cgl_multirow.solveloop.callback import CutCallback
+from cgl_multirow.solveloop.statistics import Statistics
 
 
 class MultiRowCutGenerator:

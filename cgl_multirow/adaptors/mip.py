@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.adaptors.common import Rows, refusal
-from cgl_multirow.control.arguments import check_positive, check_time_limit
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.errors import InfeasibleError, InputError, UnboundedError, import_extra
-from cgl_multirow.plugins.look import brief_run
-from cgl_multirow.problem.model import Model
+from cgl_multirow.core.arguments import check_positive, check_time_limit
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.errors import InfeasibleError, InputError, UnboundedError, import_extra
+from cgl_multirow.core.model import Model
+from cgl_multirow.solveloop.trial import brief_run
 
 mip: Any = import_extra("mip", "mip")
 

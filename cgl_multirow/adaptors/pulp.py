@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.adaptors.common import Outcome, Rows, outcome_of, refusal, sides
-from cgl_multirow.errors import InputError, SolverError, import_extra
-from cgl_multirow.problem.model import Model
-from cgl_multirow.solving.solution import Solution
+from cgl_multirow.core.errors import InputError, SolverError, import_extra
+from cgl_multirow.core.model import Model
+from cgl_multirow.solveloop.solution import Solution
 
 pulp: Any = import_extra("pulp", "pulp")
 

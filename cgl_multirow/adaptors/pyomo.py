@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.adaptors.common import Outcome, Rows, outcome_of, refusal, sides
-from cgl_multirow.errors import InputError, import_extra
-from cgl_multirow.problem.model import Model
+from cgl_multirow.core.errors import InputError, import_extra
+from cgl_multirow.core.model import Model
 
 pyo: Any = import_extra("pyomo.environ", "pyomo")
 _opt: Any = import_extra("pyomo.opt", "pyomo")

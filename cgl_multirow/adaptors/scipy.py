@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
 from cgl_multirow.adaptors.common import outcome_of, refusal
-from cgl_multirow.errors import InputError, SolverError
-from cgl_multirow.problem.model import Model
-from cgl_multirow.solving.solution import Solution
+from cgl_multirow.core.errors import InputError, SolverError
+from cgl_multirow.core.model import Model
+from cgl_multirow.solveloop.solution import Solution
 
 _OPTIONS = {
     **{name: name for name in ("time_limit", "node_limit", "presolve", "solver", "cuts", "gate")},

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from scipy.special import stdtrit
 
 from cgl_multirow.bench.summary import SECONDS_SHIFT, Row, Summary
-from cgl_multirow.control.reports import gap_closed
+from cgl_multirow.core.gaps import gap_closed
 
 CONFIDENCE = 0.95
 TIE = 0.01

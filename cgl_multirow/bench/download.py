@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from cgl_multirow.bench.manifest import COLLECTIONS, Entry, checksum, manifest, model_name
-from cgl_multirow.control.arguments import check_choice
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.arguments import check_choice
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.files.atomic import replacing
 
 _TIMEOUT = 60

@@ -7,7 +7,7 @@ from typing import Any
 
 from cgl_multirow.bench.jobs import Job, Record, failure, run_job, stop_workers, versions
 from cgl_multirow.bench.own import OwnMethod
-from cgl_multirow.errors import InputError, SolverError, import_extra
+from cgl_multirow.core.errors import InputError, SolverError, import_extra
 
 Content = Callable[[Job], tuple[bytes, OwnMethod | None]]
 Finished = Generator[tuple[Job, Record], None, None]

@@ -12,7 +12,7 @@ from cgl_multirow.bench.jobs import Job, Record
 from cgl_multirow.bench.manifest import checksum, entry_for, model_name, paper_name
 from cgl_multirow.bench.own import OwnMethod
 from cgl_multirow.bench.store import Store
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 
 _NAMES_SHOWN = 8
 

@@ -5,10 +5,13 @@ import hashlib
 import json
 import os
 import platform
+import re
+import select
 import signal
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import metadata
@@ -25,7 +28,10 @@ GRACE_SECONDS = 120
 """Beyond a job's time limit: for start-up, reading, and compiling on a new machine."""
 _PACKAGES = ("cgl-multirow", "cylp", "numpy", "scipy", "numba", "highspy", "pyscipopt")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_workers: set[int] = set()
+_groups: set[int] = set()
+"""Of the processes that are running."""
+_idle: list["subprocess.Popen[bytes]"] = []
+"""Workers that wait for a job."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +57,23 @@ def versions() -> dict[str, str]:
     return found | {"code": code.hexdigest()[:12]}
 
 
+@cache
+def hardware() -> str:
+    cpu = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError, TypeError):
+        cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[1]  # type: ignore[index]
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    return f"{cpu}, {os.cpu_count()} cores, {memory:.0f} GB of memory, {platform.system()}"
+
+
 def record_of(job: Job, outcome: dict[str, Any]) -> Record:
-    return {"format": FORMAT_VERSION, "job": asdict(job), "versions": versions(), **outcome}
+    return {
+        "format": FORMAT_VERSION,
+        "job": asdict(job),
+        "versions": versions(),
+        "hardware": hardware(),
+        **outcome,
+    }
 
 
 def failure(job: Job, reason: str) -> Record:
@@ -60,44 +81,69 @@ def failure(job: Job, reason: str) -> Record:
 
 
 def stop_workers() -> None:
-    for pid in list(_workers):
-        _stop(pid)
+    for group in list(_groups):
+        _stop(group)
+    while _idle:
+        _idle.pop().communicate()
 
 
-def _stop(pid: int) -> None:
-    _workers.discard(pid)
+def _stop(group: int) -> None:
+    _groups.discard(group)
     with contextlib.suppress(ProcessLookupError):
-        os.killpg(pid, signal.SIGKILL)
+        os.killpg(group, signal.SIGKILL)
+
+
+def _worker() -> "subprocess.Popen[bytes]":
+    """It ends itself when its input closes, so it never outlives this process."""
+    with contextlib.suppress(IndexError):
+        while (worker := _idle.pop()).poll() is not None:
+            _groups.discard(worker.pid)
+        return worker
+    command, pipe = [sys.executable, "-P", "-m", "cgl_multirow.bench.worker"], subprocess.PIPE
+    worker = subprocess.Popen(
+        command, 0, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD, start_new_session=True
+    )
+    _groups.add(worker.pid)
+    return worker
+
+
+def _exit_status(folder: str, seconds: float) -> int | None:
+    """Of the job in a folder, or None if it had to be killed."""
+    worker: Any = _worker()
+    deadline, replies = time.monotonic() + seconds, list[int]()
+    with contextlib.suppress(BrokenPipeError):
+        worker.stdin.write(json.dumps([folder, os.getcwd()]).encode() + b"\n")
+    while (
+        len(replies) < 2
+        and select.select([worker.stdout], [], [], max(0, deadline - time.monotonic()))[0]
+    ):
+        if not (line := worker.stdout.readline()):
+            break
+        if found := re.search(rb"job (-?[0-9]+)$", line):  # its process, and then its status
+            replies.append(int(found[1]))
+            _groups.add(replies[0])
+    for group in replies[:1]:
+        _stop(group)
+    if len(replies) == 2:
+        _idle.append(worker)
+        return replies[1]
+    _stop(worker.pid)
+    worker.communicate()
+    return worker.returncode if time.monotonic() < deadline else None
 
 
 def run_job(job: Job, content: bytes, own: OwnMethod | None = None) -> Record:
     """The model and the method come whole, so that a remote worker needs no shared disk."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model").write_bytes(content)
-        Path(folder, "job.json").write_text(json.dumps(asdict(job)))
-        Path(folder, "own.json").write_text(json.dumps(own and asdict(own)))
-        with Path(folder, "log").open("wb") as log:
-            # The worker ends itself when its input closes, so it never outlives this process.
-            worker = subprocess.Popen(
-                [sys.executable, "-P", "-m", "cgl_multirow.bench.worker", folder],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=os.environ | _ONE_THREAD | {"TMPDIR": folder},
-                start_new_session=True,
-            )
-        _workers.add(worker.pid)
-        with worker:
-            try:
-                worker.wait(job.time_limit + GRACE_SECONDS)
-            except subprocess.TimeoutExpired:
-                return failure(job, f"killed: far over the time limit of {job.time_limit:g} s")
-            finally:
-                _stop(worker.pid)
-        if worker.returncode == 0:
-            return record_of(job, json.loads(Path(folder, "outcome.json").read_text()))
+        Path(folder, "job.json").write_text(json.dumps([asdict(job), own and asdict(own)]))
+        Path(folder, "log").touch()
+        if (status := _exit_status(folder, job.time_limit + GRACE_SECONDS)) is None:
+            return failure(job, f"killed: far over the time limit of {job.time_limit:g} s")
+        if status == 0 and (outcome := Path(folder, "outcome.json")).exists():
+            return record_of(job, json.loads(outcome.read_text()))
         last_words = Path(folder, "log").read_text(errors="replace").strip().rpartition("\n")[2]
-    cause = signal.strsignal(-worker.returncode) if worker.returncode < 0 else "an error"
+    cause = signal.strsignal(-status) if status < 0 else "an error"
     return failure(
         job, f"crashed ({cause}) under a limit of {job.memory_mb} MB: {last_words[:200]}"
     )

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.bench.peers import PEERS, run_peer
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.control.options import like_for_like
-from cgl_multirow.errors import InputError, described
-from cgl_multirow.problem.model import Model, with_columns
-from cgl_multirow.rounds.example import load_kernels
-from cgl_multirow.rounds.result import Result
-from cgl_multirow.rounds.tighten import tighten
-from cgl_multirow.solving.engines import SOLVERS
-from cgl_multirow.solving.solution import Solution
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.errors import InputError, described
+from cgl_multirow.core.model import Model, with_columns
+from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow.cutloop.options import like_for_like
+from cgl_multirow.cutloop.result import Result
+from cgl_multirow.cutloop.tighten import tighten
+from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.solveloop.solution import Solution
+from cgl_multirow.solveloop.solve import solve
 
 PAPER_METHODS = {
     "gmi": ("gmi",),
@@ -28,6 +28,7 @@ PAPER_METHODS = {
     "both": ("gmi", "triangle", "cone"),
 }
 STRONG = "strong"
+COUNTS = "considered", "built", "added", "kept"
 ROOTS = tuple(f"{solver} root" for solver in SOLVERS)
 
 
@@ -121,6 +122,7 @@ def _of_solve(found: Solution) -> dict[str, Any]:
         "seconds": found.seconds,
         "objective": found.objective,
         "nodes": found.nodes,
+        "added": [found.statistics.cuts_added],
     }
 
 
@@ -135,6 +137,6 @@ def _of_rounds(result: Result, seconds: float) -> dict[str, Any]:
             count: [
                 sum(getattr(f, count) for f in done.families.values()) for done in result.rounds
             ]
-            for count in ("considered", "built", "kept")
+            for count in COUNTS
         },
     }

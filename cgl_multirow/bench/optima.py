@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cgl_multirow.bench.manifest import model_name
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.files.text import LineError, TextFile, naming, number, quoted
 
 Lines = list[tuple[int, str]]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cgl_multirow.control.loading import load
-from cgl_multirow.control.options import options_for
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.loading import load
+from cgl_multirow.cutloop.options import options_for
 
 
 @dataclass(frozen=True)

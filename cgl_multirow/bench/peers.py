@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from cgl_multirow.bench.manifest import shipped
-from cgl_multirow.errors import MissingExtraError, SolverError
+from cgl_multirow.core.errors import MissingExtraError, SolverError
+from cgl_multirow.core.model import Model, cost_of, own_sense
 from cgl_multirow.files.atomic import replacing
 from cgl_multirow.files.write import write_model
-from cgl_multirow.problem.model import Model, cost_of, own_sense
 
 PEERS = ("CglGomory", "CglGMI", "CglTwomir", "CglRedSplit2", "CglLandP")
 

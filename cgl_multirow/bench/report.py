@@ -9,6 +9,7 @@ from pathlib import Path
 from cgl_multirow.bench.charts import Chart, charts
 from cgl_multirow.bench.jobs import FORMAT_VERSION
 from cgl_multirow.bench.latex import latex
+from cgl_multirow.bench.methods import COUNTS
 from cgl_multirow.bench.summary import Summary
 from cgl_multirow.bench.svg import as_file
 from cgl_multirow.bench.tables import Table, headline_tables, model_tables
@@ -56,43 +57,24 @@ def _as_text(text: str) -> str:
 def _csv(summary: Summary) -> str:
     out, rounds = io.StringIO(), range(1, summary.experiment.rounds + 1)
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerow(
-        [
-            *(
-                "model",
-                "method",
-                "permutation",
-                "status",
-                "optimum",
-                "gap_closed",
-                *_RESULT_COLUMNS,
-            ),
-            *(f"bound_{after}" for after in rounds),
-            *(f"gap_closed_{after}" for after in rounds),
-            *("error", "format", "sense"),
-        ]
-    )
+    head = ["model", "method", "permutation", "status", "optimum", "gap_closed", *_RESULT_COLUMNS]
+    head += [f"{what}_{after}" for what in ("bound", "gap_closed") for after in rounds]
+    writer.writerow([*head, "error", "format", "sense", *(f"cuts_{what}" for what in COUNTS)])
     for row in summary.rows:
-        has_rounds = "nodes" not in row.result and not row.error
-        writer.writerow(
-            [
-                *(
-                    _as_text(row.model),
-                    _as_text(row.method),
-                    row.seed,
-                    row.result.get("status", "failed"),
-                ),
-                *(
-                    row.optimum,
-                    None if row.error else row.gap(),
-                    *map(row.result.get, _RESULT_COLUMNS),
-                ),
-                *(row.bound(after) if has_rounds else None for after in rounds),
-                *(row.gap(after) if has_rounds else None for after in rounds),
-                *(_as_text(row.error or ""), FORMAT_VERSION),
-                {True: "maximize", False: "minimize"}.get(row.result.get("maximize", "")),
-            ]
-        )
+        result, has_rounds = row.result, "nodes" not in row.result and not row.error
+        cells = [
+            _as_text(row.model),
+            _as_text(row.method),
+            row.seed,
+            result.get("status", "failed"),
+        ]
+        cells += [row.optimum, None if row.error else row.gap(), *map(result.get, _RESULT_COLUMNS)]
+        cells += [
+            of(after) if has_rounds else None for of in (row.bound, row.gap) for after in rounds
+        ]
+        sense = {True: "maximize", False: "minimize"}.get(result.get("maximize", ""))
+        cells += [_as_text(row.error or ""), FORMAT_VERSION, sense, *map(row.count, COUNTS)]
+        writer.writerow(cells)
     return out.getvalue()
 
 
@@ -119,7 +101,7 @@ def _html(summary: Summary, tables: list[Table], drawn: list[Chart]) -> str:
     settings = (
         f"{len(experiment.instances)} models in {len(experiment.seeds)} order(s), "
         f"{experiment.rounds} rounds; {experiment.time_limit:g} s and {experiment.memory_mb} MB "
-        f"for each job. Versions: {'; '.join(sorted(versions))}."
+        f"for each job. Hardware: {summary.hardware}. Versions: {'; '.join(sorted(versions))}."
     )
     first, *others = map(_table, tables)
     pictures = "".join(_section(chart.title, chart.svg) for chart in drawn)

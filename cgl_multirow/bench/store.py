@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cgl_multirow.bench.jobs import FORMAT_VERSION, Job, Record, versions
 from cgl_multirow.bench.own import OwnMethod
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.files.atomic import write_text
 
 

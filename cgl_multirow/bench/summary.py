@@ -10,7 +10,7 @@ from cgl_multirow.bench.experiment import Experiment
 from cgl_multirow.bench.jobs import Record
 from cgl_multirow.bench.manifest import manifest, paper_name
 from cgl_multirow.bench.methods import SOLVES
-from cgl_multirow.control.reports import doubt_about, gap_closed, slack_of
+from cgl_multirow.core.gaps import doubt_about, gap_closed, slack_of
 
 NODE_SHIFT, SECONDS_SHIFT = 10, 1
 
@@ -39,6 +39,11 @@ class Row:
         return (
             0.0 if bound is None or lp_bound is None else gap_closed(lp_bound, bound, self.optimum)
         )
+
+    def count(self, what: str) -> int | None:
+        """Of cuts: those kept at the end, or those considered, built or added in all rounds."""
+        counts = self.result.get(what)
+        return None if counts is None else sum(counts[-1:] if what == "kept" else counts)
 
     @property
     def gain(self) -> float:
@@ -119,6 +124,10 @@ class Summary:
         }
         self.solve_methods = [method for method in experiment.methods if method in solving]
         self.root_methods = [method for method in experiment.methods if method not in solving]
+
+    @property
+    def hardware(self) -> str:
+        return "; ".join(sorted({r.get("hardware", "unrecorded hardware") for r in self.records}))
 
     def is_solve(self, method: str) -> bool:
         return method in self.solve_methods

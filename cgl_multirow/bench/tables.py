@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from cgl_multirow.bench import comparison
 from cgl_multirow.bench.manifest import paper_name, published
-from cgl_multirow.bench.methods import PAPER_METHODS
+from cgl_multirow.bench.methods import ROOTS, STRONG
 from cgl_multirow.bench.summary import Row, Summary, mean_gap
 
 _ADDED = {"both": "triangles and cones", "triangle": "triangles", "cone": "cones"}
+_HEADINGS = {"gmi": "Our GMI", "triangle": "+ triangles", "cone": "+ cones", "both": "+ both"}
 
 
 class Table(NamedTuple):
@@ -30,8 +31,8 @@ def _mean(values: Iterable[float | None]) -> float | None:
 
 def _cell(rows: Sequence[Row], after: int | None = None) -> str:
     """One model's gap closed or, without an optimum, its bound."""
-    if any(row.error for row in rows):
-        return "failed"
+    if not rows or any(row.error for row in rows):
+        return "failed" if rows else ""
     mark = " (time limit)" if any(row.result["status"] == "time_limit" for row in rows) else ""
     if rows[0].optimum is None:
         return f"bound {_text(_mean(row.bound(after) for row in rows), '.8g') or 'none'}{mark}"
@@ -48,7 +49,7 @@ def _gain(value: float | None, base: float | None) -> str:
 
 
 def _count(rows: Sequence[Row], what: str) -> str:
-    counts = ((row.result[what] or [0])[0] for row in rows if not row.error)
+    counts = ((row.result[what] or [0])[0] for row in rows if what in row.result)
     return _text(_mean(counts), ".0f")
 
 
@@ -74,15 +75,24 @@ def overview(summary: Summary) -> Table:
     )
 
 
+def _own_roots(summary: Summary) -> list[str]:
+    return [method for method in summary.root_methods if method in summary.experiment.own]
+
+
 def one_round(summary: Summary, method: str) -> Table:
+    """The paper's table, or its like for a user's method, with the user's others beside it."""
+    others = [each for each in _own_roots(summary) if each != method]
+
     def line(
         name: str, models: Sequence[str], cell: Callable[[Sequence[Row], int], str]
     ) -> list[str]:
-        gmi, ours = ([r for model in models for r in summary.of(m, model)] for m in ("gmi", method))
+        gmi, ours, *beside = (
+            [r for model in models for r in summary.of(m, model)] for m in ("gmi", method, *others)
+        )
         # The paper's figures are shown only if it has them for all of these models.
         keys = [paper_name(model) for model in models]
         gomory, paper = (
-            fmean(published()[str(key), m, 1] for key in keys) if all(keys) else None
+            _mean(published().get((str(key), m, 1)) for key in keys) if all(keys) else None
             for m in ("CglGomory", method)
         )
         gap = mean_gap(ours, 1)
@@ -95,6 +105,7 @@ def one_round(summary: Summary, method: str) -> Table:
             _gain(gap, gomory),
             _gain(gap, mean_gap(gmi, 1)),
             *(_count(ours, what) for what in ("considered", "built", "kept")),
+            *(cell(rows, 1) for rows in beside),
         ]
 
     names = [instance.name for instance in summary.experiment.instances]
@@ -103,11 +114,19 @@ def one_round(summary: Summary, method: str) -> Table:
     if 0 < len(in_paper) < len(names):
         lines.append(line("Mean of the paper's models", in_paper, _mean_cell))
     return Table(
-        f"One round of GMI cuts with {_ADDED[method]}",
+        f"One round of GMI cuts with {_ADDED[method]}"
+        if method in _ADDED
+        else f"One round of {method}",
         "Percent of the gap closed, the points gained over each baseline, and counts of cuts.",
         [
-            *("Model", "CglGomory (paper)", "Our GMI", "Paper", "Ours"),
-            *("Over CglGomory", "Over our GMI", "Considered", "Built", "Kept"),
+            *(
+                "Model",
+                "CglGomory (paper)",
+                "Our GMI",
+                "Paper",
+                "Ours" if method in _ADDED else method,
+            ),
+            *("Over CglGomory", "Over our GMI", "Considered", "Built", "Kept", *others),
         ],
         lines,
     )
@@ -116,17 +135,19 @@ def one_round(summary: Summary, method: str) -> Table:
 def by_round(summary: Summary) -> Table:
     papers = {"CglGomory": "CglGomory (paper)", "both": "Both (paper)"}
     papers = papers if summary.is_on_the_papers_models else {}
+    methods = [method for method in summary.root_methods if method not in (STRONG, *ROOTS)]
     return Table(
         "Round by round",
         "Mean percent of the gap closed.",
-        ["Round", *papers.values(), "Our GMI", "+ triangles", "+ cones", "+ both"],
+        ["Round", *papers.values(), *(_HEADINGS.get(method, method) for method in methods)],
         [
             [
                 str(after),
                 *(_text(published().get(("mean", method, after))) for method in papers),
-                *(_mean_cell(summary.of(method), after) for method in PAPER_METHODS),
+                *(_mean_cell(summary.of(method), after) for method in methods),
             ]
             for after in range(1, summary.experiment.rounds + 1)
+            if methods
         ],
     )
 
@@ -138,8 +159,8 @@ def final_bounds(summary: Summary) -> Table:
         "At the end of each method",
         "Percent of the gap closed, or the bound where no optimum is known.",
         ["Model", *methods],
-        [[name, *(_cell(summary.of(method, name)) for method in methods)] for name in names]
-        + [["Mean", *(_mean_cell(summary.of(method)) for method in methods)]],
+        [[name, *(_cell(summary.of(m, name)) for m in methods)] for name in names if methods]
+        + [["Mean", *(_mean_cell(summary.of(method)) for method in methods)]] * bool(methods),
     )
 
 
@@ -194,8 +215,8 @@ def _with_interval(figure: comparison.Paired, style: str) -> list[str]:
 
 def paired_bounds(summary: Summary) -> Table:
     methods, baseline = summary.root_methods, summary.experiment.baseline
-    baseline, lines = baseline if baseline in methods else "both", []
-    for method in (method for method in methods if method != baseline and baseline in methods):
+    baseline, lines = next((m for m in (baseline, "both", *methods) if m in methods), ""), []
+    for method in (method for method in methods if method != baseline):
         points = comparison.gap_differences(summary, method, baseline)
         better, worse = (sum(sign * p > comparison.TIE for p in points) for sign in (1, -1))
         lines.append(
@@ -246,15 +267,13 @@ def doubts(summary: Summary) -> Table:
 
 def headline_tables(summary: Summary) -> list[Table]:
     tables = [overview(summary), failures(summary), doubts(summary), paired_bounds(summary)]
-    tables += [solves(summary), paired_solves(summary)]
-    if set(PAPER_METHODS) <= set(summary.experiment.methods):
-        tables.append(by_round(summary))
+    tables += [solves(summary), paired_solves(summary), by_round(summary)]
     return [table for table in tables if table.lines]
 
 
 def model_tables(summary: Summary) -> list[Table]:
-    methods = summary.experiment.methods
-    paper = [one_round(summary, m) for m in _ADDED if m in methods and "gmi" in methods]
+    methods = [m for m in _ADDED if m in summary.experiment.methods] + _own_roots(summary)
+    paper = [one_round(summary, method) for method in methods]
     return [
         table for table in (*paper, final_bounds(summary), solves_by_model(summary)) if table.lines
     ]

@@ -1,17 +1,22 @@
-"""The process that runs one job, from the folder that ``jobs.run_job`` prepared."""
+"""Loads the package once, and forks a process for each folder that ``jobs.run_job`` prepared."""
 
+import gc
 import json
 import os
 import resource
 import signal
 import sys
+import tempfile
 import threading
+import traceback
 from pathlib import Path
 
 from cgl_multirow.bench.jobs import Job
 from cgl_multirow.bench.methods import measure, measure_own, permuted
 from cgl_multirow.bench.own import OwnMethod
-from cgl_multirow.errors import MultiRowError
+from cgl_multirow.core.errors import MultiRowError
+from cgl_multirow.cutloop.example import example, load_kernels
+from cgl_multirow.cutloop.tighten import tighten
 from cgl_multirow.files.read import read_model
 
 
@@ -26,13 +31,19 @@ def _peak_megabytes() -> int:
     return max(resource.getrusage(each).ru_maxrss for each in who) // 1024
 
 
-def main(folder: Path) -> None:
+def _run_job(folder: Path) -> None:
+    os.setsid()
+    for stream in (1, 2):
+        os.dup2(os.open(folder / "log", os.O_WRONLY | os.O_APPEND), stream)
+    os.environ["TMPDIR"] = tempfile.tempdir = str(folder)
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    job, path = Job(**json.loads((folder / "job.json").read_text())), folder / "model"
+    given, own = json.loads((folder / "job.json").read_text())
+    job, path = Job(**given), folder / "model"
+    tighten(example())  # the pages that a fork copies on first use are no method's cost
     resource.setrlimit(resource.RLIMIT_DATA, (job.memory_mb * 2**20,) * 2)
     try:
         model = permuted(read_model(path), job.seed)
-        if own := json.loads((folder / "own.json").read_text()):
+        if own:
             method = OwnMethod(**own).loaded(folder / "code")
             result = measure_own(model, method, job.rounds, job.time_limit)
         else:
@@ -47,5 +58,22 @@ def main(folder: Path) -> None:
     (folder / "outcome.json").write_text(text)
 
 
+def main() -> None:
+    load_kernels()
+    gc.freeze()
+    for line in sys.stdin:
+        folder, place = json.loads(line)
+        if not (child := os.fork()):
+            try:
+                os.chdir(place)
+                _run_job(Path(folder))
+            except BaseException:
+                traceback.print_exc()
+            finally:
+                os._exit(0)  # without an outcome, it counts as failed
+        print("job", child, flush=True)
+        print("job", os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
 from cgl_multirow.certificate.facts import Fact, Left, UnprovedError
 from cgl_multirow.certificate.prover import Plan
 from cgl_multirow.certificate.records import Optimum
 from cgl_multirow.certificate.spaces import Space
 from cgl_multirow.certificate.sums import WIDE
-from cgl_multirow.solvers.clp import Lp
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.hosts.clp import Lp
 from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.system import variable_values
 
@@ -39,9 +39,9 @@ def lp_bound(
             fact = space.prover.exactly(left, Plan(facts, weights))
         except UnprovedError:
             continue
-        has_gained = best is None or fact.side > best.side
+        has_gained = best is None or fact.rhs > best.rhs
         best = fact if has_gained else best
-        if fact.side >= hoped - _CLOSE * (1 + abs(hoped)) or (margin and not has_gained):
+        if fact.rhs >= hoped - _CLOSE * (1 + abs(hoped)) or (margin and not has_gained):
             break
     return best
 
@@ -53,17 +53,17 @@ def _weaken(space: Space, given: Basis, basis: Basis, duals: Floats) -> bool:
     rows, signs, _ = space.sides_used(system, rows, duals[None, rows])
     standing = space.prover.standing
     fixed = np.where(standing.is_fixed, standing.most[1::2], 0.0)
-    on_fixed = variable_values(system, fixed[space.working.columns])[width:]
+    on_fixed = variable_values(system, fixed[space.presolved.columns])[width:]
     for row, sign in zip(rows.tolist(), signs.tolist(), strict=True):
         try:
             fact = space.prover.restated(space.row(given.system, row, sign))
             columns, values = fact.arrays  # it may leave out fixed columns that the row has
-            side = float(fact.side) + sign * on_fixed[row] - values @ fixed[columns]
+            rhs = float(fact.rhs) + sign * on_fixed[row] - values @ fixed[columns]
         except UnprovedError:
-            side = -np.inf
+            rhs = -np.inf
         sides = system.lower if sign > 0 else system.upper
-        if side < sign * sides[width + row] - 1e-7 * (1 + abs(sides[width + row])):
-            sides[width + row], has_fallen = sign * side, True
+        if rhs < sign * sides[width + row] - 1e-7 * (1 + abs(sides[width + row])):
+            sides[width + row], has_fallen = sign * rhs, True
     return has_fallen
 
 
@@ -72,8 +72,8 @@ def _solved_again(
 ) -> tuple[Basis, Floats] | None:
     standing, columns, cost = (
         space.prover.standing,
-        space.working.columns,
-        space.working.model.objective,
+        space.presolved.columns,
+        space.presolved.model.objective,
     )
     lower, upper = np.abs(standing.most.reshape(-1, 2)[columns].T)
     way = np.sign(np.minimum(upper, 1e300) - np.minimum(lower, 1e300))

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterable
 
 from cgl_multirow.certificate.facts import Fact, Left, Terms
-from cgl_multirow.certificate.steps import subtract
+from cgl_multirow.certificate.rational import subtract
 from cgl_multirow.certificate.sums import SIZE
 
 

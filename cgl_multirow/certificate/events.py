@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from cgl_multirow.reformulation.history import ASSUMED, END, FAILURE, Log
+from cgl_multirow.presolve.history import ASSUMED, END, FAILURE, Log
 
 GIVEN = -1
 """In place of an event, for a bound as the model has it."""

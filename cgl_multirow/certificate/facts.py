@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.core.arrays import Floats, Ints
 
 try:
     Rational: Any = import_module("gmpy2").mpq
@@ -16,7 +16,7 @@ except ImportError:
     Rational = Fraction
 
 GRID_BITS = 62
-"""The coefficients of a *plain* fact are floats, and whole multiples of 2^-62 of the largest."""
+"""The coefficients of a *plain* fact are floats, and integral multiples of 2^-62 of the largest."""
 
 Left = dict[int, Any]
 Terms = list[tuple["Fact", Any]]
@@ -57,12 +57,12 @@ class Fact:
         self,
         line: int,
         left: Left | tuple[Ints, Floats],
-        side: Any,
+        rhs: Any,
         unit: float = 1.0,
         is_equation: bool = False,
     ) -> None:
         """A left side that is given as columns and floats must be plain."""
-        self.line, self.side, self.unit, self.is_equation = line, side, unit, is_equation
+        self.line, self.rhs, self.unit, self.is_equation = line, rhs, unit, is_equation
         self.restated: Fact | None = None
         """What stands for it in the sums that kernels make."""
         if isinstance(left, dict):
@@ -88,13 +88,13 @@ class Fact:
 
     @cached_property
     def figures(self) -> tuple[float, ...]:
-        """For kernels: the line, the unit, a side that is no stronger, the size and the length."""
+        """For kernels: the line, the unit, an rhs that is no stronger, the size and the length."""
         size = np.abs(self.arrays[1]).max(initial=0.0)
-        return self.line, self.unit, float_below(self.side), size, len(self.arrays[0])
+        return self.line, self.unit, float_below(self.rhs), size, len(self.arrays[0])
 
     def times(self, power_of_two: float) -> "Fact":
         if power_of_two == 1:
             return self
         factor = Rational(power_of_two)
         left = {j: factor * value for j, value in self.left.items()}
-        return Fact(self.line, left, factor * self.side, power_of_two * self.unit)
+        return Fact(self.line, left, factor * self.rhs, power_of_two * self.unit)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
 from cgl_multirow.certificate.facts import Fact, Left, Rational, Terms, UnprovedError
+from cgl_multirow.certificate.rational import Bounds, derive, subtract
 from cgl_multirow.certificate.script import Script, Split
-from cgl_multirow.certificate.steps import Bounds, derive, subtract
-from cgl_multirow.reformulation.history import History
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.presolve.history import History
 
 
 class Branches(NamedTuple):
@@ -53,18 +53,18 @@ class Integers:
         return self._binaries[column]
 
     def rounded(self, fact: Fact, bounds: Bounds) -> Fact:
-        """With its side rounded up. Its left side must be an integer form."""
+        """With its rhs rounded up. Its left side must be an integer form."""
         script = self._script
-        if fact.side.denominator == 1:
+        if fact.rhs.denominator == 1:
             return fact
         own, _, equations = self._substituted(fact.left)
         if own is fact.left:
             return script.rounded(fact)
         one = Rational(1)
-        whole = script.rounded(
+        integral = script.rounded(
             derive(script, own, [(fact, one), *self._terms(equations, -1)], bounds)
         )
-        return derive(script, fact.left, [(whole, one), *self._terms(equations, 1)], bounds)
+        return derive(script, fact.left, [(integral, one), *self._terms(equations, 1)], bounds)
 
     def _substituted(self, form: Left) -> tuple[Left, int, Left]:
         """The form on stated integers, a constant, and the multiples of implied ones replaced."""
@@ -82,16 +82,16 @@ class Integers:
                 continue
             if j not in self._rank:
                 raise UnprovedError
-            left, side = self._definition(j)
+            left, rhs = self._definition(j)
             subtract(own, left, multiple)
-            constant, equations[j] = constant + int(multiple * side), multiple
+            constant, equations[j] = constant + int(multiple * rhs), multiple
             for other in left:
                 if other != j and not integer[other]:
                     heapq.heappush(waiting, (-self._rank.get(other, -1), other))
         return {j: value for j, value in own.items() if value}, constant, equations
 
     def _definition(self, column: int) -> tuple[Left, int]:
-        """An equation in whole numbers, with a coefficient of 1 on the column."""
+        """An equation in integers, with a coefficient of 1 on the column."""
         stage, row = self._history.integers[column]
         model = self._history.stages[stage].model
         if row < 0:
@@ -99,8 +99,8 @@ class Integers:
         entries = slice(model.matrix.indptr[row], model.matrix.indptr[row + 1])
         columns, values = model.matrix.indices[entries], model.matrix.data[entries]
         pivot = values[columns == column][0]
-        whole = np.rint(values / pivot).astype(np.int64)
-        left = dict(zip(columns.tolist(), whole.tolist(), strict=True))
+        integral = np.rint(values / pivot).astype(np.int64)
+        left = dict(zip(columns.tolist(), integral.tolist(), strict=True))
         return left, round(model.row_lower[row] / pivot)
 
     def _terms(self, equations: Left, sign: int) -> Terms:

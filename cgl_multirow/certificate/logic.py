@@ -5,33 +5,33 @@ from functools import cached_property
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
 from cgl_multirow.certificate.events import GIVEN
 from cgl_multirow.certificate.facts import Fact, Left, Rational, UnprovedError
 from cgl_multirow.certificate.prover import Plan
+from cgl_multirow.certificate.rational import derive
 from cgl_multirow.certificate.spaces import Space
-from cgl_multirow.certificate.steps import derive
-from cgl_multirow.reformulation.logic import Logic, logic_of
-from cgl_multirow.reformulation.sides import Sides, room_at, sides_of
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.presolve.logic import Logic, logic_of
+from cgl_multirow.presolve.sides import Sides, room_at, sides_of
 
 
 class LogicProofs:
     def __init__(self, space: Space) -> None:
         self._space, self._prover, self._reductions = space, space.prover, space.prover.reductions
-        self._columns: list[int] = space.working.columns.tolist()
-        self._links: dict[int, Fact] = {}
+        self._columns: list[int] = space.presolved.columns.tolist()
+        self._vbounds: dict[int, Fact] = {}
         self._known_cliques: dict[int, Fact] = {}
 
     @cached_property
     def _logic(self) -> Logic:
-        return self._space.working.logic or logic_of(self._space.working.model)
+        return self._space.presolved.logic or logic_of(self._space.presolved.model)
 
     @cached_property
     def _sides(self) -> Sides:
-        return sides_of(self._space.working.model)
+        return sides_of(self._space.presolved.model)
 
     def _side(self, side: int) -> Fact:
-        row = int(self._space.working.rows[self._sides.row[side]])
+        row = int(self._space.presolved.rows[self._sides.row[side]])
         return self._reductions.row(self._space.stage, row, -int(self._sides.sign[side]))
 
     def _sides_with(self, column: int) -> dict[int, float]:
@@ -45,19 +45,25 @@ class LogicProofs:
             )
         )
 
-    def link(self, link: int) -> Fact:
-        if link not in self._links:
-            self._links[link] = self._prove_link(*(part[link].item() for part in self._logic.links))
-        return self._links[link]
+    def vbound(self, vbound: int) -> Fact:
+        if vbound not in self._vbounds:
+            self._vbounds[vbound] = self._prove_vbound(
+                *(part[vbound].item() for part in self._logic.vbounds)
+            )
+        return self._vbounds[vbound]
 
-    def _prove_link(
-        self, column: int, switch: int, sign: float, constant: float, slope: float
+    def _prove_vbound(
+        self, column: int, indicator: int, sign: float, constant: float, slope: float
     ) -> Fact:
-        sides, on_switch, standing = self._sides, self._sides_with(switch), self._prover.standing
-        own, other = self._columns[column], self._columns[switch]
+        sides, on_indicator, standing = (
+            self._sides,
+            self._sides_with(indicator),
+            self._prover.standing,
+        )
+        own, other = self._columns[column], self._columns[indicator]
         for side, value in self._sides_with(column).items():
-            is_pair = side in on_switch and sides.starts[side + 1] - sides.starts[side] == 2
-            if not is_pair or value * sign < 0 or -on_switch[side] / abs(value) != slope:
+            is_pair = side in on_indicator and sides.starts[side + 1] - sides.starts[side] == 2
+            if not is_pair or value * sign < 0 or -on_indicator[side] / abs(value) != slope:
                 continue
             if sides.limit[side] / abs(value) <= constant:
                 row = self._side(side)
@@ -102,7 +108,7 @@ class LogicProofs:
 
     def _left(self, literals: list[int]) -> Floats:
         left, own = np.zeros(self._prover.width), np.array(literals)
-        np.add.at(left, self._space.working.columns[own >> 1], 1.0 - 2 * (own & 1))
+        np.add.at(left, self._space.presolved.columns[own >> 1], 1.0 - 2 * (own & 1))
         return left
 
     def _at_most_one(self, literals: list[int], facts: list[Fact], weights: list[float]) -> Fact:
@@ -117,7 +123,7 @@ class LogicProofs:
         return self._known_cliques[clique]
 
     def _from_row(self, literals: list[int]) -> Fact | None:
-        model, sides = self._space.working.model, self._sides
+        model, sides = self._space.presolved.model, self._sides
         last = self._sides_with(literals[-1] >> 1)
         for side in sorted(last.keys() & self._sides_with(literals[0] >> 1).keys()):
             entries = slice(sides.starts[side], sides.starts[side + 1])

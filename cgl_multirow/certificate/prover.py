@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
 from cgl_multirow.certificate import sums
 from cgl_multirow.certificate.facts import (
     Fact,
@@ -18,26 +17,18 @@ from cgl_multirow.certificate.facts import (
     on_grid,
     snapped,
 )
+from cgl_multirow.certificate.rational import absorb, derive, subtract
+from cgl_multirow.certificate.records import Node, Tree
 from cgl_multirow.certificate.reductions import Reductions
 from cgl_multirow.certificate.repair import Repair
 from cgl_multirow.certificate.script import AnyLeft, Split
 from cgl_multirow.certificate.standing import Standing
-from cgl_multirow.certificate.steps import absorb, derive, subtract
 from cgl_multirow.certificate.wide import powers_of_two
-from cgl_multirow.control.clock import Clock
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.clock import Clock
 
 _SMALLEST, _LARGEST, _MOST_CANCELLED = 1e-40, 1e40, 2.0**55
 _PADDING = 2.0**-36
-
-
-class Node(NamedTuple):
-    split: Split
-    below: "Tree"
-    above: "Tree"
-
-
-Tree = Node | int
-"""A leaf is its line in the table of weights."""
 
 
 class Plan(NamedTuple):
@@ -54,7 +45,7 @@ class Prover:
         self.width, self._repair = len(standing.is_fixed), Repair(reductions, standing, clock)
 
     def cut(self, left: Floats, plan: Plan) -> Fact:
-        """The side is what it comes to. Coefficients move only where no bound can stand in."""
+        """The rhs is what it comes to. Coefficients move only where no bound can stand in."""
         plan = plan._replace(facts=[fact.restated or self.restated(fact) for fact in plan.facts])
         if proved := self._in_kernels(snapped(left), plan):
             return proved
@@ -126,11 +117,11 @@ class Prover:
         columns, order = np.flatnonzero(left), np.argsort(figures[:, sums.LINE])
         stated, leaves = (columns, left[columns]), []
         for leaf in range(len(plan.weights)):
-            side, count, text = sums.reason_of(
+            rhs, count, text = sums.reason_of(
                 found, leaf, figures, order, standing.figures, powers_of_two()
             )
-            side = on_grid(Rational(side), grid_of(size), -1)
-            leaves.append(self.script.combine(stated, side, count, text.tobytes()))
+            rhs = on_grid(Rational(rhs), grid_of(size), -1)
+            leaves.append(self.script.combine(stated, rhs, count, text.tobytes()))
         return self._joined(stated, plan.tree, leaves)
 
     def _in_fractions(
@@ -195,7 +186,7 @@ class Prover:
         if isinstance(tree, int):
             return leaves[tree]
         below, above = (self._joined(left, part, leaves) for part in tree[1:])
-        return self.script.unsplit(left, min(below.side, above.side), tree.split, below, above)
+        return self.script.unsplit(left, min(below.rhs, above.rhs), tree.split, below, above)
 
 
 def _exact(left: Floats) -> Left:

@@ -1,45 +1,54 @@
-"""What a run hands over for its proof. A run without one imports no more of this layer."""
+"""What a run hands over for its proof. A run without one imports no more of this folder."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from cgl_multirow.arrays import Floats
-from cgl_multirow.problem.cuts import Cuts
-from cgl_multirow.problem.model import Model
-from cgl_multirow.reformulation.history import History
-from cgl_multirow.reformulation.working import Working
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.cuts import Cuts
+from cgl_multirow.presolve.history import History
+from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.tableau.records import Basis
+
+if TYPE_CHECKING:
+    from cgl_multirow.certificate.facts import Fact
+    from cgl_multirow.certificate.script import Split
+    from cgl_multirow.certificate.steps import Steps
+
+ProofLog = list[tuple[Presolved, Cuts]]
+"""Every batch that entered an LP, and the model that it is on."""
+
+
+class Derivation(Protocol):
+    """Why one cut is valid."""
+
+    def prove(self, steps: "Steps") -> "Fact | None":
+        """Ends with ``steps.combine`` or ``steps.round``. None if there is no proof."""
+
+
+class Node(NamedTuple):
+    split: "Split"
+    below: "Tree"
+    above: "Tree"
+
+
+Tree = Node | int
+"""A leaf is its line in a table of weights."""
 
 
 class Optimum(NamedTuple):
-    """An LP's optimum. Also the derivation of a cut on the objective, which is ``scale`` times a
-    row in whole numbers."""
-
     basis: Basis
     duals: Floats
-    scale: float = 1.0
-
-
-class WholeBound(NamedTuple):
-    """The derivation of a cut that rounds an integer's bound."""
 
 
 class Solved(NamedTuple):
-    working: Working
+    presolved: Presolved
     optimum: Optimum
     value: float
 
 
 class Record(NamedTuple):
-    model: Model
+    given: Presolved
     history: History
-    journal: list[tuple[Working, Cuts]]
+    proof_log: ProofLog
     lps: list[Solved]
     """The first LP and the last, or none if the run was stopped before the first was solved."""
-    given: Working
     bound: float
-
-
-class Certified(NamedTuple):
-    bound: float
-    proved: int
-    unproved: int

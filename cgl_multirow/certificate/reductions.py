@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.arrays import Ints
 from cgl_multirow.certificate.events import GIVEN, Events
 from cgl_multirow.certificate.facts import Fact, Left, Rational, Terms, UnprovedError
 from cgl_multirow.certificate.integers import Integers
+from cgl_multirow.certificate.rational import Bounds, contradiction, derive, either
 from cgl_multirow.certificate.script import Script
-from cgl_multirow.certificate.steps import Bounds, contradiction, derive, either
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.reformulation.history import ASSUMED, EITHER, FAILURE, ROUNDED, History, by_place
+from cgl_multirow.core.arrays import Ints
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.presolve.history import ASSUMED, EITHER, FAILURE, ROUNDED, History, by_place
 
 
 def bound_left(place: int) -> Left:
@@ -120,7 +120,7 @@ class Reductions:
         before, after = self._floats(stage - 1, row, sign), self._floats(stage, row, sign)
         changed = {j: Rational(value) for j, value in after.items() if value != before[j]}
         left, bounds = old.left | changed, self.bounds_at(time)
-        if kind == "whole":
+        if kind == "integral":
             left, first = {j: Rational(value) for j, value in after.items()}, next(iter(after))
             if left != old.left:
                 old = derive(self.script, left, [(old, left[first] / old.left[first])], bounds)
@@ -145,7 +145,7 @@ class Reductions:
         return either(self.script, left, split, *branches)
 
     def _side_of(self, row: int, sign: int) -> int:
-        return bisect_right(self._sides, (sign, row), key=lambda side: side[::-1]) - 1
+        return bisect_right(self._sides, (sign, row), key=lambda rhs: rhs[::-1]) - 1
 
 
 def _known(fact: Fact | None) -> Fact:

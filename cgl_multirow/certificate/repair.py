@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import BASIC
 from cgl_multirow.certificate.elimination import corrections
 from cgl_multirow.certificate.facts import Fact, Left, Rational, Terms
+from cgl_multirow.certificate.rational import subtract
 from cgl_multirow.certificate.reductions import Reductions
 from cgl_multirow.certificate.standing import Standing
-from cgl_multirow.certificate.steps import subtract
 from cgl_multirow.certificate.sums import MOVABLE, NOISY, SIZE
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.model import Model
-from cgl_multirow.solvers.clp import Lp
+from cgl_multirow.core.arrays import BASIC
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.model import Model
+from cgl_multirow.hosts.clp import Lp
 from cgl_multirow.tableau.system import system_of
 
 _MOST_LPS = 4

@@ -9,13 +9,13 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
 from cgl_multirow.certificate.facts import Fact, Left, Rational, decimal
 from cgl_multirow.certificate.sums import vector_text
 from cgl_multirow.certificate.wide import powers_of_two
-from cgl_multirow.problem.model import Model
-from cgl_multirow.reformulation.history import by_place
-from cgl_multirow.reformulation.scaling import Scaling
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.model import Model
+from cgl_multirow.presolve.history import by_place
+from cgl_multirow.presolve.scaling import Scaling
 
 _NAME = re.compile(r"[!-$&-~][!-~]{0,254}")
 """One word, which no reader takes for a comment."""
@@ -55,16 +55,16 @@ class Script:
 
     def given_bound(self, place: int) -> Fact:
         sign, unit = 1 - 2 * (place & 1), 1 / self.scaling.columns[place >> 1]
-        side = self._decimal(-self._most[place]) * Rational(unit)
-        return Fact(int(self._bound_lines[place]), {place >> 1: Rational(sign)}, side, sign * unit)
+        rhs = self._decimal(-self._most[place]) * Rational(unit)
+        return Fact(int(self._bound_lines[place]), {place >> 1: Rational(sign)}, rhs, sign * unit)
 
     def given_row(self, row: int, sign: int) -> Fact:
         """Its lower side for a sign of 1, and its upper side for -1."""
         model, unit = self.model, sign * float(self.scaling.rows[row])
         limit = (model.row_lower if sign > 0 else model.row_upper)[row]
-        line, side = int(self._row_lines[row, int(sign < 0)]), Rational(unit) * self._decimal(limit)
+        line, rhs = int(self._row_lines[row, int(sign < 0)]), Rational(unit) * self._decimal(limit)
         left = self._scaled(*self._entries(row), unit)
-        return Fact(line, left, side, unit, bool(self._is_equation[row]))
+        return Fact(line, left, rhs, unit, bool(self._is_equation[row]))
 
     def cost(self) -> Left:
         columns = np.flatnonzero(self.model.objective)
@@ -84,7 +84,7 @@ class Script:
         return left if unit == 1 else {j: value * factor for j, value in left.items()}
 
     def assume(self, left: AnyLeft, most: int) -> Split:
-        """That an integer form is at most a whole number, and that it is above it."""
+        """That an integer form is at most an integer, and that it is above it."""
         if isinstance(left, dict):
             negated: AnyLeft = {j: -value for j, value in left.items()}
         else:
@@ -97,26 +97,26 @@ class Script:
             Fact(below, negated, Rational(-most), -1.0), Fact(above, left, Rational(most + 1))
         )
 
-    def combine(self, left: AnyLeft, side: Any, count: int, multipliers: bytes) -> Fact:
-        return Fact(self._line(b"G", side, left, b"lin %d%b" % (count, multipliers)), left, side)
+    def combine(self, left: AnyLeft, rhs: Any, count: int, multipliers: bytes) -> Fact:
+        return Fact(self._line(b"G", rhs, left, b"lin %d%b" % (count, multipliers)), left, rhs)
 
     def rounded(self, fact: Fact) -> Fact:
-        left, side = self.left_of(fact), Rational(math.ceil(fact.side))
+        left, rhs = self.left_of(fact), Rational(math.ceil(fact.rhs))
         reason = f"rnd 1 {fact.line} {Rational(fact.unit)}".encode()
-        return Fact(self._line(b"G", side, left, reason), left, side)
+        return Fact(self._line(b"G", rhs, left, reason), left, rhs)
 
-    def unsplit(self, left: AnyLeft, side: Any, split: Split, below: Fact, above: Fact) -> Fact:
+    def unsplit(self, left: AnyLeft, rhs: Any, split: Split, below: Fact, above: Fact) -> Fact:
         reason = b"uns %d %d %d %d" % (below.line, split.below.line, above.line, split.above.line)
-        return Fact(self._line(b"G", side, left, reason), left, side)
+        return Fact(self._line(b"G", rhs, left, reason), left, rhs)
 
     @staticmethod
     def left_of(fact: Fact) -> AnyLeft:
         return fact.arrays if "left" not in vars(fact) else fact.left
 
-    def _line(self, sense: bytes, side: Any, left: AnyLeft, reason: bytes) -> int:
+    def _line(self, sense: bytes, rhs: Any, left: AnyLeft, reason: bytes) -> int:
         if left is not self._last_left[0]:
             self._last_left = left, self._text_of(left)
-        parts = self._count, sense, str(side).encode(), self._last_left[1], reason
+        parts = self._count, sense, str(rhs).encode(), self._last_left[1], reason
         self._body.write(b"d%d %b %b %b { %b } -1\n" % parts)
         self._count += 1
         return self._count - 1
@@ -167,9 +167,9 @@ class Script:
             sides = (
                 {"E": lower} if self._is_equation[row] else {"G": lower, "L": model.row_upper[row]}
             )
-            for sense, side in sides.items():
-                if math.isfinite(side):
-                    yield f"{sense}_{name} {sense} {text(side)} {left}"
+            for sense, rhs in sides.items():
+                if math.isfinite(rhs):
+                    yield f"{sense}_{name} {sense} {text(rhs)} {left}"
 
 
 def pairs_text(pairs: Iterable[tuple[int, Any]]) -> str:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.certificate.facts import Fact, Terms, UnprovedError
-from cgl_multirow.certificate.prover import Plan, Prover, Tree
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.cuts import Cuts, Origin
-from cgl_multirow.reformulation.working import Working
+from cgl_multirow.certificate.facts import Fact, UnprovedError
+from cgl_multirow.certificate.prover import Prover
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.cuts import Cuts, Origin
+from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.tableau.factor import Factor, factorise
 from cgl_multirow.tableau.records import Basis, System, Tableau
 from cgl_multirow.tableau.rows import read_tableau
@@ -26,14 +26,14 @@ class Space:
     def __init__(
         self,
         prover: Prover,
-        working: Working,
+        presolved: Presolved,
         stage: int,
         batches: list[Cuts],
-        prove_cut: Callable[["Space", Floats, float, Origin], Fact],
+        prove_cut: Callable[["Space", Floats, float, Origin], Fact | None],
         clock: Clock,
     ) -> None:
-        self.prover, self.working, self.stage, self.clock = prover, working, stage, clock
-        self._prove_cut, self._rows = prove_cut, working.rows.tolist()
+        self.prover, self.presolved, self.stage, self.clock = prover, presolved, stage, clock
+        self._prove_cut, self._rows = prove_cut, presolved.rows.tolist()
         self._origins: dict[object, Origin] = {}
         for batch in reversed(batches):  # the first derivation cannot rest on the cut itself
             starts, sides = batch.starts.tolist(), batch.lower.tolist()
@@ -48,7 +48,7 @@ class Space:
     def dense(self, values: Floats) -> Floats:
         """Over all of the user's columns."""
         whole = np.zeros(self.prover.width)
-        whole[self.working.columns] = values
+        whole[self.presolved.columns] = values
         return whole
 
     def row(self, system: System, row: int, sign: int) -> Fact:
@@ -66,26 +66,27 @@ class Space:
         return known[row]
 
     def _cut(self, system: System, row: int) -> Fact:
-        begin, end, side = *system.starts[row : row + 2], system.lower[len(system.reach) + row]
-        key = _key(system.columns, system.values, begin, end, float(side))
+        begin, end, rhs = *system.starts[row : row + 2], system.lower[len(system.reach) + row]
+        key = _key(system.columns, system.values, begin, end, float(rhs))
         if key not in self.cuts:
             self.clock.spend()
             self.cuts[key], left = None, np.zeros(self.prover.width)
-            left[self.working.columns[system.columns[begin:end]]] = system.values[begin:end]
-            proved = self._prove_cut(self, left, float(side), self._origins[key])
-            self.cuts[key] = proved if self._implies(proved, left, float(side)) else None
+            left[self.presolved.columns[system.columns[begin:end]]] = system.values[begin:end]
+            proved = self._prove_cut(self, left, float(rhs), self._origins[key])
+            is_proved = proved and self._implies(proved, left, float(rhs))
+            self.cuts[key] = proved if is_proved else None
         if (fact := self.cuts[key]) is None:
             raise UnprovedError
         return fact
 
-    def _implies(self, fact: Fact, left: Floats, side: float) -> bool:
+    def _implies(self, fact: Fact, left: Floats, rhs: float) -> bool:
         """That what was proved is this cut, but for rounding and for terms on fixed columns."""
         standing, (columns, values), rest = self.prover.standing, fact.arrays, left.copy()
         rest[columns] -= values
         fixed, allowed = standing.is_fixed, _SAME_CUT * np.abs(left).max()
-        proved = float(fact.side) + rest[fixed] @ standing.most[1::2][fixed]
+        proved = float(fact.rhs) + rest[fixed] @ standing.most[1::2][fixed]
         is_parallel = np.abs(rest[~fixed]).max(initial=0.0) <= allowed
-        return bool(is_parallel and proved >= side - allowed - _SAME_CUT * abs(side))
+        return bool(is_parallel and proved >= rhs - allowed - _SAME_CUT * abs(rhs))
 
     def sides_used(self, system: System, rows: Ints, weights: Floats) -> tuple[Ints, Ints, Floats]:
         """Signed weights on rows, as rows, signs, and weights that are not negative."""
@@ -116,14 +117,5 @@ class Space:
         return tableau
 
 
-def plan_of(
-    facts: list[Fact], weights: Floats, more: list[tuple[Terms, Floats]], tree: Tree
-) -> Plan:
-    """``more`` holds sums of facts, each with its weight in every leaf."""
-    columns = [(float(part) * weight)[:, None] for terms, weight in more for _, part in terms]
-    facts = facts + [fact for terms, _ in more for fact, _ in terms]
-    return Plan(facts, np.hstack([weights, *columns]), tree)
-
-
-def _key(columns: Ints, values: Floats, begin: int, end: int, side: float) -> object:
-    return side, columns[begin:end].tobytes(), values[begin:end].tobytes()
+def _key(columns: Ints, values: Floats, begin: int, end: int, rhs: float) -> object:
+    return rhs, columns[begin:end].tobytes(), values[begin:end].tobytes()

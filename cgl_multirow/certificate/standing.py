@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Flags, Ints
 from cgl_multirow.certificate.events import GIVEN
 from cgl_multirow.certificate.facts import Fact, UnprovedError, float_below
 from cgl_multirow.certificate.reductions import Reductions
-from cgl_multirow.control.clock import Clock
-from cgl_multirow.problem.model import Model
-from cgl_multirow.reformulation.history import ROUNDED, History
-from cgl_multirow.reformulation.propagation import propagate, whole_bounds
-from cgl_multirow.reformulation.sides import sides_of
-from cgl_multirow.solvers.clp import Lp
+from cgl_multirow.core.arrays import Flags, Ints
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.model import Model
+from cgl_multirow.hosts.clp import Lp
+from cgl_multirow.presolve.history import ROUNDED, History
+from cgl_multirow.presolve.propagation import integral_bounds, propagate
+from cgl_multirow.presolve.sides import sides_of
 from cgl_multirow.tableau.system import system_of
 
 _MOST_RAYS, _ON_RAY = 50, 1e-7
 
 
 def look_for_missing_bounds(history: History) -> None:
-    """Add whole bounds to the history, and what propagation finds if one is infinite."""
+    """Add integral bounds to the history, and what propagation finds if one is infinite."""
     model = history.stages[-1].model
-    lower, upper = whole_bounds(model.col_lower, model.col_upper, model.integer)
+    lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
     history.note_rounding(model, lower, upper)
     if not np.isfinite([lower, upper]).all():
         propagate(sides_of(model), lower, upper, history.open_log())
@@ -33,7 +33,7 @@ def look_for_missing_bounds(history: History) -> None:
 
 class Standing:
     def __init__(self, reductions: Reductions, time: int, clock: Clock) -> None:
-        """The bounds at this time, made whole, and later ones in place of infinite ones."""
+        """The bounds at this time, made integral, and later ones in place of infinite ones."""
         self._reductions, self._clock, events = reductions, clock, reductions.events
         self.time, self.most = time, reductions.given.copy()
         self._event = np.full(len(self.most), GIVEN)
@@ -66,7 +66,7 @@ class Standing:
         """Prove these, and fill in their figures."""
         for place in places[~self._is_ready[places]].tolist():
             fact = self.fact(place)
-            self.figures[place] = fact.line, fact.unit, float_below(fact.side)
+            self.figures[place] = fact.line, fact.unit, float_below(fact.rhs)
             self._is_ready[place] = True
 
     @cached_property

@@ -1,6 +1,6 @@
 """Long sums of plain facts, exactly and fast.
 
-Multipliers are rounded so that every product is a whole number of one *quantum*, and the sums fit
+Multipliers are rounded so that every product is an integer of one *quantum*, and the sums fit
 128 bits. What a sum lacks of the wanted left side is its *residual*, and bounds make up for it.
 """
 
@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Flags, Floats, Ints
 from cgl_multirow.certificate.facts import GRID_BITS
 from cgl_multirow.certificate.wide import as_float, plus_product, put_fraction, put_index
-from cgl_multirow.jit import inline_kernel, kernel, span
-from cgl_multirow.reformulation.sides import add_exactly
+from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.jit import inline_kernel, kernel, span
+from cgl_multirow.presolve.sides import add_exactly
 from cgl_multirow.tableau.records import System
 
 LINE, UNIT, SIDE, SIZE, LENGTH = range(5)
@@ -120,19 +120,19 @@ def settle(sums: Sums, left: Floats, most: Floats, rigid: Flags) -> tuple[bool, 
 def reason_of(
     sums: Sums, leaf: int, figures: Floats, order: Ints, bounds: Floats, powers: Ints
 ) -> tuple[float, int, Ints]:
-    """A side that the sum is sure to have, its number of terms, and their text.
+    """An rhs that the sum is sure to have, its number of terms, and their text.
 
     ``order`` sorts the facts by line, and ``bounds`` holds the figures of each place.
     """
     high, low, multipliers, quantum = sums.high[leaf], sums.low[leaf], sums[2][leaf], sums.quantum
     most = len(order) + np.count_nonzero(high | low)
     text, scratch = np.empty(_TEXT_PER_TERM * most, np.uint8), np.empty(40, np.uint64)
-    side, lost, mass, count, at, whole = 0.0, 0.0, 0.0, 0, 0, 0
+    rhs, lost, mass, count, at, whole = 0.0, 0.0, 0.0, 0, 0, 0
     for k in range(len(order)):
         fact = figures[order[k]]
         shift = quantum - int(fact[SIZE])
         part = math.ldexp(float(multipliers[order[k]]), shift) * fact[SIDE]
-        side, lost = add_exactly(side, lost, part)
+        rhs, lost = add_exactly(rhs, lost, part)
         mass += abs(part)
         whole += multipliers[order[k]] if fact[UNIT] > 0 else -multipliers[order[k]]
         if whole and (k + 1 == len(order) or figures[order[k + 1], LINE] != fact[LINE]):
@@ -146,14 +146,14 @@ def reason_of(
         if above or below:
             place = 2 * j + (above < 0)
             part = abs(as_float(above, below)) * unit * bounds[place, SIDE]
-            side, lost = add_exactly(side, lost, part)
+            rhs, lost = add_exactly(rhs, lost, part)
             mass, count, own_unit = mass + abs(part), count + 1, bounds[place, UNIT]
             if (above < 0) != (own_unit < 0):
                 above, below = ~above + (below == 0), -below
             at = put_index(text, at, int(bounds[place, LINE]))
             shift = quantum + (0 if abs(own_unit) == 1 else _exponent(own_unit))
             at = put_fraction(text, at, above, below, shift, powers, scratch)
-    return side + (lost - _ROUNDING * mass), count, text[:at]
+    return rhs + (lost - _ROUNDING * mass), count, text[:at]
 
 
 @kernel

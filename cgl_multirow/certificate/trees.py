@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
 from cgl_multirow.certificate.facts import UnprovedError
-from cgl_multirow.solvers.clp import solve_small
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.hosts.clp import solve_small
 
 _TOLERANCE, _HEAVIEST = 1e-8, 1e5
 _LARGEST_NORMAL, _MOST_NODES = 64, 200
@@ -69,7 +69,7 @@ class _Search:
         self._faces, self._nodes = faces, 0
         units = np.eye(faces.shape[1])
         self._box = [*units[:binaries], *(-units[:binaries] - units[-1])]
-        own, axes = [*_whole_normals(faces[:, :-1])], [*units[:-1, :-1]]
+        own, axes = [*_integral_normals(faces[:, :-1])], [*units[:-1, :-1]]
         self._normals = own + axes if len(faces) == 2 else axes + own
         if len(faces) > 2:  # the last face's monoidal step is minus the sum of the others
             self._normals += [(np.arange(len(units) - 1) >= binaries) * 1.0] * (binaries > 0)
@@ -113,8 +113,8 @@ class _Search:
                 yield normal, float(most)
 
 
-def _whole_normals(normals: Floats) -> Iterator[Floats]:
+def _integral_normals(normals: Floats) -> Iterator[Floats]:
     for normal in normals:
         multiples = np.outer(np.arange(1, _LARGEST_NORMAL + 1), normal / np.abs(normal).max())
-        whole = np.abs(multiples - np.rint(multiples)).max(axis=1) < 1e-9
-        yield from np.rint(multiples[whole][:1]) + 0.0
+        integral = np.abs(multiples - np.rint(multiples)).max(axis=1) < 1e-9
+        yield from np.rint(multiples[integral][:1]) + 0.0

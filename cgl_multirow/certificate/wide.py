@@ -1,4 +1,4 @@
-"""Whole numbers of 128 bits, as a high and a low word, and their text as short fractions."""
+"""Integers of 128 bits, as a high and a low word, and their text as short fractions."""
 
 from functools import cache
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from cgl_multirow.arrays import Ints
-from cgl_multirow.jit import inline_kernel, kernel
+from cgl_multirow.core.arrays import Ints
+from cgl_multirow.core.jit import inline_kernel, kernel
 
 MOST_SHIFT = 700
 """Of a power of two that is written. Sizes are checked, so that none comes near it."""

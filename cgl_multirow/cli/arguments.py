@@ -5,15 +5,23 @@ import os
 from typing import Any
 
 from cgl_multirow.cli.output import tell
-from cgl_multirow.control.loading import load
-from cgl_multirow.control.options import FAMILIES
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.loading import load
+from cgl_multirow.core.model import Model
+from cgl_multirow.cutloop.options import FAMILIES
 from cgl_multirow.files.read import format_of, read_model
 from cgl_multirow.files.text import MAX_BYTES, STDIN, TextFile
-from cgl_multirow.problem.model import Model
 
 MODEL_HELP = "an MPS or LP file, or - for the standard input"
-_OVERRIDES = ("rounds", "families", "strengthen", "general_integers", "reformulate", "effort")
+_OVERRIDES = (
+    "rounds",
+    "families",
+    "strengthen",
+    "general_integers",
+    "reformulate",
+    "effort",
+    "max_cuts",
+)
 
 
 def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -> None:
@@ -39,6 +47,7 @@ def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -
         help="tighten bounds and big-Ms first, as the strong preset does",
     )
     add("--effort", type=float, metavar="X", help="multiply the strong preset's budget of work")
+    add("--max-cuts", type=int, metavar="N", help="the most cuts that one round adds")
     add("--time-limit", type=float, metavar="SECONDS", help="stop, and report what there is")
     add_reading(parser)
 

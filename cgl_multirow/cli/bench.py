@@ -7,10 +7,10 @@ from pathlib import Path
 
 from cgl_multirow.cli.arguments import names_in
 from cgl_multirow.cli.output import WRONG, print_json, print_table, progress, say, tell
-from cgl_multirow.control.arguments import check_choice, check_count
-from cgl_multirow.errors import InputError, import_extra
-from cgl_multirow.rounds.example import load_kernels
-from cgl_multirow.solving.engines import SOLVERS
+from cgl_multirow.core.arguments import check_choice, check_count
+from cgl_multirow.core.errors import InputError, import_extra
+from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow.solveloop.engines import SOLVERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--paper", action="store_true", help="only the paper's 41 models")
     add("--optima", metavar="FILE", help="optima by name, in a CSV or MIPLIB .solu file")
     add("--rounds", type=int, default=5, metavar="N", help="(default: 5)")
+    add("--methods", type=names_in, metavar="A,B", help="in place of gmi,triangle,cone,both")
     add("--strong", action="store_true", help="add the strong preset")
     add("--peers", action="store_true", help="add five generators of Cgl")
     add("--roots", action="store_true", help="add the root nodes of CBC, SCIP and HiGHS")
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=module:function",
         help="add a method of your own; may be repeated",
     )
-    add("--baseline", default="both", metavar="NAME", help="to compare with (default: both)")
+    add("--baseline", metavar="NAME", help="to compare with (default: both, or else the first)")
     add("--permutations", type=int, default=1, metavar="N", help="the file's order and N-1 others")
     add("--time-limit", type=float, default=300, metavar="SECONDS", help="of a job (default: 300)")
     add("--memory-limit", type=int, default=4096, metavar="MB", help="of a job (default: 4096)")
@@ -56,15 +57,19 @@ def run(args: argparse.Namespace) -> int:
     solvers = [check_choice("solver", name, SOLVERS) for name in names_in(args.solves or "")]
     optima = read_optima(args.optima) if args.optima else None
     own = own_methods(args.method, methods.OURS)
+    named = methods.PAPER_METHODS if args.methods is None else args.methods
     chosen = [
-        *methods.PAPER_METHODS,
+        *(check_choice("method", name, [*methods.OURS, *own]) for name in named),
         *([methods.STRONG] if args.strong else ()),
         *(peers.PEERS if args.peers else ()),
         *(methods.ROOTS if args.roots else ()),
         *methods.solve_methods(solvers),
         *own,
     ]
-    baseline = check_choice("baseline", args.baseline, chosen)
+    if not (chosen := list(dict.fromkeys(chosen))):
+        raise InputError("--methods names no method")
+    usual = "both" if "both" in chosen else chosen[0]
+    baseline = check_choice("baseline", args.baseline or usual, chosen)
     if args.fetch is not None:
         entries = download.entries_of(args.fetch, args.only, args.paper)
         download.fetch(entries, args.folder)
@@ -80,9 +85,9 @@ def run(args: argparse.Namespace) -> int:
     )
     cores = check_count("--jobs", args.jobs, least=1)
     if not args.scheduler:  # a missing tool is one error now, not many failed rows later
-        if args.roots or "scip" in solvers:
+        if any(name.startswith("scip") for name in chosen if name not in own):
             import_extra("pyscipopt", "scip")
-        if args.peers:
+        if set(chosen) & set(peers.PEERS):
             peers.driver()
         load_kernels()
     with progress("Starting", log_interval=0) as update:
@@ -124,5 +129,6 @@ def run(args: argparse.Namespace) -> int:
         say(f"{table.title}\n{textwrap.fill(table.note, 80)}".strip())
         print_table(table.headings, table.lines, words=(0,))
         say("")
+    say(f"Measured on {results.hardware}.")
     say(f"Wrote {csv_path} and {html_path}, with its tables as LaTeX and its charts as SVG.")
     return status

@@ -13,10 +13,10 @@ from cgl_multirow.cli.output import (
     progress,
     say,
 )
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.cuts import Cuts
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.cutloop.check import CheckReport, check
 from cgl_multirow.files.text import STDIN
-from cgl_multirow.problem.cuts import Cuts
-from cgl_multirow.proof.check import CheckReport, check
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

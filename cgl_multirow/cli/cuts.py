@@ -16,14 +16,14 @@ from cgl_multirow.cli.output import (
     say,
     tell,
 )
-from cgl_multirow.control.options import options_for
-from cgl_multirow.control.reports import doubt_about, gap_closed
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.gaps import doubt_about, gap_closed
+from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.cutloop.options import options_for
+from cgl_multirow.cutloop.result import Result
+from cgl_multirow.cutloop.tighten import tighten
 from cgl_multirow.files.atomic import check_target
 from cgl_multirow.files.write import format_for
-from cgl_multirow.rounds.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.rounds.result import Result
-from cgl_multirow.rounds.tighten import tighten
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

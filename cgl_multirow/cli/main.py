@@ -8,12 +8,13 @@ from contextlib import nullcontext
 from functools import cache
 from typing import Any, NoReturn
 
-from cgl_multirow import __version__, jit
+from cgl_multirow import __version__
 from cgl_multirow.cli import bench, check, cuts, hull, solve, verify
 from cgl_multirow.cli.output import ERROR, INTERRUPTED, only_json, print_json, tell
 from cgl_multirow.cli.streams import Lenient, lenient_streams
-from cgl_multirow.errors import MultiRowError
-from cgl_multirow.rounds.example import load_kernels
+from cgl_multirow.core import jit
+from cgl_multirow.core.errors import MultiRowError
+from cgl_multirow.cutloop.example import load_kernels
 
 
 class _Parser(argparse.ArgumentParser):

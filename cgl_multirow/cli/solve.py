@@ -8,10 +8,10 @@ from cgl_multirow.cli import arguments
 from cgl_multirow.cli.output import INTERRUPTED, figure, print_json, progress, say, tell
 from cgl_multirow.files.atomic import check_target
 from cgl_multirow.files.solutions import read_solution, write_solution
-from cgl_multirow.plugins.callback import PLACES
-from cgl_multirow.solving.engines import SOLVERS
-from cgl_multirow.solving.solution import relative_gap
-from cgl_multirow.solving.solve import solve
+from cgl_multirow.solveloop.callback import PLACES
+from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.solveloop.solution import relative_gap
+from cgl_multirow.solveloop.solve import solve
 
 _KEYS = ("status", "objective", "bound", "gap", "nodes", "seconds", "notes")
 

@@ -3,9 +3,9 @@
 import argparse
 import math
 
+from cgl_multirow.certificate.verifier.proof import Verdict, verify
 from cgl_multirow.cli import arguments
 from cgl_multirow.cli.output import WRONG, print_json, progress, say
-from cgl_multirow.verifier.proof import Verdict, verify
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

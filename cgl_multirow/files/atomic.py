@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.files.text import naming
 
 

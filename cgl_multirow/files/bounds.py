@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.files.bulk import Table
 
 

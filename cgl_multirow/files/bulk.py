@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
+from cgl_multirow.core.arrays import Floats
 from cgl_multirow.files.text import TextFile, lines_of
 
 _LEAST_BLOCK = 2000

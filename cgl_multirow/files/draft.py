@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.model import Model
 from cgl_multirow.files.bounds import StatedBounds
 from cgl_multirow.files.text import LineError
-from cgl_multirow.problem.model import Model
 
 MAXIMIZE_WORDS = ("max", "maximize", "maximise", "maximum", "maximization", "maximisation")
 MINIMIZE_WORDS = tuple("min" + word[3:] for word in MAXIMIZE_WORDS)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.model import INFINITE, Model
 from cgl_multirow.files.bulk import Table
 from cgl_multirow.files.draft import Draft, unsupported, unused_name
 from cgl_multirow.files.habits import Habits, habits_of
@@ -15,7 +16,6 @@ from cgl_multirow.files.lp_blocks import COMPARISON, FREE, HEADING, LABEL, NAME,
 from cgl_multirow.files.lp_names import unescaped, warn_of_sums_read_as_names
 from cgl_multirow.files.lp_tokens import Tokens
 from cgl_multirow.files.text import LineError, TextFile, number, quoted
-from cgl_multirow.problem.model import INFINITE, Model
 
 _PLAIN_TERMS = re.compile(rb"(?:SN?V(?!T))*+")
 _PLAIN_ROWS = re.compile(rb"(?:L?S?N?V(?:SN?V)*+CS?N){0,20000}+")

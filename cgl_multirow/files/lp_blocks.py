@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Flags, Floats, Ints
+from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.files.bulk import require
 from cgl_multirow.files.words import Names, numbers_at, texts_at
 

@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Callable, Iterator
 
+from cgl_multirow.core.model import Model
 from cgl_multirow.files.bulk import lines_left, require
 from cgl_multirow.files.draft import MAXIMIZE_WORDS, MINIMIZE_WORDS, several_objectives, unsupported
 from cgl_multirow.files.habits import Habits, habits_of
 from cgl_multirow.files.mps_blocks import SECTION_READERS, Block
 from cgl_multirow.files.mps_draft import BOUND_KINDS, WITH_VALUE, MpsDraft
 from cgl_multirow.files.text import LineError, TextFile, number, quoted
-from cgl_multirow.problem.model import Model
 
 _REFUSED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),

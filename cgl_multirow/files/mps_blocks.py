@@ -6,10 +6,10 @@ from itertools import repeat
 
 import numpy as np
 
-from cgl_multirow.arrays import Ints, Objects
+from cgl_multirow.core.arrays import Ints, Objects
+from cgl_multirow.core.model import INFINITE
 from cgl_multirow.files.bulk import numbers, require
 from cgl_multirow.files.mps_draft import BOUND_KINDS, WITH_VALUE, MpsDraft
-from cgl_multirow.problem.model import INFINITE
 
 _BOUND_CODES = {kind: code for code, kind in enumerate(BOUND_KINDS)}
 _MARKER_CODES = {"'INTEND'": 0, "'INTORG'": 1}

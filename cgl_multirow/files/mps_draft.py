@@ -6,12 +6,12 @@ from itertools import compress, count
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Flags, Floats
+from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.model import Model
 from cgl_multirow.files.bulk import Table
 from cgl_multirow.files.draft import Draft
 from cgl_multirow.files.habits import Habits
 from cgl_multirow.files.text import LineError, quoted
-from cgl_multirow.problem.model import Model
 
 BOUND_KINDS, WITH_VALUE = ("UP", "LO", "FX", "UI", "LI", "BV", "FR", "MI", "PL"), 5
 

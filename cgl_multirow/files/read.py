@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cgl_multirow.control.arguments import check_flag
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.arguments import check_flag
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.model import Model, with_columns
 from cgl_multirow.files.draft import CONSTANT_COLUMN, MAXIMIZE_WORDS, MINIMIZE_WORDS
 from cgl_multirow.files.lp import read_lp
 from cgl_multirow.files.lp_tokens import Comments, opens_rows
 from cgl_multirow.files.mps import HEADERS, read_mps
 from cgl_multirow.files.text import MAX_BYTES, LineError, TextFile, naming, quoted
-from cgl_multirow.problem.model import Model, with_columns
 
 
 def read_model(

@@ -6,7 +6,7 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.files.text import UNSIGNED, LineError, TextFile, naming, quoted
 
 _MAX_BYTES = 2**20

@@ -6,7 +6,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.files.text import LineError, quoted
 
 Lines = list[tuple[int, str]]

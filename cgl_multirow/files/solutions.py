@@ -4,14 +4,14 @@ import os
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.model import Model
+from cgl_multirow.core.points import value_at
 from cgl_multirow.files.atomic import write_text
 from cgl_multirow.files.draft import CONSTANT_COLUMN
 from cgl_multirow.files.solution_formats import entries_in
 from cgl_multirow.files.text import LineError, TextFile, naming, number, quoted
-from cgl_multirow.problem.model import Model
-from cgl_multirow.problem.points import value_at
 
 _CONSTANTS = ("Constant", "ONE_VAR_CONSTANT", CONSTANT_COLUMN)
 """The columns that carry an objective's constant for Gurobi, for Pyomo and for us."""

@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from cgl_multirow.control.arguments import check_count
-from cgl_multirow.errors import InfeasibleError, InputError
+from cgl_multirow.core.arguments import check_count
+from cgl_multirow.core.errors import InfeasibleError, InputError
 
 STDIN = "-"
 MAX_BYTES = 4 * 2**30

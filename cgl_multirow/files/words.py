@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats, Ints
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.jit import inline_kernel, kernel
 from cgl_multirow.files.bulk import numbers, require
-from cgl_multirow.jit import inline_kernel, kernel
 
 _POWERS = 10.0 ** np.arange(23)
 """All that are exact."""

@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.model import INFINITE, Model
 from cgl_multirow.files.atomic import check_target, replacing
 from cgl_multirow.files.draft import CONSTANT_COLUMN, unused_name
 from cgl_multirow.files.lp_tokens import SECTION_WORDS
-from cgl_multirow.problem.model import INFINITE, Model
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open}
 _LONGEST_NAME = 90  # CBC's LP reader gives up on all names if one is over 100

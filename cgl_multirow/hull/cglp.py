@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Floats, Ints
-from cgl_multirow.errors import InputError, SolverError
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.errors import InputError, SolverError
 from cgl_multirow.hull.cut import HullCut, corner_cut, corner_heights, lift
 from cgl_multirow.hull.rows import corners, cube_rows, numbers, outward
 

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from cgl_multirow.arrays import Floats
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.hull.cut import HullCut
 from cgl_multirow.hull.rows import corners
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.hull.rows import (
     Numbers,
     alike,

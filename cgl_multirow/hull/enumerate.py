@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.hull.cut import HullCut
 from cgl_multirow.hull.exact import Vector, basic_solutions, echelon, generators, primitive, reduced
 from cgl_multirow.hull.rows import Numbers, alike, corners, cube_rows, exact, numbers, outward

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cgl_multirow.errors import InputError
+from cgl_multirow.core.errors import InputError
 
 Numbers = NDArray[Any]
 """Floats, or objects that are all ``Fraction``."""

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.arrays import Flags, Floats
-from cgl_multirow.errors import InputError
-from cgl_multirow.geometry.placement import binary_steps
-from cgl_multirow.geometry.strengthening import MODULAR, MONOIDAL, coefficient
+from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.jit import kernel
 from cgl_multirow.hull.cglp import best_faces, checked_point
+from cgl_multirow.hull.coefficients import MODULAR, MONOIDAL, coefficient
 from cgl_multirow.hull.cut import HullCut, corner_cut, lift
+from cgl_multirow.hull.placement import binary_steps
 from cgl_multirow.hull.rows import cube_rows
-from cgl_multirow.jit import kernel
 
 
 def modularize(cut: HullCut, integer: Any) -> HullCut:
@@ -40,7 +40,7 @@ def three_step(f: Any, rays: Any, point: Any, integer: Any) -> HullCut | None:
 
 
 def modularized_rows(rays: Floats, integer: Flags) -> Floats:
-    """Integer columns lose their whole parts."""
+    """Integer columns lose their integral parts."""
     return np.where(integer, rays - np.trunc(rays), rays)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from cgl_multirow.arrays import BASIC, Floats, Ints
-from cgl_multirow.jit import kernel, span
+from cgl_multirow.core.arrays import BASIC, Floats, Ints
+from cgl_multirow.core.jit import kernel, span
 from cgl_multirow.tableau.records import BLOCK_BITS, NOISE, Basis, System
 
 

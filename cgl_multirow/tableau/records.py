@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.arrays import Flags, Floats, Ints
-from cgl_multirow.jit import kernel
+from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.jit import kernel
 
 ROUNDOFF = 2.3e-16
 NOISE = 1e-13

@@ -8,10 +8,9 @@ from collections import Counter
 
 import numpy as np
 
-from cgl_multirow.arrays import AT_LOWER, BASIC, Flags, Floats, Ints
-from cgl_multirow.control.clock import SLICE, Clock
-from cgl_multirow.control.options import Options
-from cgl_multirow.jit import kernel, span
+from cgl_multirow.core.arrays import AT_LOWER, BASIC, Flags, Floats, Ints
+from cgl_multirow.core.clock import SLICE, Clock
+from cgl_multirow.core.jit import kernel, span
 from cgl_multirow.tableau.factor import Factor, factorise, inverse_row
 from cgl_multirow.tableau.records import (
     BLOCK_BITS,
@@ -33,26 +32,16 @@ _GOOD, _FREE, _POOR = 0, 1, 2
 _FACTOR_WORK, _FACTOR_WORK_PER_ENTRY = 250_000, 100
 
 
-def eligible_columns(system: System, options: Options) -> Ints:
+def eligible_columns(system: System, general_integers: bool) -> Ints:
     """The integer columns, or only those that must be 0 or 1."""
     width = len(system.reach)
-    binary = options.general_integers or (system.lower[:width] > -1) & (system.upper[:width] < 2)
+    binary = general_integers or (system.lower[:width] > -1) & (system.upper[:width] < 2)
     return np.flatnonzero(system.integer[:width] & binary)
 
 
 def fractionality(values: Floats) -> Floats:
     distance: Floats = np.abs(values - np.rint(values))
     return distance
-
-
-def source_columns(basis: Basis, x: Floats, options: Options) -> Ints:
-    """The basic integer columns, most fractional first; none unless one is fractional."""
-    columns = eligible_columns(basis.system, options)
-    columns = columns[basis.status[columns] == BASIC]
-    distance = fractionality(x[columns])
-    count = np.count_nonzero(distance >= options.margin)
-    integral = options.shapes or not {"gmi", "multiple"}.issuperset(options.families)
-    return columns[np.argsort(-distance, kind="stable")][: None if integral and count else count]
 
 
 def read_tableau(
@@ -97,6 +86,21 @@ def read_tableau(
     starts = np.concatenate([[0], np.cumsum(lengths[good])])
     rows = source, origin, value[good] - origin, binary, error[good]
     return Tableau(*rows, starts, variables, rays, sign, anchor, integer)
+
+
+def dense_rays(tableau: Tableau) -> tuple[Ints, Floats]:
+    """The variables that the rows touch, and the rays on those."""
+    variables, places = np.unique(tableau.variables.astype(np.int64), return_inverse=True)
+    rays = np.zeros((len(tableau.f), len(variables)))
+    rays[np.repeat(np.arange(len(rays)), np.diff(tableau.starts)), places] = tableau.rays
+    return variables, rays
+
+
+def joined(first: Tableau, second: Tableau) -> Tableau:
+    """Rows of the same basis."""
+    second = second._replace(starts=second.starts[1:] + first.starts[-1])
+    of_rows = first._fields.index("sign")
+    return Tableau._make([*map(np.append, first[:of_rows], second[:of_rows]), *first[of_rows:]])
 
 
 @kernel

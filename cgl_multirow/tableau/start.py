@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cgl_multirow.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
-from cgl_multirow.jit import kernel
+from cgl_multirow.core.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
+from cgl_multirow.core.jit import kernel
 from cgl_multirow.tableau.records import System
 
 

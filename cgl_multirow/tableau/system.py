@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.arrays import Flags, Floats, Ints
-from cgl_multirow.jit import kernel
-from cgl_multirow.problem.cuts import Cuts, row_products
-from cgl_multirow.problem.model import Model
+from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.cuts import Cuts, row_products
+from cgl_multirow.core.jit import kernel
+from cgl_multirow.core.model import Model
 from cgl_multirow.tableau.records import System
 
 _LEAST_REACH = 1e5
@@ -65,6 +65,13 @@ def on_columns(system: System, columns: Ints) -> System:
 def variable_values(system: System, x: Floats) -> Floats:
     """The columns' values followed by the rows' activities."""
     return np.concatenate([x, row_products(system.starts, system.columns, system.values, x)])
+
+
+def dual_terms(system: System, cost: Floats, duals: Floats) -> tuple[Floats, Floats]:
+    """What each row adds to the dual's value, and the reduced costs."""
+    sides = np.where(duals > 0, system.lower[len(cost) :], system.upper[len(cost) :])
+    duals = np.where(np.isfinite(sides), duals, 0.0)
+    return duals * np.where(duals == 0, 0, sides), cost - duals @ matrix_of(system)
 
 
 def _row_mass(starts: Ints, columns: Ints, values: Floats, reach: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""The model, cuts and points; the clock, checks of arguments, and errors."""

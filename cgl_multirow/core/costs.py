@@ -1,0 +1,79 @@
+"""What in an objective can change the best choice, and how finely."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.model import Model
+
+WIDE_SPAN, HUGE_SPAN = 1e6, 1e9
+"""In steps of the costs. From the first on, an integer that is off by a solver's tolerance is worth
+a step, and from the second SCIP takes values that are a step apart for equal."""
+_LARGEST_INTEGER, _DIGITS = 2.0**53, 14
+"""Two more digits may be noise, as when a number was multiplied by 0.1."""
+_VISIBLE = 1e-4
+"""Every solver tells values apart that differ by this."""
+_RARELY = 1e-3
+"""About the chance that measured data have two costs as near as that."""
+
+
+def step_of(values: Floats) -> float:
+    """The largest number of which all are multiples. If there is none, it is their last digit."""
+    sizes = np.unique(np.abs(values[values != 0]))
+    if not len(sizes):
+        return math.inf
+    if sizes[-1] < _LARGEST_INTEGER and (sizes == np.rint(sizes)).all():
+        return float(np.gcd.reduce(sizes.astype(np.int64)))
+    digit = 10.0 ** max(-300, math.floor(math.log10(sizes[-1])) + 1 - _DIGITS)
+    ratios = sizes / sizes[0]
+    if ratios[-1] < 10**_DIGITS and np.allclose(ratios, np.rint(ratios), 1e-15, 0):
+        return float(sizes[0])
+    return min(float(sizes[0]), digit * int(np.gcd.reduce(np.rint(sizes / digit).astype(np.int64))))
+
+
+def grain_of(costs: Floats) -> float:
+    """The least difference in value that the costs are taken to mean.
+
+    That is their step, unless it is only the last digit of measured data, such as distances.
+    Those do not lie in tight clusters, as goals do that are ranked by weights.
+    """
+    step = step_of(costs)
+    if step >= _VISIBLE:
+        return step
+    sizes = np.unique(np.abs(costs[costs != 0]))
+    gaps = np.diff(sizes, prepend=0.0)
+    usual = float(min(gaps[0], np.median(gaps)))
+    nearest = gaps[gaps > 10.0**-_DIGITS * sizes[-1]].min()
+    is_ranked = nearest * len(gaps) < _RARELY * usual
+    return step if is_ranked else max(step, usual / 100)
+
+
+def span_of(costs: Floats, x: Floats | float = 0.0) -> float:
+    """The largest cost, or the size of the objective's terms at a solution, in grains."""
+    return float(max(np.abs(costs).max(), np.abs(costs * x).sum())) / grain_of(costs)
+
+
+def with_held_columns_fixed(model: Model) -> Model:
+    """A column that an equation holds by itself gets that value as both bounds."""
+    matrix = model.matrix
+    rows = np.flatnonzero((np.diff(matrix.indptr) == 1) & (model.row_lower == model.row_upper))
+    columns = matrix.indices[matrix.indptr[rows]]
+    values = model.row_lower[rows] / matrix.data[matrix.indptr[rows]]
+    fits = (model.col_lower[columns] <= values) & (values <= model.col_upper[columns])
+    fits &= (model.objective[columns] != 0) & (values == np.rint(values)) & (abs(values) < 1e15)
+    if not fits.any():
+        return model
+    lower, upper = model.col_lower.copy(), model.col_upper.copy()
+    lower[columns[fits]] = upper[columns[fits]] = values[fits]
+    return replace(model, col_lower=lower, col_upper=upper)
+
+
+def without_constant(model: Model) -> tuple[Model, float]:
+    """The constant is the offset, and the cost of fixed columns: many files carry it so."""
+    fixed = (model.col_lower == model.col_upper) & (model.objective != 0)
+    if not fixed.any() and not model.offset:
+        return model, 0.0
+    constant = math.fsum([model.offset, *(model.objective[fixed] * model.col_lower[fixed])])
+    return replace(model, objective=np.where(fixed, 0.0, model.objective), offset=0.0), constant

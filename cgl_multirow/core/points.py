@@ -1,0 +1,56 @@
+"""Whether a point is a solution of a model."""
+
+import math
+
+import numpy as np
+
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.model import Model
+
+TOLERANCE = 1e-6
+_CONTINUOUS_NOISE, _INTEGER_NOISE = 1e-10, 1e-15
+"""Relative to a term's size. Rounded integers are exact, so a big-M buys a row no allowance."""
+_LARGEST_EXACT = 2.0**53
+
+
+def rounded(model: Model, x: Floats) -> Floats:
+    return np.where(model.integer, np.rint(x), x) + 0.0
+
+
+def value_at(model: Model, x: Floats) -> float:
+    return math.fsum([*(model.objective * x).tolist(), model.offset])
+
+
+def holds_once_rounded(model: Model, x: Floats, tolerance: float = TOLERANCE) -> bool:
+    """Whether ``x`` satisfies the rows and bounds when its integer columns are rounded."""
+    x = rounded(model, x)
+    noise = np.abs(x) * np.where(model.integer, _INTEGER_NOISE, _CONTINUOUS_NOISE)
+    outside = np.maximum(model.col_lower - x, x - model.col_upper) - noise
+    return bool((outside <= tolerance).all() and (_unmet(model, x, noise) <= tolerance).all())
+
+
+def largest_violation(model: Model, x: Floats) -> float:
+    """Of a row or a bound, with no allowance."""
+    activity = model.matrix @ x
+    misses = (
+        model.row_lower - activity,
+        activity - model.row_upper,
+        model.col_lower - x,
+        x - model.col_upper,
+    )
+    return float(np.concatenate(misses).max(initial=0.0))
+
+
+def _unmet(model: Model, x: Floats, noise: Floats) -> Floats:
+    """By how much each row is missed. A row of integers on integers is checked exactly."""
+    matrix, sizes = model.matrix, abs(model.matrix)
+    activity, mass = matrix @ x, sizes @ np.abs(x)
+    unmet = np.maximum(model.row_lower - activity, activity - model.row_upper)
+    is_inexact = (matrix.data != np.rint(matrix.data)) | ~model.integer[matrix.indices]
+    is_integral = np.diff(np.append(0, np.cumsum(is_inexact))[matrix.indptr]) == 0
+    for row in np.flatnonzero(is_integral & (mass >= _LARGEST_EXACT)):
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        terms = zip(matrix.data[entries], x[matrix.indices[entries]], strict=True)
+        total = sum(int(value) * int(count) for value, count in terms)
+        unmet[row] = not float(model.row_lower[row]) <= total <= float(model.row_upper[row])
+    return np.where(is_integral, unmet, unmet - sizes @ noise)

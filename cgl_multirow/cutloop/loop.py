@@ -1,0 +1,192 @@
+"""What both drivers do: call separators, pass their candidates through the safeguards, and add
+cuts to the LP. Nothing else writes a round's statistics."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cgl_multirow.certificate.records import ProofLog
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.clock import Clock, now
+from cgl_multirow.core.cuts import Cuts, join, take, violations
+from cgl_multirow.core.errors import warn_and_go_on
+from cgl_multirow.cutloop.options import Options
+from cgl_multirow.cutloop.relaxation import Relaxation
+from cgl_multirow.cutloop.select import merits
+from cgl_multirow.cutloop.statistics import Round, RoundStatistics
+from cgl_multirow.presolve.history import History
+from cgl_multirow.presolve.presolved import REDUCTION, reformulated
+from cgl_multirow.separators import SEPARATORS
+from cgl_multirow.separators.basis_rows import BasisRows
+from cgl_multirow.separators.protocol import (
+    Allowance,
+    Checked,
+    Point,
+    Separator,
+    SeparatorError,
+    Stage,
+)
+from cgl_multirow.tableau.records import Basis
+from cgl_multirow.tableau.rows import MAX_ENTRIES, fractionality
+
+
+class Opened(NamedTuple):
+    """A tableau, and the separators that are open on it."""
+
+    rows: BasisRows
+    separators: list[Separator]
+
+    def has(self, stage: Stage) -> bool:
+        return any(separator.stage is stage for separator in self.separators)
+
+
+@dataclass
+class CutLoop:
+    lp: Relaxation
+    options: Options
+    clock: Clock
+    on_cuts: Callable[[Cuts], object] | None = None
+    """Gets a copy of each batch, over the user's columns, before it enters the LP."""
+    on_batch: Callable[[], object] | None = None
+    """Is only told that one comes."""
+    errors: dict[object, str] = field(default_factory=dict)
+    """The separators that failed, and how."""
+    proof_log: ProofLog = field(default_factory=list)
+    statistics: RoundStatistics = field(default_factory=RoundStatistics, init=False)
+    _idle_rounds: Counter[object] = field(default_factory=Counter, init=False)
+
+    @cached_property
+    def _separators(self) -> list[Separator]:
+        return [each for kind in SEPARATORS for each in kind.selected(self.lp, self.options)]
+
+    def _awake(self, separators: Sequence[Separator]) -> list[Separator]:
+        """One that rests is called after 1, 3, 7 and so on idle rounds."""
+        idle, errors = self._idle_rounds, self.errors
+        return [s for s in separators if (idle[s.key] + 1).bit_count() == 1 and s.key not in errors]
+
+    def rest_idle_separators(self) -> None:
+        binding = set(self.lp.cuts.families)
+        for each in self._separators:
+            is_idle = each.may_rest and binding.isdisjoint(each.families)
+            self._idle_rounds[each.key] = self._idle_rounds[each.key] + 1 if is_idle else 0
+
+    def open(self, basis: Basis, x: Floats, max_entries: int = MAX_ENTRIES) -> Opened:
+        """``x`` is the point to cut off, by which rows are chosen."""
+        rows = BasisRows(basis, x, self.options, self.clock, max_entries)
+        readers = (each for each in self._awake(self._separators) if each.stage.needs_tableau)
+        separators = [opened for each in readers if (opened := each.open(rows))]
+        self.statistics.skipped_rows += rows.skipped
+        for each in separators:
+            self.statistics.considered.update(each.implicit_pool)
+        return Opened(rows, separators)
+
+    def separate(
+        self,
+        stage: Stage,
+        opened: Opened | None = None,
+        allowance: Allowance | None = None,
+        x: Floats | None = None,
+    ) -> list[Cuts]:
+        """A batch from each separator of a stage that has candidates at ``x``, or the optimum."""
+        separators = self._awake(opened.separators if opened else self._separators)
+        system = opened.rows.basis.system if opened else self.lp.system
+        point = Point(self.lp.x if x is None else x, system)
+        allowance = allowance or Allowance(self.clock)
+        if stage is Stage.ROWS and any(each.may_rest for each in separators):
+            point.frame(self.lp, allowance)  # on no separator's account, since several share it
+        found = [self._cuts_of(s, point, allowance) for s in separators if s.stage is stage]
+        return [join(parts) for parts in found if parts]
+
+    def _cuts_of(self, separator: Separator, point: Point, allowance: Allowance) -> list[Cuts]:
+        started, parts = now(), []
+        try:
+            for candidates in separator.separate(point, allowance):
+                cuts, verdicts = candidates.checked(point, self.options, allowance)
+                self.statistics.count(verdicts, separator.implicit_pool is None)
+                parts.append(cuts)
+        except SeparatorError as error:
+            self.errors[separator.key] = warn_and_go_on(str(error), RuntimeWarning, 2)
+        families = [each for each in separator.families if each in self._family_names]
+        self.statistics.share_time(now() - started, families)
+        return parts
+
+    @cached_property
+    def _family_names(self) -> Collection[str]:
+        return set(self.options.family_names)
+
+    @property
+    def room(self) -> float:
+        """For further cuts in this round."""
+        added = self.statistics.added
+        return (self.options.max_cuts or math.inf) - added.total() + added[REDUCTION]
+
+    def batch_size(self, most: int) -> int:
+        """Under a cap, half of the room is left for what later points call for."""
+        return most if self.room == math.inf else min(most, math.ceil(self.room / 2))
+
+    def add(self, batch: Cuts, max_work: float = math.inf) -> bool:
+        """False if CLP could not take the batch."""
+        lp, statistics = self.lp, self.statistics
+        if len(batch) > self.room:
+            order = np.argsort(-violations(batch, lp.x) * merits(batch), kind="stable")
+            statistics.rejected["max_cuts"].update(batch.families[order[int(self.room) :]])
+            batch = take(batch, order[: int(self.room)])
+        if not len(batch):
+            return True
+        self._announce(lambda: lp.presolved.cuts(batch))
+        started = now()
+        failure = lp.add(batch, max_work)
+        self._count_batch(batch, failure, started)
+        if self.options.is_proving and not failure:
+            self.proof_log.append((lp.presolved, batch))
+        return not failure
+
+    def reformulate(self, history: History | None) -> bool:
+        """Before any separator is called, go over to the tighter model, unless CLP fails on it.
+
+        False if no point seems feasible.
+        """
+        first, options, started = self.lp, self.options, now()
+        work = options.presolve.probing_work * options.effort
+        parameters = options.presolve._replace(probing_work=work)
+        tighter = reformulated(
+            first.presolved, fractionality(first.x), self.clock, parameters, history
+        )
+        if tighter is None:
+            return False
+        cuts = tighter.reductions
+        self.statistics.count(Checked.exact(cuts).verdicts, are_considered=True)
+        if len(cuts):
+            self._announce(lambda: take(cuts, np.arange(len(cuts))))
+        self.lp = first.moved_to(tighter) or first
+        self._count_batch(cuts, first.failures[-1] if self.lp is first else None, started)
+        return True
+
+    def _announce(self, copy_of_batch: Callable[[], Cuts]) -> None:
+        if self.on_batch:
+            self.on_batch()
+        if self.on_cuts:
+            self.on_cuts(copy_of_batch())
+
+    def _count_batch(self, batch: Cuts, failure: str | None, started: float) -> None:
+        statistics, families = self.statistics, batch.families.tolist()
+        if failure:
+            statistics.rejected[f"LP {failure}"].update(families)
+        else:
+            statistics.added.update(families)
+            statistics.bounds |= dict.fromkeys(families, self.lp.bound)
+        statistics.share_time(now() - started, families)
+
+    def begin_round(self) -> None:
+        self.statistics = RoundStatistics()
+
+    def report_round(self, seconds: float) -> Round:
+        lp, statistics = self.lp, self.statistics
+        kept = Counter(lp.cuts.families[~lp.slack]) + Counter(lp.kept_reductions().families)
+        reports = {f: statistics.report(f, lp.bound, kept[f]) for f in self.options.family_names}
+        return Round(lp.bound, reports, dict(statistics.skipped_rows), seconds)

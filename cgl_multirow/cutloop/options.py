@@ -1,0 +1,113 @@
+"""What a run does: the presets, and the arguments that override them."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from cgl_multirow.core.arguments import check_choice, check_count, check_flag, check_positive
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.cutloop.parameters import StrongParameters
+from cgl_multirow.hull.shapes import Shape
+from cgl_multirow.presolve.presolved import REDUCTION
+from cgl_multirow.presolve.reductions import PresolveParameters
+from cgl_multirow.separators import SEPARATORS
+from cgl_multirow.separators.settings import Settings, UsersFunction
+
+FAMILIES = tuple(dict.fromkeys(family for each in SEPARATORS for family in each.families))
+
+Family = str | Shape | Callable[[Any], Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Settings):
+    preset: str = "paper"
+    rounds: int = 5
+    """The most rounds. A run also ends when no cut is violated."""
+    max_cuts: int | None = None
+    """That enter the LP in one round."""
+    reformulate: bool = False
+    """Work on a tighter model, and return its rows and bounds among the cuts."""
+    effort: float = 1.0
+    """Multiplies the strong preset's budget of work."""
+    strong: StrongParameters = field(default_factory=StrongParameters)
+    presolve: PresolveParameters = field(default_factory=PresolveParameters)
+
+    @property
+    def family_names(self) -> list[str]:
+        own = [shape.family for shape in self.shapes] + [each.name for each in self.functions]
+        return list(dict.fromkeys([*[REDUCTION] * self.reformulate, *self.families, *own]))
+
+
+PRESETS = {
+    "paper": Options(),
+    "strong": Options(
+        preset="strong",
+        rounds=200,
+        families=tuple(dict.fromkeys(f for s in SEPARATORS if s.is_in_strong for f in s.families)),
+        reformulate=True,
+        general_integers=True,
+        margin=1e-4,
+    ),
+}
+_IS_COMPARING = ContextVar("is_comparing", default=False)
+
+
+@contextmanager
+def like_for_like() -> Iterator[None]:
+    """Within this, a user's separator gets only the rows that our own families get."""
+    token = _IS_COMPARING.set(True)
+    try:
+        yield
+    finally:
+        _IS_COMPARING.reset(token)
+
+
+def options_for(preset: str, **overrides: Any) -> Options:
+    """A preset with those arguments replaced that are not None."""
+    checks: dict[str, Callable[[str, Any], Any]] = {
+        "rounds": check_count,
+        "max_cuts": partial(check_count, least=1),
+        "families": _check_families,
+        "strengthen": check_flag,
+        "general_integers": check_flag,
+        "reformulate": check_flag,
+        "effort": check_positive,
+    }
+    given = {
+        name: checks[check_choice("option", name, checks)](name, value)
+        for name, value in overrides.items()
+        if value is not None
+    }
+    given |= given.pop("families", {})
+    given["functions_see_all"] = not _IS_COMPARING.get()
+    options = replace(PRESETS[check_choice("preset", preset, PRESETS)], **given)
+    if "effort" in given and preset == "paper":
+        warnings.warn(f"effort has no effect on the {preset} preset: use rounds", stacklevel=3)
+    return options
+
+
+def _check_families(name: str, value: Any) -> dict[str, tuple[Any, ...]]:
+    """The fields of ``Options`` that they stand for."""
+    if isinstance(value, str):
+        value = [part.strip() for part in value.split(",") if part.strip()]
+    if isinstance(value, Shape) or callable(value):
+        value = [value]
+    if not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list of names, shapes and functions, not {value!r}")
+    names, shapes, functions = set(), [], []
+    for family in value:
+        if isinstance(family, Shape):
+            shapes.append(family)
+        elif not callable(family):
+            names.add(check_choice("family", family, FAMILIES))
+        elif family not in functions:
+            functions.append(family)
+    return {
+        "families": tuple(family for family in FAMILIES if family in names),
+        "shapes": tuple(shapes),
+        "functions": tuple(map(UsersFunction, functions)),
+    }

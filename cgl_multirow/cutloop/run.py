@@ -1,0 +1,144 @@
+"""Run a preset's driver round by round, from the first LP to the result."""
+
+from collections.abc import Callable
+
+from cgl_multirow.certificate.records import Optimum, Record, Solved
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.clock import Clock, Stopped
+from cgl_multirow.core.cuts import Cuts, join, take
+from cgl_multirow.core.model import Model, own_sense
+from cgl_multirow.cutloop.endings import is_confirmed_infeasible, is_optimum, notes_on
+from cgl_multirow.cutloop.first_lp import solve_first_lp
+from cgl_multirow.cutloop.loop import CutLoop
+from cgl_multirow.cutloop.options import Options
+from cgl_multirow.cutloop.paper import PaperDriver, papers_cuts
+from cgl_multirow.cutloop.relaxation import Relaxation
+from cgl_multirow.cutloop.result import Result, status_for
+from cgl_multirow.cutloop.statistics import Round
+from cgl_multirow.cutloop.strong import StrongDriver
+from cgl_multirow.presolve.history import History
+from cgl_multirow.presolve.presolved import rescaled
+from cgl_multirow.separators.protocol import Stage
+
+
+def _solved(lp: Relaxation) -> Solved:
+    return Solved(lp.presolved, Optimum(lp.basis, lp.duals), lp.value)
+
+
+class Run:
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        clock: Clock,
+        on_cuts: Callable[[Cuts], object] | None = None,
+        on_round: Callable[[Round], object] | None = None,
+        on_batch: Callable[[], object] | None = None,
+        confirm: bool = True,
+    ) -> None:
+        """With ``confirm``, a sign that no integer solution exists is put to HiGHS."""
+        self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
+        self._first, self._confirm = Relaxation(rescaled(model), clock), confirm
+        self.loop = CutLoop(self._first, options, clock, on_cuts, on_batch)
+        self.first_optimum: Solved | None = None
+        self._history: History | None = None
+        self._driver: PaperDriver | StrongDriver | None = None
+        self._rounds: list[Round] = []
+        self._seems_feasible = True
+
+    @property
+    def lp(self) -> Relaxation:
+        return self.loop.lp
+
+    @property
+    def lp_bound(self) -> float:
+        return own_sense(self.model, self._first.presolved.cost(self._first.lp_value))
+
+    @property
+    def x(self) -> Floats:
+        """The LP optimum, over the model's columns."""
+        return self.lp.presolved.point(self.lp.x)
+
+    def result(self, status: Ints | None = None) -> Result:
+        """Solve the LP, from a basis if one is given, and run the rounds."""
+        clock, lp_seconds = self._clock, None
+        try:
+            solve_first_lp(self._first, status, clock)
+            lp_seconds, self.first_optimum = clock.seconds, _solved(self._first)
+            ending = self._run_rounds() if self.model.integer.any() else "no_integers"
+        except Stopped as stop:
+            ending = stop.args[0]
+        except KeyboardInterrupt:
+            ending = "interrupted"
+        lp = self.lp
+        return Result(
+            model=self.model,
+            reason=ending,
+            lp_bound=self.lp_bound,
+            bound=lp.bound,
+            rounds=tuple(self._rounds),
+            cuts=join([lp.presolved.cuts(take(lp.cuts, ~lp.slack)), lp.kept_reductions()]),
+            notes=tuple(notes_on(self.loop, status_for(ending))),
+            seconds=clock.seconds,
+            lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
+            errors=tuple(self.loop.errors.values()),
+        )
+
+    def record(self) -> Record:
+        given = self._first.presolved
+        lps = [self.first_optimum, _solved(self.lp)] if self.first_optimum else []
+        history = (self.lp is not self._first and self._history) or History(given.model)
+        return Record(given, history, self.loop.proof_log, lps, self.lp.bound)
+
+    def _run_rounds(self) -> str:
+        progress, loop = True, self.loop
+        while progress and len(self._rounds) < self._options.rounds and not self._is_integral():
+            started = self._clock.seconds
+            loop.begin_round()
+            try:
+                progress = self._play_round()
+                self.lp.drop(self.lp.slack)
+            finally:  # a round that is cut short is reported too
+                self._rounds.append(loop.report_round(self._clock.seconds - started))
+            if self._on_round:
+                self._on_round(self._rounds[-1])
+        # An empty cut reads 0 >= 1. Like an infeasible LP, it is a hint and not a proof.
+        hints = "infeasible" in self.lp.failures or "empty" in loop.statistics.rejected
+        is_in_doubt = self._confirm and (hints or not self._seems_feasible)
+        if is_in_doubt and is_confirmed_infeasible(self.model, self._clock):
+            return "infeasible"
+        if self._is_integral():
+            return "integral"
+        return self._driver.reason if self._driver and not progress else "finished"
+
+    def _play_round(self) -> bool:
+        loop, options = self.loop, self._options
+        if self._driver is None:
+            if options.reformulate:
+                self._history = History(self.lp.presolved.model) if options.is_proving else None
+                self._seems_feasible = loop.reformulate(self._history)
+            self._driver = StrongDriver(loop) if options.preset == "strong" else PaperDriver(loop)
+        progress = self._add_cuts_of(Stage.FIRST) | self._driver.play()
+        if not self._rounds and options.preset == "strong":
+            self._keep_up_with_the_paper()
+        if not progress or len(self._rounds) + 1 == options.rounds:
+            self._add_cuts_of(Stage.LAST)
+        return progress
+
+    def _add_cuts_of(self, stage: Stage) -> bool:
+        return sum(self.loop.add(cuts) for cuts in self.loop.separate(stage) if len(cuts)) > 0
+
+    def _keep_up_with_the_paper(self) -> None:
+        """Now and then its plain rounds, on the model as given, find what the searches miss."""
+        first, own, parameters = self._first, self.lp, self._options.strong
+        if first is own or not (parameters.papers_share and self.loop.room) or self._is_integral():
+            return
+        budget = parameters.budget_for(first.presolved.model)
+        cuts = papers_cuts(
+            self.loop, first, self._options.effort * parameters.papers_share * budget
+        )
+        if first.users_cost > own.users_cost:
+            self.loop.add(own.presolved.crush(cuts))
+
+    def _is_integral(self) -> bool:
+        return is_optimum(self._first.presolved, self.x, self.lp.users_cost)

@@ -1,0 +1,88 @@
+"""The main job: add cuts to a model's LP relaxation."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cgl_multirow.core.arguments import check_callback, check_time_limit
+from cgl_multirow.core.clock import Clock, Stopped
+from cgl_multirow.core.cuts import Cuts
+from cgl_multirow.core.errors import InputError
+from cgl_multirow.cutloop.first_lp import as_model
+from cgl_multirow.cutloop.options import Family, options_for
+from cgl_multirow.cutloop.result import Result
+from cgl_multirow.cutloop.run import Run
+from cgl_multirow.cutloop.statistics import Round
+from cgl_multirow.files.atomic import check_target
+
+
+def tighten(
+    model: Any,
+    preset: str = "paper",
+    *,
+    rounds: int | None = None,
+    families: Iterable[Family] | None = None,
+    strengthen: bool | None = None,
+    general_integers: bool | None = None,
+    reformulate: bool | None = None,
+    effort: float | None = None,
+    max_cuts: int | None = None,
+    time_limit: float | None = None,
+    on_cuts: Callable[[Cuts], object] | None = None,
+    on_round: Callable[[Round], object] | None = None,
+    certificate: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Cut the LP relaxation of a Model, a file or a CyClpSimplex, which is left unchanged.
+
+    Arguments that are not None override the preset. ``on_cuts`` sees every batch before it enters
+    the LP. At the time limit, or on Ctrl-C, the cuts so far are returned. ``certificate`` names
+    a file for an exact proof of the bound. See docs/options.md.
+    """
+    options = options_for(
+        preset,
+        rounds=rounds,
+        families=families,
+        strengthen=strengthen,
+        general_integers=general_integers,
+        reformulate=reformulate,
+        effort=effort,
+        max_cuts=max_cuts,
+    )
+    check_callback("on_cuts", on_cuts)
+    check_callback("on_round", on_round)
+    clock = Clock(check_time_limit(time_limit))
+    if certificate is not None:
+        _check_certificate(certificate, model)
+        options = replace(options, is_proving=True)
+    model = as_model(model)
+    with clock.catching_interrupts():
+        run = Run(model, options, clock, on_cuts, on_round)
+        result = run.result()
+        return result if certificate is None else _certified(run, result, certificate, clock)
+
+
+def _check_certificate(path: Any, source: Any) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"certificate must be a path, not {type(path).__name__}")
+    target = check_target(path)
+    if isinstance(source, str | os.PathLike) and target == Path(os.path.realpath(source)):
+        raise InputError(f"{os.fspath(path)} is the input file itself: choose another name")
+
+
+def _certified(run: Run, result: Result, path: str | os.PathLike[str], clock: Clock) -> Result:
+    """The time limit is for the cuts: a proof that is cut short would be of no use."""
+    from cgl_multirow.certificate.write import write_proof
+
+    clock.time_limit = clock.work_limit = math.inf
+    try:
+        proof = None if result.status == "interrupted" else write_proof(run.record(), path, clock)
+    except (Stopped, KeyboardInterrupt):
+        proof = None
+    if proof is None:
+        return replace(result, reason="interrupted", notes=(*result.notes, "No proof was written."))
+    return replace(
+        result, certified_bound=proof.bound, cuts_proved=proof.proved, cuts_unproved=proof.unproved
+    )

@@ -1,1 +1,0 @@
-"""Shapes and the coefficients of their cuts. Arrays only: no solver, no file."""

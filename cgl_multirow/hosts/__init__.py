@@ -1,0 +1,1 @@
+"""CLP, CBC, HiGHS and SCIP. No other folder imports them."""

@@ -1,0 +1,105 @@
+"""A search by CBC through CyLP, which reaches none of its switches and holds the interpreter lock.
+
+It is the way in only where ``process`` cannot be. Preprocessing and flow covers stay on, and a
+start is not used.
+"""
+
+import math
+import signal
+import sys
+import threading
+from contextlib import nullcontext
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.cuts import cuts_from
+from cgl_multirow.core.errors import SolverError
+from cgl_multirow.core.model import Model
+from cgl_multirow.hosts.cbc.log import NO_VALUE
+from cgl_multirow.hosts.cbc.process import EVERY_NODE, ROOT_ONLY, relative_to_the_larger
+from cgl_multirow.hosts.cbc.through_cylp import CutRows, cbc_of, simplex_of
+from cgl_multirow.hosts.clp import model_of, status_of
+from cgl_multirow.hosts.conversation import LARGE, Solver, converse, model_from, problem_of
+from cgl_multirow.hosts.request import Request, Search
+from cgl_multirow.hosts.silence import silenced
+from cgl_multirow.hosts.worker import Caller, Job
+
+_LEAST_GRACE, _GRACE_SHARE = 0.75, 0.075
+"""Seconds past the limit, or a share of it, for CBC to hand over its solution, which is lost
+otherwise. On a large model it is also stopped that much sooner."""
+
+
+def search(model: Model, request: Request, clock: Clock) -> Search:
+    """CBC's own limit counts CPU time, and spoils the LP that it ends. But CBC stops on Ctrl-C,
+    which can be sent to a process of its own."""
+    handler, has_limit = signal.getsignal(signal.SIGINT), clock.time_limit < math.inf
+    grace = max(_LEAST_GRACE, _GRACE_SHARE * min(clock.time_limit, 60))
+    if has_limit and model.matrix.nnz >= LARGE and clock.remaining > 4 * grace:
+        clock, grace = clock.within(clock.remaining - grace), 2 * grace
+    try:
+        cbc = Solver("CBC", __name__, grace, stops_on_signal=True)
+        found = converse(cbc, problem_of(model), request, clock, has_limit)
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, handler)  # CBC leaves its own behind
+    # After a stop CBC may claim anything, such as infeasibility when it was preprocessing.
+    return found._replace(status=clock.stop) if clock.stop else found
+
+
+def run(job: Job, caller: Caller) -> Search:
+    request, model = job.request, model_from(job.problem)
+    cbc = cbc_of(simplex_of(replace(model, offset=model.offset + request.constant)))
+    if job.cuts_in_tree is not None:
+        generator = SimpleNamespace(generateCuts=lambda si, _: _cuts_for(si.clpModel, caller))
+        how_often = EVERY_NODE if job.cuts_in_tree else ROOT_ONLY
+        cbc.addPythonCutGenerator(generator, howOften=how_often, name="multirow")
+    if request.tolerance:
+        cbc.integerTolerance = request.tolerance
+    if request.node_limit is not None:
+        cbc.maximumNodes = request.node_limit
+    gets_signal = job.may_be_killed and sys.platform != "win32"
+    if has_own_limit := job.deadline < math.inf and not gets_signal:
+        cbc.maximumSeconds = job.seconds_left
+    cbc.allowableFractionGap = relative_to_the_larger(request.gap)
+    cbc.allowableGap = max(cbc.allowableGap, request.absolute_gap)
+    cbc.logLevel = int(request.log)
+    with nullcontext() if request.log else silenced():
+        cbc.solve()
+    found = _ending(cbc, request.constant)
+    is_spoiled = has_own_limit and (found.status == "time_limit" or not job.seconds_left)
+    return found._replace(status="time_limit", bound=None) if is_spoiled else found
+
+
+def _cuts_for(simplex: Any, caller: Caller) -> list[CutRows]:
+    rows = caller.separate(
+        lambda: simplex.objectiveValue, lambda: (problem_of(model_of(simplex)), status_of(simplex))
+    )
+    if not rows:
+        return []
+    columns, values, lower = zip(*rows, strict=True)
+    entries = np.concatenate(values), np.concatenate(columns), np.cumsum([0, *map(len, values)])
+    matrix = sparse.csr_matrix(entries, (len(rows), simplex.nVariables))
+    return [CutRows(cuts_from(matrix, np.array(lower), "", ""))]
+
+
+def _ending(cbc: Any, constant: float) -> Search:
+    status, x, objective, bound = cbc.status, None, None, None
+    if status == "relaxation abandoned":
+        raise SolverError("it gave up on the model")
+    if abs(cbc.objectiveValue) < NO_VALUE:
+        x, objective = cbc.primalColumnSolution, cbc.objectiveValue - constant
+    if (status == "solution" or "stopped" in status) and abs(cbc.bestPossibleObjValue) < NO_VALUE:
+        bound = cbc.bestPossibleObjValue - constant
+    if "stopped" in status:
+        limits = {"stopped on nodes": "node_limit", "stopped on time": "time_limit"}
+        status = limits.get(status, "interrupted")
+    elif x is None:
+        status = "unbounded" if "unbounded" in status else "infeasible"
+    else:
+        status = "optimal"
+    return Search(status, x, objective, bound, cbc.nodeCount)

@@ -1,0 +1,278 @@
+"""Run CBC through its own library, in a process of its own.
+
+This reaches the switches that CyLP hides. It also lets a limit or Ctrl-C end any phase, keeps
+CBC's output and global state out of the caller's process, and turns a crash into an error.
+"""
+
+import contextlib
+import ctypes
+import math
+import os
+import selectors
+import signal
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cylp
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.errors import SolverError
+from cgl_multirow.core.model import Model
+from cgl_multirow.core.points import value_at
+from cgl_multirow.hosts.cbc import worker
+from cgl_multirow.hosts.cbc.log import NO_VALUE, Log
+from cgl_multirow.hosts.clp import finite, status_of_codes
+from cgl_multirow.hosts.completion import solution_from
+from cgl_multirow.hosts.conversation import POLL_SECONDS, can_start_python
+from cgl_multirow.hosts.request import SMALL, TAKEN_OVER, Progress, Request, Search, Separator
+
+ROOT_ONLY, EVERY_NODE = -99, 1
+
+_GRACE, _LONGER_GRACE = 0.25, 0.6
+"""After a stop, the seconds that CBC gets to hand over its solution, before we find it ourselves.
+It gets longer for one that it has not sent, as from a search within its search."""
+_COMPLETION_SECONDS, _STUCK_SECONDS = 2.0, 5.0
+_TURNED_DOWN = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
+"""On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
+_ABANDONED, _UNBOUNDED = 2, 7
+
+
+@cache
+def library() -> str | None:
+    """CBC's library in CyLP's wheel, if it is there and is the one that the worker knows."""
+    package = Path(cylp.__file__).parent
+    folders = package.with_name("cylp.libs"), package / ".dylibs"
+    paths = [str(path) for folder in folders for path in folder.glob("libCbcSolver*")]
+    if not paths or sys.platform == "win32" or not can_start_python():
+        return None
+    try:
+        loaded = ctypes.CDLL(paths[0])
+        for name in worker.CXX_NAMES:
+            getattr(loaded, name)
+        loaded.Cbc_getVersion.restype = ctypes.c_char_p
+    except (OSError, AttributeError):
+        return None
+    return paths[0] if loaded.Cbc_getVersion().startswith(b"2.10.") else None
+
+
+def search(model: Model, request: Request, clock: Clock) -> Search:
+    command = [sys.executable, "-IS", worker.__file__, str(library())]
+    pipe = subprocess.PIPE
+    # In a session of its own, it does not get the terminal's Ctrl-C: CLP would take that.
+    with subprocess.Popen(
+        command, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+    ) as process:
+        try:
+            return _Conversation(process, model, request, clock).until_the_end()
+        finally:
+            process.kill()
+
+
+def switches_for(request: Request) -> dict[str, object]:
+    # The lifting of flow covers has a jump, and rounding can land on its wrong side.
+    switches: dict[str, object] = {"flowCoverCuts": "off"}
+    if not request.presolve:
+        switches["preprocess"] = "off"
+    if request.turned_down:
+        switches |= _TURNED_DOWN
+    if request.tolerance:
+        switches["integerTolerance"] = request.tolerance
+    if request.node_limit is not None:
+        switches["maxNodes"] = request.node_limit
+    if request.gap and not request.constant:
+        switches["ratioGap"] = relative_to_the_larger(request.gap)
+    if request.absolute_gap:
+        switches["allowableGap"] = request.absolute_gap
+    return switches
+
+
+def relative_to_the_larger(gap: float) -> float:
+    """CBC divides by the larger of the objective value and the bound."""
+    return gap / (1 + gap)
+
+
+class _Conversation:
+    def __init__(self, process: Any, model: Model, request: Request, clock: Clock) -> None:
+        self._process, self._model, self._request, self._clock = process, model, request, clock
+        self._input = open(process.stdin.fileno(), "wb", closefd=False)  # noqa: SIM115
+        self._log, self._unread = Log(), b""
+        self._stop: str | None = None
+        self._waits_until, self._silence = math.inf, 0.0
+        self._incumbent: dict[str, Any] | None = None
+        self._latest_bound = -math.inf
+        """For the watch alone: read in mid-search, it is void once CBC has met a limit."""
+
+    def until_the_end(self) -> Search:
+        self._send(self._job())
+        process, log = self._process, self._log
+        with selectors.DefaultSelector() as selector:
+            for stream in (process.stderr, process.stdout):
+                selector.register(stream, selectors.EVENT_READ)
+            while True:
+                ready = [key.fileobj for key, _ in selector.select(POLL_SECONDS)]
+                self._check_for_life(has_spoken=bool(ready))
+                if process.stderr in ready and self._read_log():
+                    pass  # the log first, since a message may be the last
+                elif process.stdout in ready:
+                    message = worker.receive(process.stdout)
+                    if message is None:
+                        raise SolverError(f"CBC crashed, after saying: {log.last_line[:200]}")
+                    if message["kind"] == "end":
+                        return self._ending(message)
+                    self._take(message)
+                if not self._stop and (stop := self._reason_to_stop(log.progress)):
+                    self._stop = stop
+                    self._send({"kind": "stop"})
+                    self._waits_until = time.monotonic() + self._grace()
+                if time.monotonic() >= self._waits_until and (found := self._without_waiting()):
+                    return found
+
+    def _check_for_life(self, has_spoken: bool) -> None:
+        """Its rounding heuristic moves an integer one step at a time, even if 1e12 are needed."""
+        self._silence = 0.0 if has_spoken else self._silence + POLL_SECONDS
+        is_at_small_root = self._model.matrix.nnz <= SMALL and not self._log.progress.is_past_root
+        if is_at_small_root and self._silence > _STUCK_SECONDS:
+            raise SolverError("CBC got stuck at its root")
+
+    def _take(self, message: dict[str, Any]) -> None:
+        if message["kind"] == "lp":
+            self._answer(message)
+        elif message["kind"] == "solution":
+            self._incumbent = message
+        elif _known(message["value"]) is not None:
+            self._latest_bound = message["value"]
+
+    def _grace(self) -> float:
+        if (logged := _known(self._log.progress.objective)) is None:
+            return 0.0
+        sent = self._incumbent["cost"] if self._incumbent else math.inf
+        return _GRACE if sent <= logged + 1e-6 * abs(logged) else _LONGER_GRACE
+
+    def _without_waiting(self) -> Search | None:
+        """None, once, if the only solution is CBC's and we cannot complete it."""
+        model, progress, x = self._model, self._log.progress, None
+        if self._incumbent:
+            point = _over_the_given_columns(self._incumbent, len(model.objective))
+            x, self._incumbent = solution_from(model, point, Clock(_COMPLETION_SECONDS)), None
+            if x is None:
+                self._waits_until = time.monotonic() + _GRACE
+                return None
+        objective = None if x is None else value_at(model, x)
+        return Search(self._stop or "", x, objective, _known(progress.bound), progress.nodes)
+
+    def _reason_to_stop(self, progress: Progress) -> str | None:
+        watch, takes_over = self._request.watch, False
+        if self._request.on_progress:
+            self._request.on_progress(progress)
+        progress = progress._replace(bound=max(progress.bound, self._latest_bound))
+        if watch and watch.is_due(progress) and not self._clock.stop and not self._log.has_ended:
+            self._process.send_signal(signal.SIGSTOP)
+            takes_over = watch.takes_over(progress)
+            self._process.send_signal(signal.SIGCONT)
+        return self._clock.stop or (TAKEN_OVER if takes_over else None)
+
+    def _send(self, message: dict[str, Any]) -> None:
+        with contextlib.suppress(BrokenPipeError):  # the next read tells why
+            worker.send(self._input, message)
+
+    def _job(self) -> dict[str, Any]:
+        model, request = self._model, self._request
+        matrix, separator = model.matrix.tocsc(), request.separator
+        arrays = (
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            *(finite(model.col_lower), finite(model.col_upper), model.objective),
+            *(finite(model.row_lower), finite(model.row_upper)),
+        )
+        switches = switches_for(request).items()
+        return {
+            "offset": model.offset,
+            "height": matrix.shape[0],
+            "width": matrix.shape[1],
+            "arrays": [array.tobytes() for array in arrays],
+            "integers": np.flatnonzero(model.integer).tolist(),
+            "start": b"" if request.start is None else request.start[model.integer].tobytes(),
+            "switches": [word.encode() for name, to in switches for word in (f"-{name}", str(to))],
+            "gap": request.gap,
+            "constant": request.constant,
+            "absolute_gap": request.absolute_gap,
+            "tells_bound": bool(request.watch),
+            "how_often": separator and (EVERY_NODE if separator.in_tree else ROOT_ONLY),
+        }
+
+    def _read_log(self) -> bool:
+        """False at its end."""
+        data = os.read(self._process.stderr.fileno(), 2**16)
+        *lines, self._unread = (self._unread + data).split(b"\n")
+        for line in (line.decode(errors="replace") for line in lines):
+            if self._request.log:
+                print(line, flush=True)
+            self._log.read(line)
+        return bool(data)
+
+    def _answer(self, lp: dict[str, Any]) -> None:
+        separator: Separator = self._request.separator  # type: ignore[assignment]
+        separator.skip_to(lp["calls"] - 1)
+        cuts = separator.separate(lambda: lp["value"], lambda: _lp_of(lp))
+        rows = [
+            (cut.columns.astype(np.int32).tobytes(), cut.coefficients.tobytes(), cut.lower)
+            for cut in cuts or ()
+        ]
+        self._send({"kind": "cuts", "cuts": rows, "next_call": float(separator.next_call)})
+
+    def _ending(self, end: dict[str, Any]) -> Search:
+        if self._request.separator:
+            self._request.separator.skip_to(end["calls"])
+        objective, nodes = _known(end["cost"]), end["nodes"]
+        x = None if objective is None else np.frombuffer(end["x"]).copy()
+        logged, limit_met = self._log.progress.bound, self._log.limit_met
+        if end["stopped"]:
+            # A stop can leave CBC believing that it has finished, and then its bound is void.
+            bound = end["bound"] if end["status"] and end["bound"] < end["cost"] else logged
+            return Search(self._stop or "", x, objective, _known(bound), nodes)
+        if end["status"] == _ABANDONED or (end["status"] and not limit_met):
+            raise SolverError("CBC gave up on the model")
+        if limit_met:  # also in a restarted search, after which CBC says "optimal"
+            bound = end["bound"] if end["bound"] < end["cost"] else logged
+            if limit_met == "gap_limit" and objective is not None:
+                bound = max(bound, objective - self._request.allowed_gap(objective))
+            return Search(limit_met, x, objective, _known(bound), nodes)
+        if x is not None:
+            return Search("optimal", x, objective, objective, nodes)
+        status = "unbounded" if end["reason"] == _UNBOUNDED else "infeasible"
+        return Search(status, None, None, None, nodes)
+
+
+def _known(value: float) -> float | None:
+    return value if abs(value) < NO_VALUE else None
+
+
+def _over_the_given_columns(solution: dict[str, Any], width: int) -> Floats:
+    """NaN for those that preprocessing took out. It may also have added some."""
+    values, places = np.frombuffer(solution["x"]), solution["columns"]
+    point = np.full(width, np.nan)
+    columns = np.arange(len(values)) if places is None else np.frombuffer(places, np.int32)
+    is_given = (columns >= 0) & (columns < width)
+    point[columns[is_given]] = values[is_given]
+    return point
+
+
+def _lp_of(lp: dict[str, Any]) -> tuple[Model, Ints]:
+    """CLP's columns may have gaps between them."""
+    starts, lengths, rows = (
+        np.frombuffer(lp[name], np.int32) for name in ("starts", "getVectorLengths", "getIndices")
+    )
+    packed = np.concatenate([[0], np.cumsum(lengths)])
+    entries = np.arange(packed[-1]) + np.repeat(starts[:-1] - packed[:-1], lengths)
+    cost, values = np.frombuffer(lp["objective"]), np.frombuffer(lp["getElements"])
+    sides = np.frombuffer(lp["rowLower"]), np.frombuffer(lp["rowUpper"])
+    bounds = np.frombuffer(lp["columnLower"]), np.frombuffer(lp["columnUpper"])
+    matrix = sparse.csc_matrix((values[entries], rows[entries], packed), (len(sides[0]), len(cost)))
+    model = Model(cost, matrix, *sides, *bounds, np.frombuffer(lp["integer"], np.uint8) != 0)
+    return model, status_of_codes(np.frombuffer(lp["statusArray"], np.uint8))

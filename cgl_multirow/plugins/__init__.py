@@ -1,1 +1,0 @@
-"""The cuts inside other solvers' loops."""

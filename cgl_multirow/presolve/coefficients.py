@@ -1,0 +1,95 @@
+"""Coefficient tightening: no integer needs a larger coefficient than its row's greatest excess.
+
+With d as the most by which ``a . x`` can exceed its limit, a row says that the columns' distances
+from their worst bounds, weighted by ``|a|``, add up to d. One step of an integer with ``|a| >= d``
+is enough for that, so its weight can fall to d. This is what shrinks a loose big-M.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.jit import kernel, span
+from cgl_multirow.core.model import Model
+from cgl_multirow.presolve.history import new_log
+from cgl_multirow.presolve.propagation import integral_bounds, propagate
+from cgl_multirow.presolve.sides import Sides, add_exactly, error_of, room_at, sides_of
+
+_LEAST_EXCESS = 1e-4
+"""Relative to the row's smallest coefficient, or to 1. Less may be rounding in the data."""
+
+
+@kernel
+def tighten_coefficients(
+    sides: Sides, lower: Floats, upper: Floats, eligible: Flags, least_factor: float
+) -> Flags:
+    """Change, in place, the sides in which a coefficient shrinks by a factor. Says which."""
+    changed = np.zeros(len(sides.limit), np.bool_)
+    for side in range(len(changed)):
+        if not eligible[side]:
+            continue
+        room, infinite = room_at(sides, side, upper, lower)
+        excess, smallest, largest = -room, 1.0, 0.0
+        for entry in span(sides.starts, side):
+            j, size = sides.columns[entry], abs(sides.values[entry])
+            smallest = min(smallest, size)
+            largest = max(largest, size * sides.integer[j])
+        if infinite or excess < _LEAST_EXCESS * smallest or largest <= least_factor * excess:
+            continue
+        limit, lost, error = -excess, 0.0, error_of(excess, 1.0)
+        for entry in span(sides.starts, side):
+            j, value = sides.columns[entry], sides.values[entry]
+            if sides.integer[j] and abs(value) > excess:
+                value = sides.values[entry] = np.copysign(excess, value)
+            worst = upper[j] if value > 0 else lower[j]
+            limit, lost = add_exactly(limit, lost, value * worst)
+            error += error_of(value, worst)
+        limit += lost
+        # Noise around a limit of 0 would hide that ``x <= u y`` is a variable bound.
+        sides.limit[side] = 0.0 if -4 * error <= limit <= 4 * error else limit + error
+        changed[side] = True
+    return changed
+
+
+def with_tight_coefficients(
+    model: Model, least_factor: float, cutoff: Model | None = None
+) -> Model:
+    """The same feasible points, with rows tightened by ``least_factor`` and the bounds they need.
+
+    With ``cutoff``, the model with further rows, only that one's points are sure to stay.
+    """
+    lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
+    sides = sides_of(model)
+    implying = sides_of(cutoff) if cutoff else sides
+    if (lower > upper).any() or not propagate(implying, lower, upper, new_log(0)):
+        return model
+    one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
+    changed = tighten_coefficients(sides, lower, upper, one_sided[sides.row], least_factor)
+    if not changed.any():
+        return model
+    used = np.zeros(len(lower), bool)
+    used[sides.columns[np.repeat(changed, np.diff(sides.starts))]] = True
+    return replace(
+        with_sides(model, sides, changed),
+        col_lower=np.where(used, lower, model.col_lower),
+        col_upper=np.where(used, upper, model.col_upper),
+    )
+
+
+def with_sides(model: Model, sides: Sides, changed: Flags) -> Model:
+    """The model with some of its one-sided rows replaced."""
+    if not changed.any():
+        return model
+    rows, sign = sides.row[changed], sides.sign[changed]
+    shape = len(sides.limit), len(sides.integer)
+    tight = sparse.csr_matrix((sides.values, sides.columns.view(np.int32), sides.starts), shape)
+    tight = sparse.diags(sign) @ tight[changed]
+    order = np.arange(len(model.row_lower))
+    order[rows] = len(order) + np.arange(len(rows))
+    row_lower, row_upper = model.row_lower.copy(), model.row_upper.copy()
+    row_upper[rows[sign > 0]] = sides.limit[changed][sign > 0]
+    row_lower[rows[sign < 0]] = -sides.limit[changed][sign < 0]
+    matrix = sparse.vstack([model.matrix, tight], format="csr")[order]
+    return replace(model, matrix=matrix, row_lower=row_lower, row_upper=row_upper)

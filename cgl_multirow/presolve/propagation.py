@@ -1,0 +1,91 @@
+"""Bounds that single rows imply. Each holds for every feasible point."""
+
+import numpy as np
+
+from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.jit import inline_kernel, kernel, span
+from cgl_multirow.presolve.history import Log, note
+from cgl_multirow.presolve.sides import PAD, Sides, error_of, room_at
+
+TOLERANCE = 1e-6
+"""A point that misses a row by this much, in the row's units or the column's, is kept."""
+LEAST_STEP = 1e-3
+"""Of its range, by which a continuous bound must move: rows in a cycle could creep for ever."""
+LARGEST_BOUND = 1e15
+_VISITS_PER_SIDE = 200
+"""On average. Bounds travel one link at a time along a chain of periods."""
+
+
+def integral_bounds(lower: Floats, upper: Floats, integer: Flags) -> tuple[Floats, Floats]:
+    """Copies, with those of integers rounded inwards. They may then cross."""
+    return (
+        np.where(integer, np.ceil(lower - TOLERANCE) + 0.0, lower),
+        np.where(integer, np.floor(upper + TOLERANCE), upper),
+    )
+
+
+@inline_kernel
+def implied_bound(value: float, start: float, room: float, is_integer: bool) -> float:
+    """How far a column can go from ``start`` before its term has used up the room."""
+    size = abs(value)
+    if is_integer:
+        step = np.floor((room + TOLERANCE * min(1.0, size)) / size * (1.0 + np.sign(room) * PAD))
+        return start + step if value > 0 else start - step
+    step = room / size
+    if room != 0.0 and (error_of(step, size) or error_of(start, 1.0)):
+        step += PAD * (abs(step) + abs(start))
+    return start + step if value > 0 else start - step
+
+
+@inline_kernel
+def is_progress(old: float, new: float, opposite: float, is_integer: bool) -> bool:
+    """For an upper bound; negate all three for a lower one."""
+    if not (new < old and abs(new) < LARGEST_BOUND):
+        return False
+    if not np.isfinite(old) or new <= opposite:
+        return True
+    extent = old - opposite if np.isfinite(opposite) else abs(old)
+    return old - new > LEAST_STEP * extent or (is_integer and np.isfinite(opposite))
+
+
+@kernel
+def propagate(sides: Sides, lower: Floats, upper: Floats, log: Log) -> bool:
+    """Tighten the bounds in place. False if no point seems to satisfy some row."""
+    count = len(sides.limit)
+    waiting = np.ones(count, np.bool_)
+    budget, backwards, any_waiting = _VISITS_PER_SIDE * (len(sides.values) + count), False, True
+    while any_waiting and budget > 0:
+        any_waiting, budget, backwards = False, budget - count, not backwards
+        for place in range(count):
+            side = count - 1 - place if backwards else place
+            if not waiting[side]:
+                continue
+            waiting[side] = False
+            budget -= 4 * (sides.starts[side + 1] - sides.starts[side])
+            room, infinite = room_at(sides, side, lower, upper)
+            if not infinite and room < -TOLERANCE:
+                return False
+            if infinite > 1:
+                continue
+            for entry in span(sides.starts, side):
+                value, j = sides.values[entry], sides.columns[entry]
+                start = lower[j] if value > 0 else upper[j]
+                if infinite and np.isfinite(start):
+                    continue
+                if infinite:
+                    bound = implied_bound(value, 0.0, room, sides.integer[j])
+                else:
+                    bound = implied_bound(value, start, max(room, 0.0), sides.integer[j])
+                if value > 0 and is_progress(upper[j], bound, lower[j], sides.integer[j]):
+                    upper[j] = bound
+                    note(log, 2 * np.int64(j) + 1, bound, side)
+                elif value < 0 and is_progress(-lower[j], -bound, -upper[j], sides.integer[j]):
+                    lower[j] = bound
+                    note(log, 2 * np.int64(j), -bound, side)
+                else:
+                    continue
+                any_waiting = True
+                for other in span(sides.column_starts, j):
+                    if sides.column_values[other] * value < 0:
+                        waiting[sides.column_sides[other]] = True
+    return True

@@ -1,0 +1,114 @@
+"""Apply the reductions in turn, until they find little more. Each keeps every feasible point."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.model import Model
+from cgl_multirow.presolve.coefficients import tighten_coefficients, with_sides
+from cgl_multirow.presolve.history import History
+from cgl_multirow.presolve.integrality import implied_integers, with_integral_rows
+from cgl_multirow.presolve.logic import binaries_of
+from cgl_multirow.presolve.probing import Findings, probe
+from cgl_multirow.presolve.propagation import integral_bounds, propagate
+from cgl_multirow.presolve.sides import Sides, sides_of
+
+
+class PresolveParameters(NamedTuple):
+    """How far the reductions go."""
+
+    passes: int = 5
+    """The most times that all are applied."""
+    probing_work: float = 5e8
+    """For all passes, at an effort of 1."""
+    least_factor: float = 1.001
+    """By which a coefficient must shrink."""
+    paying_share: float = 0.005
+    """Of the columns and rows, that a pass must change for another to follow."""
+    finds_integers: bool = True
+    """Look for integral rows and implied integers."""
+
+
+class Reduced(NamedTuple):
+    model: Model
+    """With the rows and columns of the given one."""
+    tighter: Flags
+    """The rows that now say more."""
+    implications: Floats | None
+
+
+_WORK_PER_ENTRY = 300
+
+
+def reduced(
+    model: Model,
+    priority: Floats,
+    clock: Clock,
+    parameters: PresolveParameters,
+    history: History | None = None,
+) -> Reduced | None:
+    """Binaries of high ``priority`` are probed first. None if no point seems feasible."""
+    tighter, implications = np.zeros(len(model.row_lower), bool), None
+    one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
+    work_left, history = parameters.probing_work, history or History(model, is_kept=False)
+    for _ in range(parameters.passes):
+        clock.spend(_WORK_PER_ENTRY * model.matrix.nnz)
+        before = model
+        if parameters.finds_integers:
+            integer, reasons = implied_integers(model)
+            history.note_integers(reasons)
+            model, rounded = with_integral_rows(replace(model, integer=integer))
+            history.note_rows("integral", model)
+            tighter |= rounded
+        lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
+        history.note_rounding(model, lower, upper)
+        sides, log = sides_of(model), history.open_log()
+        if (
+            (lower > upper).any()
+            or not propagate(sides, lower, upper, log)
+            or (lower > upper).any()
+        ):
+            return None
+        eligible = one_sided[sides.row]
+        changed = tighten_coefficients(sides, lower, upper, eligible, parameters.least_factor)
+        model = replace(with_sides(model, sides, changed), col_lower=lower, col_upper=upper)
+        history.note_rows("capped", model)
+        binaries = np.flatnonzero(binaries_of(model))
+        if work_left > 0 and len(binaries):
+            sides, work = sides_of(model), clock.work
+            uses = np.diff(sides.column_starts)[binaries]
+            order = binaries[np.lexsort((-uses, -priority[binaries]))]
+            share = work_left if work_left < parameters.probing_work / 4 else work_left / 2
+            if (found := probe(sides, lower, upper, order, clock, share, history)) is None:
+                return None
+            work_left -= clock.work - work
+            if implications is None or clock.work - work < share:
+                implications = found.implications
+            sides, lifted = _with_less_slack(sides, found, eligible)
+            model = replace(with_sides(model, sides, lifted), col_lower=lower, col_upper=upper)
+            history.note_rows("lifted", model, found.slack_literal)
+            changed |= lifted
+        tighter[sides.row[changed]] = True
+        moved = model.integer & (upper - lower < before.col_upper - before.col_lower)
+        if moved.sum() + changed.sum() <= parameters.paying_share * (len(moved) + len(changed)):
+            break
+    return Reduced(model, tighter, implications)
+
+
+def _with_less_slack(sides: Sides, found: Findings, eligible: Flags) -> tuple[Sides, Flags]:
+    """If a literal leaves a side slack by d, then d times that literal can be added to it."""
+    owner = np.repeat(np.arange(len(sides.limit)), np.diff(sides.starts))
+    entries = np.flatnonzero(sides.columns == (found.slack_literal >> 1)[owner])
+    side, value = owner[entries], sides.values[entries]
+    slack = np.minimum(found.slack[side], np.abs(value))
+    chosen = eligible[side] & (slack > 1e-3 * np.abs(value)) & (slack < 0.999999 * np.abs(value))
+    side, entries, slack = side[chosen], entries[chosen], slack[chosen]
+    values, limit, lifted = sides.values.copy(), sides.limit.copy(), np.zeros(len(eligible), bool)
+    is_one = found.slack_literal[side] & 1
+    values[entries] += np.where(is_one, slack, -slack)
+    limit[side] -= np.where(is_one, 0.0, slack)
+    lifted[side] = True
+    return sides._replace(values=values, limit=limit), lifted

@@ -1,0 +1,215 @@
+"""Scaling by powers of two, which rounds nothing.
+
+The exponents are a least-squares fit that brings the entries near 1, after Curtis and Reid, so
+the result hardly depends on the units that a model came in. Integer columns, right-hand sides and
+bounds cannot be scaled apart, and so set the unit. The large ones among them, such as a big-M,
+count for little: a solver's tolerances must fit the small quantities.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.costs import grain_of, step_of
+from cgl_multirow.core.cuts import Cuts
+from cgl_multirow.core.jit import kernel
+from cgl_multirow.core.model import INFINITE, Model
+from cgl_multirow.core.safe_scales import safely_scaled
+
+_ORDINARY_SPREAD, _LEAST_GAIN = 14.0, 6.0
+"""In powers of two. Scaling hides integral rows from the solvers, so it has to gain much."""
+_FAINT = 2.0**-8
+"""A row or column with no larger entry is lost in the solvers' tolerances."""
+_SMALL_COST, _LARGE_COST = -3.0, 24.0
+"""The exponents between which the median cost suits the solvers' absolute tolerances."""
+_RAISED_COST = 12.0
+"""A small median is raised no further than until the largest cost has this exponent."""
+_LEAST_GRAIN, _HIGHEST_COST = -14.0, 30.0
+"""The same for a grain that the solvers would not see."""
+_MOST_COST = 55.0
+"""Near 1e20 a cost is infinite to the solvers."""
+_REFITS, _STEPS, _SETTLED = 12, 60, 1e-4
+_OUTLIER = 2.0
+"""In powers of two, the misfit at which an entry counts half."""
+_LARGE_WEIGHT, _INERTIA = 0.03, 1e-6
+
+
+class Scaling(NamedTuple):
+    """Scaled rows are the model's times ``rows``, and ``x = columns * scaled x``."""
+
+    rows: Floats
+    columns: Floats
+    objective: float = 1.0
+
+    @property
+    def changes_matrix(self) -> bool:
+        return bool((self.rows != 1).any() or (self.columns != 1).any())
+
+
+def scaled(model: Model, scaling: Scaling) -> Model:
+    if not scaling.changes_matrix and scaling.objective == 1:
+        return model
+    rows, columns, objective = scaling
+    matrix = model.matrix.copy()
+    matrix.data *= np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
+    return replace(
+        model,
+        objective=model.objective * columns * objective,
+        offset=model.offset * objective,
+        matrix=matrix,
+        row_lower=model.row_lower * rows,
+        row_upper=model.row_upper * rows,
+        col_lower=model.col_lower / columns,
+        col_upper=model.col_upper / columns,
+    )
+
+
+def unscaled_cuts(cuts: Cuts, scaling: Scaling) -> Cuts:
+    """Cuts of the scaled model, over the columns of the model itself."""
+    return replace(cuts, values=cuts.values / scaling.columns[cuts.columns])
+
+
+def exported_cuts(cuts: Cuts, scaling: Scaling) -> Cuts:
+    """The same, as users and their solvers get them."""
+    return safely_scaled(unscaled_cuts(cuts, scaling))
+
+
+def scaling_for(model: Model) -> Scaling:
+    """All ones for a model in ordinary units."""
+    height, width = model.matrix.shape
+    rows, columns = np.zeros(height), np.zeros(width)
+    spread = _spread(model, rows, columns)
+    if spread > _ORDINARY_SPREAD or _has_faint_line(model):
+        fitted = _fitted_exponents(model)
+        if spread - _spread(model, *fitted) > _LEAST_GAIN and _stays_finite(model, *fitted):
+            rows, columns = fitted
+    return Scaling(2**rows, 2**columns, 2 ** _cost_exponent(model, columns))
+
+
+def _cost_exponent(model: Model, columns: Floats) -> float:
+    """Costs are lowered only as far as their step stays 1, so that no difference is hidden."""
+    is_used = model.objective != 0
+    if not is_used.any():
+        return 0.0
+    costs = np.log2(np.abs(model.objective * 2**columns)[is_used])
+    median, largest = np.median(costs), costs.max()
+    if median > _LARGE_COST:
+        lowered = np.floor(min(median, max(0.0, np.log2(step_of(model.objective)))))
+        return -float(max(lowered, np.ceil(largest - _MOST_COST)))
+    raised = np.ceil(_LEAST_GRAIN - np.log2(grain_of(model.objective)))
+    raised = min(raised, _HIGHEST_COST - largest)
+    if median < _SMALL_COST:
+        raised = max(raised, min(-median, _RAISED_COST - largest))
+    return float(np.floor(max(0.0, raised)))
+
+
+def _entry_rows(model: Model) -> Ints:
+    return np.repeat(np.arange(len(model.row_lower)), np.diff(model.matrix.indptr))
+
+
+def _has_faint_line(model: Model) -> bool:
+    matrix, is_clear = model.matrix, np.abs(model.matrix.data) >= _FAINT
+    if is_clear.all():
+        return False
+    rows, columns = _entry_rows(model), matrix.indices
+    faint_columns = np.setdiff1d(columns[~is_clear], columns[is_clear])
+    return bool(
+        len(np.setdiff1d(rows[~is_clear], rows[is_clear])) or (~model.integer[faint_columns]).any()
+    )
+
+
+def _spread(model: Model, rows: Floats, columns: Floats) -> float:
+    """How far the rows' and the continuous columns' smallest entries lie from 1, up and down."""
+    matrix = model.matrix
+    if not matrix.nnz:
+        return 0.0
+    size = np.log2(np.abs(matrix.data)) + rows[_entry_rows(model)] + columns[matrix.indices]
+    by_row = np.minimum.reduceat(size, matrix.indptr[:-1][np.diff(matrix.indptr) > 0])
+    by_column = np.full(len(columns), np.inf)
+    np.minimum.at(by_column, matrix.indices, size)
+    smallest = np.concatenate([[0.0], by_row, by_column[np.isfinite(by_column) & ~model.integer]])
+    return float(smallest.max() - smallest.min())
+
+
+def _stays_finite(model: Model, rows: Floats, columns: Floats) -> bool:
+    sizes = np.concatenate(
+        [
+            *(side * 2**rows for side in (model.row_lower, model.row_upper)),
+            *(bound / 2**columns for bound in (model.col_lower, model.col_upper)),
+            model.objective * 2**columns,
+            model.matrix.data * 2 ** (rows[_entry_rows(model)] + columns[model.matrix.indices]),
+        ]
+    )
+    return bool((np.abs(sizes[np.isfinite(sizes)]) < INFINITE).all())
+
+
+def _fitted_exponents(model: Model) -> tuple[Floats, Floats]:
+    """Each datum asks that its size, plus the exponents of two unknowns, be 0.
+
+    The unknowns are the rows, the columns, and one that stays 0.
+    """
+    height, width = model.matrix.shape
+    unit = height + width
+    free = np.where(model.integer, unit, height + np.arange(width))
+    first, second = [_entry_rows(model)], [free[model.matrix.indices]]
+    size, is_bound = [np.log2(np.abs(model.matrix.data))], [np.zeros(model.matrix.nnz, bool)]
+    for owner, sides, sign in (
+        (np.arange(height), (model.row_lower, model.row_upper), 1.0),
+        (free, (model.col_lower, model.col_upper), -1.0),
+    ):
+        for side in sides:
+            given = np.isfinite(side) & (side != 0) & (owner != unit)
+            first.append(owner[given])
+            second.append(np.full(given.sum(), unit))
+            size.append(sign * np.log2(np.abs(side[given])))
+            is_bound.append(np.full(given.sum(), sign < 0))
+    ends = np.concatenate(first), np.concatenate(second)
+    exponents = np.rint(_fit(*ends, np.concatenate(size), np.concatenate(is_bound), unit))
+    return exponents[:height], exponents[height:unit]
+
+
+@kernel
+def _fit(first: Ints, second: Ints, size: Floats, is_bound: Flags, unit: int) -> Floats:
+    exponents, weight = np.zeros(unit + 1), np.ones(len(size))
+    for _ in range(_REFITS):
+        _least_squares(first, second, size, weight, exponents)
+        for k in range(len(size)):
+            misfit = (size[k] + exponents[first[k]] + exponents[second[k]]) / _OUTLIER
+            is_large_quantity = second[k] == unit and (misfit < 0) == is_bound[k]
+            weight[k] = (_LARGE_WEIGHT if is_large_quantity else 1.0) / np.sqrt(1.0 + misfit**2)
+    return exponents
+
+
+@kernel
+def _least_squares(first: Ints, second: Ints, size: Floats, weight: Floats, x: Floats) -> None:
+    """Conjugate gradients on the normal equations, in place. The last unknown stays 0."""
+    count = len(x)
+    residual, diagonal = np.zeros(count), np.full(count, _INERTIA)
+    for k in range(len(size)):
+        pull = weight[k] * (size[k] + x[first[k]] + x[second[k]])
+        for end in (first[k], second[k]):
+            residual[end] -= pull
+            diagonal[end] += weight[k]
+    direction, image, last = np.zeros(count), np.zeros(count), 1.0
+    for _ in range(_STEPS):
+        current, largest = 0.0, 0.0
+        for i in range(count - 1):
+            current += residual[i] ** 2 / diagonal[i]
+            largest = max(largest, abs(residual[i]) / diagonal[i])
+        if largest < _SETTLED:
+            return
+        for i in range(count - 1):
+            direction[i] = residual[i] / diagonal[i] + current / last * direction[i]
+            image[i] = _INERTIA * direction[i]
+        for k in range(len(size)):
+            pull = weight[k] * (direction[first[k]] + direction[second[k]])
+            image[first[k]] += pull
+            image[second[k]] += pull
+        curvature, last = 0.0, current
+        for i in range(count - 1):
+            curvature += direction[i] * image[i]
+        for i in range(count - 1):
+            x[i] += current / curvature * direction[i]
+            residual[i] -= current / curvature * image[i]

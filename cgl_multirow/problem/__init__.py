@@ -1,1 +1,0 @@
-"""The model, cuts and points: frozen, typed, checked once."""

@@ -1,1 +1,0 @@
-"""Evidence that the cuts are right."""

@@ -1,1 +1,0 @@
-"""The search for other bases than the optimal one."""

@@ -1,1 +1,0 @@
-"""A tableau and a point give cuts: scan, build, clean, select. No solver."""

@@ -1,0 +1,27 @@
+"""One module for each way to find cuts. A new one subclasses ``Separator``, and is listed here."""
+
+from cgl_multirow.separators.bounds import IntegralBounds
+from cgl_multirow.separators.clique import GreedyCliques
+from cgl_multirow.separators.fitted import FittedShapes
+from cgl_multirow.separators.gomory import Gomory
+from cgl_multirow.separators.implied import ImpliedBounds
+from cgl_multirow.separators.linked import LinkedRows
+from cgl_multirow.separators.mir import AggregatedRows
+from cgl_multirow.separators.objective import IntegralObjective
+from cgl_multirow.separators.pairs import PairScan
+from cgl_multirow.separators.protocol import Separator
+from cgl_multirow.separators.users import UsersSeparator
+
+SEPARATORS: list[type[Separator]] = [
+    IntegralBounds,
+    Gomory,
+    PairScan,
+    FittedShapes,
+    ImpliedBounds,
+    GreedyCliques,
+    AggregatedRows,
+    LinkedRows,
+    IntegralObjective,
+    UsersSeparator,
+]
+"""Within a stage, they are called in this order."""

@@ -1,0 +1,93 @@
+"""Candidates that are written out as rows, and their way through the safeguards."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.certificate.records import Derivation
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.cuts import cuts_from
+from cgl_multirow.core.jit import kernel
+from cgl_multirow.separators.protocol import Allowance, Checked, Point
+from cgl_multirow.separators.safeguards import REPAIRED, VERDICTS, clean
+from cgl_multirow.separators.settings import Settings
+from cgl_multirow.tableau.records import System
+
+
+class Rows(NamedTuple):
+    """``row . x >= lower``, in CSR form."""
+
+    starts: Ints
+    columns: Ints
+    values: Floats
+    lower: Floats
+    largest_term: Floats
+    """The largest number that went into a row's coefficients, or 0 if they are exact."""
+
+
+def exact_rows(matrix: sparse.csr_matrix, lower: Floats) -> Rows:
+    rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
+    return Rows(*rows, lower, np.zeros(len(lower)))
+
+
+@dataclass(frozen=True)
+class Candidates:
+    family: str
+    rows: Rows
+    derivation: Callable[[int], Derivation | None]
+    """Of the row at a place. Only a proof calls for it."""
+    scales: Floats | float = 1.0
+    """By which the rows were multiplied after they were derived."""
+    violated_only: bool = True
+
+    def checked(self, point: Point, settings: Settings, allowance: Allowance) -> Checked:
+        """Overwrites the rows."""
+        rows, family = self.rows, self.family
+        verdicts, starts, lower, scales = _clean_all(
+            point.system, rows, point.x, settings.max_length, self.violated_only
+        )
+        parts = rows.values[: starts[-1]], rows.columns[: starts[-1]].view(np.int32), starts
+        matrix = sparse.csr_matrix(parts, (len(lower), len(point.x)), copy=True)
+        allowance.spend(100_000 + 20 * len(rows.values))
+        cuts, scales = cuts_from(matrix, lower, family, family), scales * self.scales
+        if settings.is_proving:
+            for cut, row in enumerate(np.flatnonzero(verdicts <= REPAIRED).tolist()):
+                derived = {"derivation": self.derivation(row), "scale": scales[row]}
+                cuts.origins[cut] = cuts.origins[cut]._replace(**derived)
+        return Checked(cuts, Counter((family, VERDICTS[each]) for each in verdicts.tolist()))
+
+
+@kernel
+def _clean_all(
+    system: System, rows: Rows, x: Floats, max_length: int, violated_only: bool
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Moves the entries of the cuts that pass to the front."""
+    count, columns, values = len(rows.lower), rows.columns, rows.values
+    verdicts, starts = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
+    lower, scales, kept = np.empty(count), np.empty(count), 0
+    for cut in range(count):
+        begin, end = rows.starts[cut], rows.starts[cut + 1]
+        verdicts[cut], length, rhs, scales[cut] = clean(
+            system,
+            columns[begin:end],
+            values[begin:end],
+            rows.lower[cut],
+            rows.largest_term[cut],
+            x,
+            max_length,
+            violated_only,
+        )
+        if verdicts[cut] <= REPAIRED:
+            is_integral = True
+            for k in range(length):
+                j, value = columns[begin + k], values[begin + k]
+                columns[starts[kept] + k], values[starts[kept] + k] = j, value
+                is_integral &= system.integer[j] and value == np.floor(value)
+            lower[kept] = np.ceil(rhs - 1e-6) if is_integral else rhs  # its slack is then integer
+            starts[kept + 1] = starts[kept] + length
+            kept += 1
+    return verdicts, starts[: kept + 1], lower[:kept], scales

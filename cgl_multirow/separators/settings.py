@@ -1,0 +1,40 @@
+"""What separators are told of a run's options."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from cgl_multirow.hull.shapes import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class UsersFunction:
+    """From a tableau to cuts."""
+
+    call: Callable[[Any], Any]
+
+    @property
+    def name(self) -> str:
+        inner = self.call.func if isinstance(self.call, partial) else self.call
+        return str(getattr(self.call, "__name__", getattr(inner, "__name__", type(inner).__name__)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    families: tuple[str, ...] = ("gmi", "triangle", "cone")
+    shapes: tuple[Shape, ...] = ()
+    functions: tuple[UsersFunction, ...] = ()
+    """With ``shapes``, the user's own families."""
+    functions_see_all: bool = True
+    """They get the rows of general integers too, whatever ``general_integers`` says."""
+    strengthen: bool = True
+    """Use the integrality of nonbasic variables."""
+    general_integers: bool = False
+    """Read the rows of all basic integer variables, not only of binaries."""
+    margin: float = 0.005
+    """How far ``f`` must lie inside every face; for a GMI cut, the least fractionality."""
+    max_length: int = 2**31
+    """Reject cuts with more nonzeros than this."""
+    is_proving: bool = False
+    """Keep the derivations that only a proof needs."""

@@ -1,0 +1,1 @@
+"""What the separators of intersection cuts share: estimates, the scan, and the builder."""

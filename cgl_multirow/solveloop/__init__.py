@@ -1,0 +1,1 @@
+"""``solve``: when cuts pay inside a solver, and the checks on its answer."""

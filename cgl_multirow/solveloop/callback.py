@@ -1,0 +1,186 @@
+"""What to do when a solver asks for cuts. It knows no solver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from cgl_multirow.core import arguments as checks
+from cgl_multirow.core.arrays import Ints
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.cuts import Cuts
+from cgl_multirow.core.errors import InfeasibleError, InputError, UnboundedError
+from cgl_multirow.core.model import Model
+from cgl_multirow.cutloop.options import PRESETS, Options, options_for
+from cgl_multirow.cutloop.parameters import StrongParameters
+from cgl_multirow.cutloop.result import Result
+from cgl_multirow.cutloop.run import Run
+from cgl_multirow.presolve.scaling import Scaling, exported_cuts
+from cgl_multirow.solveloop.gate import GateParameters
+from cgl_multirow.solveloop.statistics import Statistics, guarded
+from cgl_multirow.solveloop.trial import longest_cut
+
+PLACES = ("callback", "before", "both")
+
+# The automatic preset. A run's effort grows with the number of fractional variables, which tells
+# a root that is wide open from one that the solver has nearly closed.
+_EFFORT_PER_FRACTIONAL, _MOST_EFFORT, _EFFORT_IN_TREE = 0.003, 0.6, 0.005
+_ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
+_MOVED = 1e-6
+_BRIEF = StrongParameters(
+    budget=2e9,
+    budget_growth=0.0,
+    passes=8,
+    stall_work=math.inf,
+    stall_rounds=1,
+    first_stall=0.04,
+    last_stall=0.04,
+    overrun=2.0,
+    needs_first_gain=True,
+)
+_AUTOMATIC = {"families": ("gmi", "triangle", "cone", "split", "multiple"), "reformulate": False}
+
+
+class CutCallback:
+    """With the preset ``auto``, effort goes where it pays. ``paper`` runs in full at every
+    call, and ``strong``, which is far too slow for that, at the first one."""
+
+    def __init__(
+        self,
+        preset: str = "auto",
+        where: str = "callback",
+        tree: bool = False,
+        time_limit: float | None = None,
+        on_cuts: Callable[[Cuts], object] | None = None,
+        gate: bool = True,
+        **overrides: Any,
+    ) -> None:
+        self._is_auto = checks.check_choice("preset", preset, ["auto", *PRESETS]) == "auto"
+        given = {name: value for name, value in overrides.items() if value is not None}
+        preset, defaults = ("strong", _AUTOMATIC) if self._is_auto else (preset, {})
+        self._options = options_for(preset, **(defaults | given))
+        self._prefers_binaries = overrides.get("general_integers") is None
+        self.where = checks.check_choice("place", where, PLACES)
+        self.in_loop, self.in_tree = where != "before", checks.check_flag("tree", tree)
+        if self.in_tree and not self.in_loop:
+            raise InputError("cuts added before the solve cannot also be made in the tree")
+        self.time_limit = checks.check_time_limit(time_limit)
+        checks.check_callback("on_cuts", on_cuts)
+        self._on_cuts = on_cuts
+        says_how = given or on_cuts or self.in_tree or where != "callback" or not self._is_auto
+        self.is_gated = checks.check_flag("gate", gate) and not says_how
+        """Whoever says how to cut gets the cuts unconditionally."""
+        self.gate_parameters: GateParameters | None = None
+        """In place of the solver's usual one."""
+        self.clock = Clock()
+        """The solve's. Its end, or Ctrl-C, also ends a separation."""
+        self.scaling: Scaling | None = None
+        """From the user's model to the solver's."""
+        self.restart()
+
+    def restart(self) -> None:
+        self.statistics = Statistics()
+        self.renew()
+
+    def renew(self) -> None:
+        """Begin the plan and the budget of time again, but keep the statistics."""
+        self._calls_before, self._seconds_before = self.statistics.calls, self.statistics.seconds
+        self._first_value = math.nan
+        self.next_call = 1.0
+        self._root_runs_left = _ROOT_RUNS
+        self._pause = 1
+
+    @property
+    def _calls(self) -> int:
+        return self.statistics.calls - self._calls_before
+
+    @property
+    def _seconds_left(self) -> float:
+        return self.time_limit - (self.statistics.seconds - self._seconds_before)
+
+    def skip_to(self, calls: int) -> None:
+        self.statistics.calls = self._calls_before + calls
+
+    def begin(self, model: Model) -> Cuts | None:
+        """The cuts to add before the solve, if any are wanted."""
+        if self.where == "callback":
+            return None
+        return self._cuts_of(self._guarded(lambda: (model, None)))
+
+    def separate(
+        self, read_value: Callable[[], float], read_lp: Callable[[], tuple[Model, Ints]]
+    ) -> Cuts | None:
+        """Answer a call. Reading the LP costs time, so it is done only if cuts are looked for."""
+        self.statistics.calls += 1
+        if self._calls == 1:
+            self._first_value = read_value()
+        if self._calls < self.next_call:
+            return None
+        result = self._guarded(read_lp)
+        if self._is_auto and self.next_call < math.inf:
+            gain = abs(result.bound - result.lp_bound) if result else 0.0
+            self._plan(paid=gain > _PAYING_SHARE * (gain + abs(read_value() - self._first_value)))
+        elif self._options.preset == "strong":
+            self.next_call = math.inf
+        return self._cuts_of(result)
+
+    def _plan(self, paid: bool) -> None:
+        """Come back while runs pay. In the tree, calls that do not pay grow rare."""
+        self._root_runs_left -= 1
+        if self._root_runs_left > 0 and paid:
+            self.next_call = self._calls + _CALLS_BETWEEN
+        elif self.in_tree:
+            self._root_runs_left = 0
+            self._pause = max(1, self._pause // 2) if paid else 2 * self._pause
+            self.next_call = self._calls + self._pause
+        else:
+            self.next_call = math.inf
+
+    def _guarded(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
+        result = None
+        with guarded(self.statistics):
+            result = self._run(read)
+        if result and result.errors:
+            self.statistics.error = "; ".join(result.errors)
+        if self.statistics.error or self._seconds_left <= 0 or self.clock.stop:
+            self.next_call = math.inf
+        return result
+
+    def _run(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
+        clock = self.clock.within(self._seconds_left)
+        try:
+            model, basis = read()
+            options = self._budgeted(model) if self._is_auto else self._options
+            watch = self._on_cuts if basis is not None or not self._on_cuts else self._show_unscaled
+            return Run(model, options, clock, watch, confirm=False).result(basis)
+        except (InfeasibleError, UnboundedError):  # for the solver to find out and report
+            return None
+
+    def _show_unscaled(self, cuts: Cuts) -> None:
+        if self._on_cuts:
+            cuts = exported_cuts(cuts, self.scaling) if self.scaling else cuts
+            self._on_cuts(cuts)
+
+    def _budgeted(self, model: Model) -> Options:
+        # Cuts from general integers raise the bound, but tend to lengthen CBC's search.
+        has_binaries = (model.integer & (model.col_lower == 0) & (model.col_upper == 1)).any()
+        per_fractional = self._options.effort * _EFFORT_PER_FRACTIONAL
+        return replace(
+            self._options,
+            strong=replace(_BRIEF, effort_per_fractional=per_fractional),
+            effort=self._options.effort
+            * (_MOST_EFFORT if self._root_runs_left > 0 else _EFFORT_IN_TREE),
+            max_length=longest_cut(model),
+            general_integers=self._options.general_integers
+            and not (self._prefers_binaries and has_binaries),
+        )
+
+    def _cuts_of(self, result: Result | None) -> Cuts | None:
+        if result is None or not len(result.cuts):
+            return None
+        gain = abs(result.bound - result.lp_bound)
+        if self._is_auto and gain <= _MOVED * (1 + abs(result.bound)):
+            return None
+        self.statistics.count(result.cuts.families)
+        self.statistics.bound_gained += gain / (self.scaling.objective if self.scaling else 1)
+        return result.cuts

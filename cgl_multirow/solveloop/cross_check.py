@@ -1,0 +1,235 @@
+"""Ask solvers until their reported bounds and the checked solutions agree. See docs/answers.md.
+
+One standing report settles an ordinary model. A model at risk, or one on which a report has fallen,
+needs the reports of two solvers.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.costs import HUGE_SPAN, WIDE_SPAN, span_of
+from cgl_multirow.core.errors import SolverError
+from cgl_multirow.hosts.cbc import process
+from cgl_multirow.hosts.conversation import LARGE
+from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
+from cgl_multirow.solveloop import risks
+from cgl_multirow.solveloop.engines import TITLES, engine, installed
+from cgl_multirow.solveloop.prepare import Prepared
+from cgl_multirow.solveloop.reported import ReportedBound, Reports
+
+_GLANCE, _SECOND_OPINION = 0.25, 2.0
+"""Seconds for a second report: on a small model at some risk, and at least if one is in doubt."""
+_GLANCE_APART = 1.0
+"""With the start of a process."""
+_STRICT, _STRICTEST = 1e-7, 1e-9
+"""Tolerances for a big-M. Below the first, HiGHS can propagate for minutes on a large model."""
+_LARGEST = 1e18
+"""Not far above, a number is infinite to the solvers."""
+_PROOFS = ("optimal", "gap_limit", "infeasible", "unbounded")
+
+
+class Answer(NamedTuple):
+    """For a model that minimises."""
+
+    status: str
+    x: Floats | None
+    bound: float
+    nodes: int
+    notes: list[str]
+
+
+class _Attempt(NamedTuple):
+    solver: str
+    in_digits: bool = False
+    """With carries, which exclude every point that passes a large row only by a tolerance."""
+    is_brief: bool = False
+    is_last_resort: bool = False
+    """Without presolve, and with the strictest tolerance."""
+
+
+class CrossCheck:
+    def __init__(self, solver: str, prepared: Prepared, request: Request, clock: Clock) -> None:
+        self.solver, self.prepared, self._request, self.clock = solver, prepared, request, clock
+        self.reports = Reports(prepared.original, request, 1 / prepared.scaling.objective)
+        self.nodes = 0
+        self._failures: list[str] = []
+        self._has_broken_a_row = False
+
+    @property
+    def first_request(self) -> Request:
+        return self._request_for(self.solver, self.prepared)
+
+    def _request_for(self, solver: str, prepared: Prepared) -> Request:
+        request, unit = self._request, prepared.scaling.objective
+        strict = _STRICTEST if solver == "cbc" else _STRICT
+        return replace(
+            request,
+            start=prepared.start_from(self.reports.x),
+            presolve=request.presolve and risks.may_presolve(solver, prepared.model),
+            may_crash=prepared.may_crawl,
+            tolerance=strict if prepared.has_big_m else None,
+            on_progress=request.on_progress and partial(self._show, unit),
+            constant=max(-_LARGEST, min(request.constant * unit, _LARGEST)),
+            absolute_gap=min(request.absolute_gap * unit, _LARGEST),
+        )
+
+    def _show(self, unit: float, progress: Progress) -> None:
+        """In the user's units, and with what earlier searches found."""
+        objective = min(self.reports.cost, progress.objective / unit)
+        bound = max(self.reports.bound, progress.bound / unit)
+        if show := self._request.on_progress:
+            show(Progress(objective, min(objective, bound), self.nodes + progress.nodes))
+
+    def answer(self, first_search: Callable[["CrossCheck"], None]) -> Answer:
+        reports, clock = self.reports, self.clock
+        if self.prepared.may_crawl:  # each solver gets a short turn, and then ours a long one
+            self.clock = clock.within(_SECOND_OPINION)
+        with self._noting_failure():
+            first_search(self)
+        self.clock = clock
+        for attempt in self._further_attempts():
+            standing = {reported.solver for reported in reports.standing(closely=True)}
+            seconds = self._as_long_again() if attempt.is_brief else math.inf
+            seconds = self._seconds_for_second_opinion() if reports.standing() else seconds
+            if len(standing) > 1 or not seconds or self._limit():
+                break
+            if attempt.solver not in standing:
+                clock = self.clock.within(seconds)
+                self._ask_again(attempt, clock)
+                if clock.stop and reports.standing():
+                    break
+        return self._conclusion()
+
+    def _as_long_again(self) -> float:
+        return max(_SECOND_OPINION, self.clock.seconds)
+
+    def _seconds_for_second_opinion(self) -> float:
+        """The seconds that a second report is worth, now that one stands."""
+        reports, prepared = self.reports, self.prepared
+        costs = prepared.original.objective
+        span = 0.0 if reports.x is None else span_of(costs, reports.x)
+        if (
+            reports.x is None
+            or len(reports.standing(closely=True))
+            < sum(c.status != TAKEN_OVER for c in reports.made)
+            or risks.has_big_m(prepared.model, risks.HUGE_M)
+            or prepared.has_huge_term
+            or (span if self.solver == "scip" else span_of(costs)) >= HUGE_SPAN
+            or (self.solver == "cbc" and not process.library())  # with all its faults switched on
+        ):
+            return self._as_long_again()
+        if not risks.may_presolve(self.solver, prepared.model):  # its cuts can then be wrong
+            return _GLANCE if prepared.model.matrix.nnz < LARGE else _GLANCE_APART
+        is_at_risk = (
+            prepared.is_unusual
+            or prepared.large_rows.any()
+            or span >= WIDE_SPAN
+            or risks.has_general_integers(prepared.model)
+        )
+        return _GLANCE if is_at_risk and risks.is_small(prepared.model) else 0.0
+
+    def _further_attempts(self) -> Iterator[_Attempt]:
+        """Carries weaken a big-M's row, so there they come after the solvers that do without."""
+        solvers, has_big_m = installed(), self.prepared.has_big_m
+        others = [name for name in solvers if name != self.solver]
+        if self.prepared.may_crawl and any(r.status == "time_limit" for r in self.reports.made):
+            yield from (_Attempt(name, is_brief=True) for name in others)
+            yield _Attempt(self.solver)
+        if has_big_m or not self._needs_carries():
+            yield from map(_Attempt, others)
+        if self._needs_carries():
+            order = solvers if self._has_broken_a_row else others
+            yield from (_Attempt(name, in_digits=True, is_brief=has_big_m) for name in order)
+        yield from (_Attempt(name, is_last_resort=True) for name in (*others, self.solver))
+        if has_big_m and self._needs_carries():
+            yield from (_Attempt(name, in_digits=True) for name in solvers)
+
+    def _needs_carries(self) -> bool:
+        prepared = self.prepared
+        is_broken = self._has_broken_a_row and prepared.large_rows.any()
+        return bool(is_broken or prepared.has_huge_term)
+
+    def _ask_again(self, attempt: _Attempt, clock: Clock) -> None:
+        """Without our cuts. The best solution's cost bounds the columns."""
+        prepared, solver = self.prepared, attempt.solver
+        if attempt.in_digits or (prepared.has_big_m and self.reports.x is not None):
+            prepared = Prepared(prepared.original, clock, self.reports.cost, attempt.in_digits)
+        # HiGHS's presolve can crash on a carry with no bounds.
+        request = self._request_for(solver, prepared)
+        request = replace(request, may_crash=request.may_crash or attempt.in_digits)
+        if attempt.is_last_resort:
+            request = replace(request, presolve=False, tolerance=_STRICTEST)
+        with self._noting_failure():
+            self.record(solver, engine(solver)(prepared.model, request, clock), prepared)
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except SolverError as error:
+            self._failures.append(f"{error}.")
+
+    def record(self, solver: str, found: Search, prepared: Prepared) -> None:
+        """Check a search's solution, and note its bound."""
+        self.nodes += found.nodes
+        if found.x is not None and found.objective is not None:
+            if (x := prepared.solution_at(found.x, found.objective, self.clock)) is None:
+                self._has_broken_a_row = True
+            else:
+                self.reports.offer(x)
+        has_gap = self._request.gap or self._request.absolute_gap
+        bound = found.objective if found.status == "optimal" and not has_gap else found.bound
+        if found.status == "infeasible":
+            bound = math.inf
+        elif bound is None or found.status == "unbounded":
+            bound = -math.inf
+        # A solver that was given the constant, for its gap, has rounded the bound to that size.
+        bound = bound / prepared.scaling.objective - 2 * math.ulp(self._request.constant)
+        self.reports.made.append(ReportedBound(solver, found.status, bound))
+
+    def _limit(self) -> str | None:
+        """The user's limit that has ended a search, if one has."""
+        last = self.reports.made[-1].status if self.reports.made else ""
+        if last == "node_limit" or (last == "interrupted" and not self.clock.stop):
+            return last
+        return self.clock.stop
+
+    def _conclusion(self) -> Answer:
+        reports, notes = self.reports, list(self._failures)
+        standing = reports.standing(closely=True) or reports.standing()
+        notes += [
+            f"{TITLES[reported.solver]}'s answer failed the checks."
+            for reported in reports.made
+            if reported.status in _PROOFS
+            and reported not in standing
+            and not reports.holds(reported)
+        ]
+        notes = list(dict.fromkeys(notes))
+        if standing:
+            if self.solver not in {
+                c.solver for c in reports.made if c in standing or reports.holds(c)
+            }:
+                notes.append(f"The answer is from {TITLES[standing[0].solver]}.")
+            if reports.x is None:
+                return Answer("infeasible", None, math.inf, self.nodes, notes)
+            bound = max(reported.bound for reported in standing)
+            if bound >= reports.cost - reports.closely:
+                return Answer("optimal", reports.x, bound, self.nodes, notes)
+            if self._request.allowed_gap(reports.cost):
+                return Answer("gap_limit", reports.x, bound, self.nodes, notes)
+            notes.append(f"The solvers' tolerances leave {reports.cost - bound:.2g} in doubt.")
+            return Answer("optimal", reports.x, bound, self.nodes, notes)
+        if limit := self._limit():
+            return Answer(limit, reports.x, reports.bound, self.nodes, notes)
+        if (
+            len({reported.solver for reported in reports.made if reported.status == "unbounded"})
+            > 1
+        ):
+            return Answer("unbounded", None, -math.inf, self.nodes, [])
+        raise SolverError(f"there is no answer that can be trusted: {' '.join(notes)}")

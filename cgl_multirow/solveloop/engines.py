@@ -1,0 +1,48 @@
+"""The solvers by name."""
+
+import importlib.util
+from collections.abc import Callable
+
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.model import Model
+from cgl_multirow.hosts import highs
+from cgl_multirow.hosts.cbc import cylp_search, process
+from cgl_multirow.hosts.request import Request, Search
+
+SOLVERS = ("cbc", "scip", "highs")
+TITLES = {"cbc": "CBC", "scip": "SCIP", "highs": "HiGHS"}
+Engine = Callable[[Model, Request, Clock], Search]
+
+
+def engine(solver: str) -> Engine:
+    if solver == "scip":
+        from cgl_multirow.hosts import scip  # an extra
+
+        return scip.search
+    if solver == "cbc":
+        return process.search if process.library() else cylp_search.search
+    return highs.search
+
+
+def can_be_watched(solver: str) -> bool:
+    return engine(solver) is not cylp_search.search
+
+
+def shortcomings(solver: str, request: Request) -> list[str]:
+    """What is asked of a solver that it cannot do, in words."""
+    is_cylp, alone = not can_be_watched(solver), "CBC runs through CyLP here, which"
+    unmet = {
+        f"This build of {TITLES[solver]} has one thread: only HiGHS takes more.": (
+            request.threads > 1 and solver != "highs"
+        ),
+        f"{alone} takes no start: it is only kept as a solution.": (
+            is_cylp and request.start is not None
+        ),
+        f"{alone} cannot switch its presolve off.": is_cylp and not request.presolve,
+    }
+    return [text for text, is_asked in unmet.items() if is_asked]
+
+
+def installed() -> list[str]:
+    """In the order in which they are asked for a second opinion."""
+    return ["highs", *(["scip"] if importlib.util.find_spec("pyscipopt") else []), "cbc"]

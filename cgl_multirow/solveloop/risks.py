@@ -1,0 +1,96 @@
+"""What in a model makes the solvers go wrong. See docs/answers.md."""
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.model import Model
+from cgl_multirow.hosts.request import SMALL
+from cgl_multirow.presolve.carries import largest_integer_terms
+from cgl_multirow.presolve.scaling import scaled, scaling_for
+from cgl_multirow.tableau.rows import fractionality
+
+BIG_M = 1e4
+"""From this ratio in a row, an integer that is off by a solver's tolerance moves other columns."""
+HUGE_M = 1e6
+"""From this one on, a strict tolerance is no longer enough."""
+HUGE_TERM = 1e7
+"""Times CBC's tolerance it is a unit. CBC then drops a node whose rounded point misses a row."""
+
+
+def has_big_m(model: Model, ratio: float = BIG_M) -> bool:
+    matrix = model.matrix
+    starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
+    if not len(starts):
+        return False
+    size = np.abs(matrix.data)
+    largest = np.maximum.reduceat(size * model.integer[matrix.indices], starts)
+    return bool((largest >= ratio * np.minimum.reduceat(size, starts)).any())
+
+
+def largest_terms(model: Model, scaled_form: Model) -> Floats:
+    """Of each row, on an integer, in the user's units or the solver's."""
+    return np.maximum(largest_integer_terms(model), largest_integer_terms(scaled_form))
+
+
+def may_crawl(model: Model, huge_rows: Flags) -> bool:
+    """Through a huge row, bounds can creep along a wide integer for hours, deaf to any limit."""
+    is_wide = model.integer & (model.col_upper - model.col_lower >= HUGE_M)
+    return is_small(model) and bool(is_wide[model.matrix[huge_rows].indices].any())
+
+
+def is_small(model: Model) -> bool:
+    return bool(model.matrix.nnz <= SMALL)
+
+
+def has_general_integers(model: Model) -> bool:
+    return bool((model.integer & (model.col_upper - model.col_lower > 1)).any())
+
+
+def _count(entries: sparse.csr_matrix, columns: Flags) -> Floats:
+    return entries @ columns.astype(float)
+
+
+def has_batch_equation(model: Model) -> bool:
+    """An equation in which an integer without cost stands alone against continuous columns.
+
+    CBC's preprocessing moves their cost onto the integer, and gets the constant's sign wrong.
+    """
+    matrix = model.matrix[(model.row_lower == model.row_upper) & (model.row_lower != 0)]
+    costless = model.integer & (model.objective == 0)
+    everything = np.ones(len(costless), bool)
+    return any(
+        (
+            (_count(own, everything) == 1)
+            & (_count(own, costless) == 1)
+            & (_count(others, ~model.integer) > 0)
+        ).any()
+        for own, others in ((matrix > 0, matrix < 0), (matrix < 0, matrix > 0))
+    )
+
+
+def may_presolve(solver: str, model: Model) -> bool:
+    return solver != "cbc" or not has_batch_equation(model)
+
+
+def has_decimal_flows(model: Model) -> bool:
+    """A continuous column switched by a binary, in a model whose data are not all integral.
+
+    CBC's flow covers compare such numbers for equality.
+    """
+    pairs = model.matrix[np.diff(model.matrix.indptr) == 2]
+    has_indicator = (_count(pairs != 0, model.integer) == 1).any()
+    data = np.concatenate([model.matrix.data, model.row_lower, model.row_upper])
+    return bool(has_indicator and (fractionality(data[np.isfinite(data)]) > 1e-4).any())
+
+
+def for_plain_cbc(model: Model) -> list[str]:
+    """In words, what CBC as CyLP runs it is known to get wrong in this model."""
+    scaling = scaling_for(model)
+    found = {
+        "batch sizes in equations": has_batch_equation(model),
+        "fixed charges on flows with decimal data": has_decimal_flows(model),
+        "a very large big-M": has_big_m(scaled(model, scaling), HUGE_M),
+        "rows or columns in very different units": scaling.changes_matrix,
+    }
+    return [risk for risk, is_there in found.items() if is_there]

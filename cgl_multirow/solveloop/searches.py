@@ -1,0 +1,87 @@
+"""The ways in which a solver gets our cuts: unconditionally, or when the gate takes over."""
+
+from dataclasses import replace
+
+from cgl_multirow.core.cuts import tightened
+from cgl_multirow.hosts.request import TAKEN_OVER, Request
+from cgl_multirow.solveloop import risks
+from cgl_multirow.solveloop.callback import CutCallback
+from cgl_multirow.solveloop.cross_check import CrossCheck
+from cgl_multirow.solveloop.engines import can_be_watched, engine
+from cgl_multirow.solveloop.gate import FOR_STRONG_ROOTS, Gate, GateParameters
+from cgl_multirow.solveloop.trial import Trial
+
+
+def search(cross_check: CrossCheck, callback: CutCallback | None) -> None:
+    """The first search, whose reported bound is then cross-checked."""
+    solver, prepared, request = cross_check.solver, cross_check.prepared, cross_check.first_request
+    model = prepared.model
+    if callback and callback.is_gated and can_be_watched(solver):
+        _search_behind_gate(cross_check, callback)
+        return
+    if callback:
+        reason = "cannot watch CBC through CyLP" if callback.is_gated else "was overridden"
+        callback.statistics.decision = f"{reason}, so the cuts were added unconditionally"
+        callback.scaling = prepared.scaling
+        cuts = callback.begin(model)
+        model = tightened(model, cuts) if cuts else model
+        request = replace(request, separator=callback if callback.in_loop else None)
+    cross_check.record(solver, engine(solver)(model, request, cross_check.clock), prepared)
+
+
+def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
+    solver, prepared, clock = cross_check.solver, cross_check.prepared, cross_check.clock
+    gate_parameters = callback.gate_parameters or (
+        GateParameters() if solver == "cbc" else FOR_STRONG_ROOTS
+    )
+    gate = Gate(prepared.model, gate_parameters, callback.statistics, clock, callback.time_limit)
+    first = request = replace(cross_check.first_request, watch=gate)
+    trial: Trial | None = None
+    try:
+        while True:
+            found = engine(solver)(trial.model if trial else prepared.model, request, clock)
+            if trial and found.x is not None:
+                found = found._replace(x=prepared.polished(trial.uncrush(found.x), clock))
+            cross_check.record(solver, found, prepared)
+            if found.status != TAKEN_OVER or clock.stop:
+                return
+            trial = _accepted(gate, cross_check)
+            if first.log:
+                print(f"cgl-multirow {gate.decision}", flush=True)
+            request = _restart(cross_check, first, trial, gate.turns_down)
+    finally:
+        callback.statistics.decision = gate.decision
+
+
+def _accepted(gate: Gate, cross_check: CrossCheck) -> Trial | None:
+    """The trial rested on the solver's word for its incumbent, which has now been checked."""
+    trial, prepared = gate.trial, cross_check.prepared
+    if trial is None:
+        return None
+    cost = cross_check.reports.cost * prepared.scaling.objective
+    if cost > trial.cutoff + 1e-6 * (abs(trial.cutoff) + 0.1):
+        gate.give_up("the solver's incumbent failed the checks")
+    elif (start := prepared.start_from(cross_check.reports.x)) is not None and not trial.keeps(
+        start
+    ):
+        gate.give_up("the cuts were dropped, since they remove the incumbent")
+    else:
+        gate.hand_over(trial, prepared.scaling.objective)
+        return trial
+    return None
+
+
+def _restart(
+    cross_check: CrossCheck, first: Request, trial: Trial | None, turns_down: bool
+) -> Request:
+    start = cross_check.prepared.start_from(cross_check.reports.x)
+    nodes = None if first.node_limit is None else max(0, first.node_limit - cross_check.nodes)
+    request = replace(first, start=start, node_limit=nodes)
+    if trial is None:
+        return request
+    return replace(
+        request,
+        start=None if start is None else trial.crush(start),
+        presolve=first.presolve and risks.may_presolve(cross_check.solver, trial.model),
+        turned_down=turns_down,
+    )

@@ -1,0 +1,45 @@
+"""What ``solve`` returns."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.model import Model
+from cgl_multirow.solveloop.statistics import Statistics
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / abs(objective) if objective else math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    status: str
+    """The one reason for which the solve stopped."""
+    objective: float | None = None
+    bound: float | None = None
+    nodes: int = 0
+    seconds: float = 0.0
+    """Of the cuts and the solve, without start-up."""
+    x: Floats | None = field(default=None, repr=False)
+    statistics: Statistics = field(default_factory=Statistics, repr=False)
+    notes: tuple[str, ...] = ()
+    """What could not be done as asked, or went wrong on the way to the answer."""
+    _model: Model | None = field(default=None, repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """``|objective - bound| / |objective|``."""
+        return relative_gap(self.objective, self.bound)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """By column name. Empty if there is no solution."""
+        if self.x is None or self._model is None:
+            return {}
+        return {self._model.col_name(j): value + 0.0 for j, value in enumerate(self.x.tolist())}

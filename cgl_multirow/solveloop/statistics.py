@@ -1,0 +1,47 @@
+"""The account of a plugin's work in one solve."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from cgl_multirow.core.clock import now
+from cgl_multirow.core.errors import warn_and_go_on
+
+
+@dataclass
+class Statistics:
+    calls: int = 0
+    """Times that the solver asked for cuts."""
+    separations: int = 0
+    """Times that cuts were looked for: in a call, before the solve or by the gate."""
+    cuts_added: int = 0
+    """Handed to the solver, which may drop some."""
+    bound_gained: float = 0.0
+    """The sum over the separations of how far their cuts moved the bound of the LP at hand."""
+    seconds: float = 0.0
+    error: str | None = None
+    """What made the generator stop, if it failed."""
+    decision: str = "was not asked"
+    """What the gate decided, and why."""
+    families: dict[str, int] = field(default_factory=dict)
+    """``cuts_added``, by the names of the families."""
+
+    def count(self, families: Iterable[str]) -> None:
+        for family in families:
+            self.cuts_added += 1
+            self.families[family] = self.families.get(family, 0) + 1
+
+
+@contextlib.contextmanager
+def guarded(statistics: Statistics) -> Iterator[None]:
+    """Count and time a separation. A failure in it must not lose the solve."""
+    started = now()
+    statistics.separations += 1
+    try:
+        yield
+    except Exception as error:
+        statistics.error = f"{type(error).__name__}: {error}"
+        message = f"cgl-multirow stops generating cuts, and the solve goes on ({statistics.error})"
+        warn_and_go_on(message, RuntimeWarning, 3)
+    finally:
+        statistics.seconds += now() - started

@@ -1,0 +1,104 @@
+"""A trial root cut loop. Its result is a tighter model that a solver could start again on."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cgl_multirow.core.arrays import Floats, Objects
+from cgl_multirow.core.clock import Clock, Stopped
+from cgl_multirow.core.cuts import take, tightened
+from cgl_multirow.core.model import Model, infeasibility, with_cutoff
+from cgl_multirow.cutloop.options import PRESETS
+from cgl_multirow.cutloop.parameters import StrongParameters
+from cgl_multirow.cutloop.relaxation import Relaxation
+from cgl_multirow.cutloop.run import Run
+from cgl_multirow.presolve.presolved import Presolved
+
+_STRONG = PRESETS["strong"]
+_FAMILIES = tuple(name for name in _STRONG.families if name != "objective")  # it blinds branching
+_PARAMETERS = StrongParameters(
+    overrun=1.5, least_search=5e6, stall_rounds=1, first_stall=0.04, last_stall=0.02, papers_share=0
+)
+_TOLERANCE = 1e-4
+"""For a solution in the tighter model, whose cuts can magnify its errors."""
+
+
+def longest_cut(model: Model) -> int:
+    """The nonzeros above which a cut slows a solver's LPs more than it helps."""
+    return int(100 + 0.15 * len(model.objective))
+
+
+def brief_run(model: Model, effort: float, clock: Clock, **hooks: Any) -> Run:
+    """The strong preset, cut down to what a solver's search gains from."""
+    options = replace(_STRONG, effort=effort, families=_FAMILIES, max_length=longest_cut(model))
+    return Run(model, replace(options, strong=_PARAMETERS), clock, confirm=False, **hooks)
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: Model
+    """Its solutions are the given model's, and include all that cost ``cutoff`` or less."""
+    cutoff: float
+    lp_bound: float
+    bound: float
+    families: Objects
+    """Of each cut, with the rows and bounds that were tightened."""
+    _presolved: Presolved
+
+    def crush(self, x: Floats) -> Floats:
+        return (x / self._presolved.scaling.columns)[self._presolved.columns]
+
+    def uncrush(self, x: Floats) -> Floats:
+        return self._presolved.point(x)
+
+    def keeps(self, x: Floats) -> bool:
+        own = self.crush(x)
+        is_same = np.allclose(self.uncrush(own), x, _TOLERANCE, _TOLERANCE)
+        return is_same and infeasibility(self.model, own, _TOLERANCE) is None
+
+
+def run_trial(
+    model: Model,
+    cutoff: float,
+    effort: float,
+    clock: Clock,
+    goes_on: Callable[[float, float, int], bool],
+) -> Trial | None:
+    """For a model that minimises. None if the first LP was not solved in time.
+
+    ``goes_on`` gets the LP bound, the bound, and a finished round's number, or 0 within a round.
+    """
+    numbers = itertools.count(1)
+
+    def ask(number: int) -> None:
+        if not goes_on(run.lp_bound, run.lp.bound, number):
+            raise Stopped("stalled")
+
+    hooks = {"on_batch": lambda: ask(0), "on_round": lambda _: ask(next(numbers))}
+    run = brief_run(with_cutoff(model, cutoff), effort, clock, **hooks)
+    result = run.result()
+    if not result.rounds:
+        return None
+    tight = _handed_over(model, run.lp)
+    presolved = run.lp.presolved
+    return Trial(tight, cutoff, result.lp_bound, result.bound, result.cuts.families, presolved)
+
+
+def _handed_over(given: Model, relaxation: Relaxation) -> Model:
+    """Without the cutoff's row, implied integers and slack cuts, and with the given costs."""
+    presolved = relaxation.presolved
+    own, rows = presolved.model, presolved.rows < len(given.row_lower)
+    model = Model(
+        own.objective / presolved.scaling.objective,
+        own.matrix[rows],
+        own.row_lower[rows],
+        own.row_upper[rows],
+        own.col_lower,
+        own.col_upper,
+        given.integer[presolved.columns],
+        offset=presolved.cost(0.0) + given.offset,
+    )
+    return tightened(model, take(relaxation.cuts, ~relaxation.slack))

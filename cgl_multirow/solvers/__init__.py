@@ -1,1 +1,0 @@
-"""The only importers of cylp, highspy and pyscipopt."""

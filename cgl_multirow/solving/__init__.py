@@ -1,1 +1,0 @@
-"""`solve`, and the checks on its answer."""

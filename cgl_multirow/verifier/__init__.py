@@ -1,1 +1,0 @@
-"""Check a VIPR proof exactly. Of the rest of the package, it knows only the model."""

@@ -71,7 +71,7 @@ def added(done):
 @pytest.mark.parametrize("most", [1, 2, 7])
 @pytest.mark.parametrize("preset", ["paper", "strong"])
 def test_max_cuts_caps_every_round(preset, most):
-    model, batches = lot_sizing(1, 3, 8), []
+    model, batches = lot_sizing(1, 8, 12), []
     result = tighten(model, preset, rounds=4, max_cuts=most, on_cuts=batches.append)
     assert [added(done) for done in result.rounds] == [most] * 4
     assert sum(cut.family != "reduction" for cuts in batches for cut in cuts) == 4 * most

@@ -312,8 +312,7 @@ def test_a_separator_serves_one_solve_after_another_at_every_depth():
 
 def test_our_use_of_highs_leaves_the_callers_threads_alone(mps):
     code = (
-        "import highspy, sys; from benchmarks.unseen import knapsacks
-from cgl_multirow import read_model;"
+        "import highspy, sys; from cgl_multirow import read_model;"
         "from cgl_multirow.hosts import verdicts; from cgl_multirow.core.clock import Clock;"
         "verdicts.settle_lp(read_model(sys.argv[1]), Clock()); h = highspy.Highs();"
         "h.setOptionValue('threads', 4); h.readModel(sys.argv[1]);"

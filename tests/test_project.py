@@ -89,8 +89,11 @@ def test_no_separator_keeps_accounts_or_reads_the_time():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_examples_and_links_in_the_docs_work(page, tmp_path, monkeypatch, cli):
     text = page.read_text()
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        titles = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
     monkeypatch.chdir(tmp_path)
     Path("cgl_multirow").mkdir()
     shutil.copy(EXAMPLE, "cgl_multirow")

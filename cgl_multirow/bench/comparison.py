@@ -59,7 +59,7 @@ def time_ratio(summary: Summary, method: str, baseline: str) -> Paired:
 def _differences(
     summary: Summary, method: str, baseline: str, value: Callable[[Row], float]
 ) -> list[float]:
-    """The orders of one model are not independent, so they are averaged first."""
+    """The permutations of one model are not independent, so they are averaged first."""
     return [
         fmean(map(value, summary.of(method, name))) - fmean(map(value, summary.of(baseline, name)))
         for name in (instance.name for instance in summary.experiment.instances)

@@ -99,7 +99,7 @@ def _html(summary: Summary, tables: list[Table], drawn: list[Chart]) -> str:
         for r in summary.records
     }
     settings = (
-        f"{len(experiment.instances)} models in {len(experiment.seeds)} order(s), "
+        f"{len(experiment.instances)} models in {len(experiment.seeds)} permutation(s), "
         f"{experiment.rounds} rounds; {experiment.time_limit:g} s and {experiment.memory_mb} MB "
         f"for each job. Hardware: {summary.hardware}. Versions: {'; '.join(sorted(versions))}."
     )

@@ -198,7 +198,7 @@ def solves_by_model(summary: Summary) -> Table:
     methods = summary.solve_methods
     return Table(
         "Full solves, model by model",
-        "Means over the orders. A solve that found another optimum has failed.",
+        "Means over the permutations. A solve that found another optimum has failed.",
         ["Model", *(f"{method}: {what}" for method in methods for what in ("seconds", "nodes"))],
         [
             [model.name, *(cell for m in methods for cell in cells(summary.of(m, model.name)))]

@@ -130,4 +130,5 @@ SHAPES = (
     *(_strip(f"S({k}x1)", "multiple", k, 0) for k in (2, 3, 4, 5, 6, 8)),
 )
 """``T_A(p)`` has its right angle at corner p. ``C_A(p;xi)`` has its apex at p, one face on the
-side of the square where xi is constant, and one on the diagonal."""
+side of the square where xi is constant, and one on the diagonal. Type 2 triangles and
+quadrilaterals stay out: they use up work that other bases put to better use."""

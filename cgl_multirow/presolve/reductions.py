@@ -1,4 +1,7 @@
-"""Apply the reductions in turn, until they find little more. Each keeps every feasible point."""
+"""Apply the reductions in turn, until they find little more. Each keeps every feasible point.
+
+They move the mean bound little, but add tens of points of the gap on a few models.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

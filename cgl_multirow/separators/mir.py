@@ -1,5 +1,6 @@
 """Marchand and Wolsey's aggregation: start from each tight row, and add tight rows that cancel a
-column far from its bounds. Each sum on the way is rounded."""
+column far from its bounds. Each sum on the way is rounded. It adds little to a long run on
+MIPLIB 2017, but points on MIPLIB 3, and a quarter of a brief run's gain on networks."""
 
 from collections.abc import Iterator
 

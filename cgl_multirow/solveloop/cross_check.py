@@ -1,4 +1,4 @@
-"""Ask solvers until their reported bounds and the checked solutions agree. See docs/answers.md.
+"""Ask solvers until their reported bounds and the checked solutions agree. See docs/solveloop.md.
 
 One standing report settles an ordinary model. A model at risk, or one on which a report has fallen,
 needs the reports of two solvers.

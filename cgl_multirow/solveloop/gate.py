@@ -1,6 +1,6 @@
 """The gate: let the solver run plainly, and take over only if a trial shows that it would pay.
 
-See docs/solvers.md. Trials get time in proportion to what the solve has already taken.
+See docs/solveloop.md. Trials get time in proportion to what the solve has already taken.
 """
 
 import contextlib

@@ -1,4 +1,4 @@
-"""What in a model makes the solvers go wrong. See docs/answers.md."""
+"""What in a model makes the solvers go wrong. See docs/solveloop.md."""
 
 import numpy as np
 from scipy import sparse

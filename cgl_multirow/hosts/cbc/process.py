@@ -40,7 +40,8 @@ _GRACE, _LONGER_GRACE = 0.25, 0.6
 It gets longer for one that it has not sent, as from a search within its search."""
 _COMPLETION_SECONDS, _STUCK_SECONDS = 2.0, 5.0
 _TURNED_DOWN = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
-"""On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
+"""On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest:
+without them, unit commitment takes three times as long."""
 _ABANDONED, _UNBOUNDED = 2, 7
 
 

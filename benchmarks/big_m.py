@@ -1,4 +1,4 @@
-"""The gap closed on seeded models with a loose big-M or odd units, beside the clean model's."""
+"""The gap closed on seeded models with a loose big-M or bad scaling, beside the clean model's."""
 
 import argparse
 from functools import partial

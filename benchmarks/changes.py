@@ -14,6 +14,7 @@ from scipy import sparse
 from benchmarks import small_models
 from benchmarks.small_models import INF, Draft
 from cgl_multirow import Model
+from cgl_multirow.core.model import INFINITE
 
 _MOST_EXACT = 2.0**50
 """The objective's terms stay below this, so that a float can hold a difference of one."""
@@ -166,8 +167,11 @@ def equations_in_the_costs(case, rng):
         return None
     rows = rng.permutation(rows)[: rng.choice([1, 3, 12])]
     weight = _magnitude(rng, 3, 11) * rng.choice([-1, 1])
-    changed = replace(model, objective=model.objective + weight * model.matrix[rows].sum(axis=0).A1)
-    if _mass(changed) > _MOST_EXACT:
+    costs = model.objective + weight * model.matrix[rows].sum(axis=0).A1
+    if (
+        np.abs(costs).max() >= INFINITE
+        or _mass(changed := replace(model, objective=costs)) > _MOST_EXACT
+    ):
         return None
     case.model, case.least = changed, case.least + int(weight) * int(model.row_lower[rows].sum())
     return f"{weight} times {len(rows)} equations"
@@ -193,7 +197,10 @@ def rows_in_cents(case, rng):
 
 def other_units(case, rng):
     rows, columns = (10.0 ** rng.integers(-3, 5, n) for n in case.model.matrix.shape)
-    model, case.units = case.model, np.where(case.model.integer, 1, columns)
+    model, units = case.model, np.where(case.model.integer, 1, columns)
+    if np.abs(model.objective * units).max() >= INFINITE:
+        return None
+    case.units = units
     if abs(model.matrix).max() > 1e10:  # one unit would drown in the rounding of the new numbers
         rows = np.ones(len(rows))
     case.model = replace(

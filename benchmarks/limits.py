@@ -47,7 +47,7 @@ LARGE = {
     "small plan": partial(production_plan, 60),
     "packing": partial(large_model, 10**6, 50),
     "location": partial(location, 0, 300, 1100),
-    "odd units": lambda: in_other_units(location(0, 300, 1100, 1e7), np.random.default_rng(0)),
+    "bad scaling": lambda: in_other_units(location(0, 300, 1100, 1e7), np.random.default_rng(0)),
     "cover": partial(set_cover, 0, 8000, 20_000),
     "knapsacks": partial(knapsacks, 0, 5000, 200),
 }

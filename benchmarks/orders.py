@@ -1,7 +1,7 @@
 """The answer must not depend on the order of rows and columns: a folder of models, shuffled.
 
-The folder needs an ``instances.csv`` with each model's optimum. The cuts are added outright, since
-the gate would often leave them out. The same command resumes.
+The folder needs an ``instances.csv`` with each model's optimum. The cuts are added
+unconditionally, since the gate would often leave them out. The same command resumes.
 """
 
 import sys

@@ -142,7 +142,7 @@ def optimum(model, integer=True, cost=None, cuts=None):
     return sign * found.fun + (model.offset if cost is None else 0)
 
 
-def all_pair_cuts(scan, x):
+def all_pair_cuts(scan):
     """Every two-row cut of an opened scan, as the paper builds them."""
     tableau, catalogue, settings = scan.tableau, scan.catalogue, scan.settings
     fractional = fractionality(tableau.f) >= settings.margin
@@ -154,15 +154,16 @@ def all_pair_cuts(scan, x):
     rows = [singles if e.is_on_one_row else binary if e.is_binary else pairs for e in entries]
     shapes = np.repeat(numbers, list(map(len, rows)))
     placed = place(catalogue.table, shapes, np.concatenate(rows), tableau.f, settings.margin)
-    candidates = ShapeCandidates(scan.rows.basis, tableau, catalogue, placed, violated_only=False)
-    return candidates.checked(Point(x, scan.rows.basis.system), settings, Allowance(Clock()))
+    candidates = ShapeCandidates(scan.rows.basis, tableau, catalogue, placed)
+    vertex = Point(scan.rows._x, scan.rows.basis.system)
+    return candidates.checked(vertex, settings, Allowance(Clock()))
 
 
 def building_everything():
     """Within this, the paper's driver adds every two-row cut: the yardstick for the scan."""
 
     def add_all(driver, opened, _):
-        driver._loop.add(all_pair_cuts(opened.separators[-1], driver._loop.lp.x).cuts)
+        driver._loop.add(all_pair_cuts(opened.separators[-1]).cuts)
 
     return mock.patch.object(PaperDriver, "_add_violated", add_all)
 

@@ -283,3 +283,15 @@ def test_jobs_share_a_worker_and_no_state(example_file, workplace):
     first, crashed, last = experiment.run(plan, Store(Path("out")))
     assert first["result"]["bound"] == last["result"]["bound"]
     assert "crashed (Aborted)" in crashed["error"]
+
+
+def test_a_cap_holds_for_our_methods_and_the_users(example_file, workplace, cli):
+    Path("mine.py").write_text("CHOSEN = ['gmi', 'split']\ndef deaf(model):\n    return 0")
+    own = "--method", "listed=mine:CHOSEN", "--method", "deaf=mine:deaf"
+    assert (
+        cli("bench", workplace, "--rounds", 2, "--max-cuts", 3, "--methods", "both", *own)[0] == 1
+    )
+    rows = results(Path("bench-results"))
+    assert [row["cuts_added"] for row in rows] == ["6", "6", ""]
+    assert "needs an argument max_cuts" in rows[2]["error"]
+    assert "cannot cap the method cbc" in cli("bench", workplace, "--max-cuts", 3, "--solves")[2]

@@ -102,10 +102,17 @@ def test_models_that_people_write(proved, options):
         location(2, sites=5, towns=10, big=1e9),
         in_other_units(fixed_charge(3, nodes=12, degree=3, big=1e5), np.random.default_rng(3)),
     ],
-    ids=["lot sizing", "location", "network in odd units"],
+    ids=["lot sizing", "location", "badly scaled network"],
 )
-def test_loose_big_ms_and_odd_units(proved, model, preset):
-    result = proved(model, preset=preset, rounds=4, reformulate=True)
+def test_loose_big_ms_and_bad_scaling(proved, model, preset):
+    families = ["gmi", "triangle", "cone", "mir"]  # the last cuts where all fractions are tiny
+    result = proved(
+        model,
+        preset=preset,
+        rounds=4,
+        reformulate=True,
+        families=families if preset == "paper" else None,
+    )
     assert result.certified_bound > 1.01 * result.lp_bound > 0
     assert result.cuts_proved > 0
     assert is_all_proved(result)

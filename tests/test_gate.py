@@ -277,10 +277,10 @@ def test_cbcs_log_tells_its_progress():
 
 
 @pytest.mark.parametrize("option", [{"gate": False}, {"rounds": 2}, {"on_cuts": len}], ids=str)
-def test_whoever_says_how_to_cut_gets_the_cuts_outright(option):
+def test_whoever_says_how_to_cut_gets_the_cuts_unconditionally(option):
     statistics = solve(LOOSE, **option).statistics
     assert statistics.cuts_added > 0
-    assert statistics.decision == "was overridden, so the cuts were added outright"
+    assert statistics.decision == "was overridden, so the cuts were added unconditionally"
 
 
 def test_the_command_tells_the_decision(cli, cli_json, example_file):

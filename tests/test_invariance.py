@@ -1,8 +1,6 @@
 """What cannot change the best choice does not change the answer."""
 
 import csv
-import math
-import re
 import warnings
 from dataclasses import replace
 from itertools import product
@@ -13,11 +11,12 @@ import pytest
 from benchmarks import changes
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
-from cgl_multirow import Model, solve, tighten
+from cgl_multirow import Model, SolverError, solve, tighten
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.hosts import highs
+from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.request import Request
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.scaling import scaling_for
@@ -245,7 +244,7 @@ def test_carries_keep_exactly_the_integer_points(size):
 
 
 @pytest.mark.parametrize(("off", "loosely", "closely"), [(0.2, 1, 1), (1, 1, 0), (900, 0, 0)])
-def test_a_claim_that_is_a_step_off_settles_nothing(off, loosely, closely):
+def test_a_report_that_is_a_step_off_settles_nothing(off, loosely, closely):
     reports = Reports(choice([3e9, 3e9 + 1]), Request(start=np.array([0.0, 1])), 1.0)
     reports.made.append(ReportedBound("cbc", "optimal", 3e9 + 1 - off))
     assert (len(reports.standing()), len(reports.standing(closely=True))) == (loosely, closely)
@@ -327,7 +326,7 @@ def test_cbc_is_not_waited_for_when_it_is_stuck():
         [1] * 4 + [INF],
         [1] * 5,
     )
+    with pytest.raises(SolverError, match="CBC got stuck"):
+        process.search(Prepared(model, Clock()).model, Request(tolerance=1e-9), Clock(60))
     found = solve(model, cuts=False)
-    assert found.objective == -16
-    assert re.match("CBC got stuck", found.notes[0])
-    assert math.isfinite(found.bound)
+    assert (found.status, found.objective) == ("optimal", -16)

@@ -94,7 +94,7 @@ def test_built_cuts_match_exact_rational_arithmetic(kind):
         if not opened.separators:
             continue
         lp, gmi = loop.lp, loop.separate(Stage.NEW_TABLEAU, opened)
-        for cut in join([*gmi, all_pair_cuts(opened.separators[-1], lp.x).cuts]):
+        for cut in join([*gmi, all_pair_cuts(opened.separators[-1]).cuts]):
             expected, side = exact_cut(model, lp.status, cut)
             found = np.bincount(cut.columns, cut.coefficients, len(expected))
             scale = np.abs(found).max() / np.abs(expected).max()
@@ -172,7 +172,7 @@ def test_the_scan_reaches_the_bound_of_building_everything(families, strengthen)
 
 def test_considered_counts_the_cuts_that_building_everything_builds():
     loop, opened = first_tableau(fixed_charge(1, 8))
-    loop.statistics.count(all_pair_cuts(opened.separators[-1], loop.lp.x).verdicts, False)
+    loop.statistics.count(all_pair_cuts(opened.separators[-1]).verdicts, False)
     assert set(loop.statistics.built) == {"triangle", "cone"}
     assert loop.statistics.considered == loop.statistics.built
 

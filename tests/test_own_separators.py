@@ -138,7 +138,7 @@ def test_a_right_separators_cuts_keep_every_feasible_point(preset):
     assert checked >= 50
 
 
-def test_a_separators_cuts_meet_the_guards():
+def test_a_separators_cuts_meet_the_safeguards():
     def doubtful(t):
         good = gomory(t)[:1]
         yield replace(good, lower=np.array([np.nan]))

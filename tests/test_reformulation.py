@@ -112,7 +112,7 @@ def test_the_users_lp_with_the_cuts_has_the_bound(kind):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_neither_a_loose_big_m_nor_odd_units_weaken_the_bound(family):
+def test_neither_a_loose_big_m_nor_bad_scaling_weaken_the_bound(family):
     best = solve(FAMILIES[family](), "highs", cuts=False)
     for model in (FAMILIES[family](big=big) for big in (1e4, 1e9)):
         report = check(model, best.x, "strong", dives=2)

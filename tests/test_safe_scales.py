@@ -61,7 +61,7 @@ def test_rows_that_are_nearly_whole_leave_each_solver_its_optimum(solver, presol
 
 
 @pytest.mark.parametrize("preset", ["paper", "strong"])
-def test_cuts_in_odd_units_keep_the_optimum_as_a_solver_stores_them(preset, tmp_path):
+def test_cuts_in_bad_scaling_keep_the_optimum_as_a_solver_stores_them(preset, tmp_path):
     smallest = np.inf
     for seed in range(6):
         for clean in (fixed_charge(seed, 12), lot_sizing(seed, 3, 8), location(seed, 5, 10)):

@@ -37,10 +37,11 @@ class Experiment:
     """Those of the methods that are the user's."""
     baseline: str = "both"
     """What the others are compared with."""
+    max_cuts: int | None = None
 
     def jobs(self) -> list[Job]:
         """Methods follow each other on a model, so that they meet the same load on the machine."""
-        limits = self.rounds, float(self.time_limit), self.memory_mb
+        limits = self.rounds, float(self.time_limit), self.memory_mb, self.max_cuts
         return [
             Job(instance.name, instance.sha256, method, seed, *limits)
             for instance in self.instances

@@ -43,6 +43,12 @@ class Job:
     rounds: int
     time_limit: float
     memory_mb: int
+    max_cuts: int | None = None
+
+    @property
+    def as_saved(self) -> dict[str, Any]:
+        """Format 1 has no key for what is not set, and a file's name is a digest of this."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @cache
@@ -69,7 +75,7 @@ def hardware() -> str:
 def record_of(job: Job, outcome: dict[str, Any]) -> Record:
     return {
         "format": FORMAT_VERSION,
-        "job": asdict(job),
+        "job": job.as_saved,
         "versions": versions(),
         "hardware": hardware(),
         **outcome,

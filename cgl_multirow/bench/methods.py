@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -56,45 +57,45 @@ def permuted(model: Model, seed: int) -> Model:
     )
 
 
-def measure(model: Model, method: str, rounds: int, time_limit: float | None) -> dict[str, Any]:
+def measure(
+    model: Model, method: str, rounds: int, time_limit: float | None, max_cuts: int | None = None
+) -> dict[str, Any]:
     """``status``, ``lp_bound``, ``bound``, ``bounds`` by round, ``seconds``, and more by method."""
-    return _measured(model, method, rounds, time_limit) | {"maximize": model.maximize}
-
-
-def _measured(model: Model, method: str, rounds: int, time_limit: float | None) -> dict[str, Any]:
     if method in PEERS:
-        return run_peer(model, method, rounds)
+        return run_peer(model, method, rounds) | {"maximize": model.maximize}
     load_kernels()
+    run = partial(tighten, model, time_limit=time_limit, max_cuts=max_cuts)
     if method in PAPER_METHODS:
-        result = tighten(
-            model, rounds=rounds, families=PAPER_METHODS[method], time_limit=time_limit
-        )
+        result = run(rounds=rounds, families=PAPER_METHODS[method])
         return _of_rounds(result, result.seconds - result.lp_seconds)
     if method == STRONG:  # compared with whole roots, so the first LP counts
-        result = tighten(model, STRONG, time_limit=time_limit)
+        result = run(STRONG)
         return _of_rounds(result, result.seconds)
     solver, _, variant = method.partition(" ")
     found = solve(
         model, solver, variant == "+ cuts", time_limit, node_limit=0 if variant == "root" else None
     )
-    return _of_solve(found) | {"lp_bound": tighten(model, rounds=0).lp_bound}
+    return _of_solve(found) | {"lp_bound": run(rounds=0).lp_bound, "maximize": model.maximize}
 
 
 @like_for_like()
-def measure_own(model: Model, method: Any, rounds: int, time_limit: float) -> dict[str, Any]:
+def measure_own(
+    model: Model, method: Any, rounds: int, time_limit: float, max_cuts: int | None = None
+) -> dict[str, Any]:
     """As ``measure``, for a user's function or list of families."""
     load_kernels()
-    limits, lp_bound = (
-        {"rounds": rounds, "time_limit": time_limit},
-        tighten(model, rounds=0).lp_bound,
-    )
+    limits: dict[str, Any] = {"rounds": rounds, "time_limit": time_limit}
+    limits |= {"max_cuts": max_cuts} if max_cuts else {}
+    lp_bound = tighten(model, rounds=0).lp_bound
     clock = Clock()
     try:
         if callable(method):
             named = inspect.signature(method).parameters
+            if max_cuts and "max_cuts" not in named:
+                raise InputError("under --max-cuts, it needs an argument max_cuts")
             found = method(model, **{name: limits[name] for name in limits if name in named})
         else:
-            found = tighten(model, families=method, rounds=rounds, time_limit=time_limit)
+            found = tighten(model, families=method, **limits)
     except MemoryError:
         raise
     except Exception as error:
@@ -129,6 +130,7 @@ def _of_solve(found: Solution) -> dict[str, Any]:
 def _of_rounds(result: Result, seconds: float) -> dict[str, Any]:
     return {
         "status": result.status,
+        "maximize": result.model.maximize,
         "lp_bound": result.lp_bound,
         "bound": result.bound,
         "bounds": [done.bound for done in result.rounds],

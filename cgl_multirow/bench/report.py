@@ -98,10 +98,12 @@ def _html(summary: Summary, tables: list[Table], drawn: list[Chart]) -> str:
         ", ".join(f"{k} {v}" for k, v in r["versions"].items() if k != "method")
         for r in summary.records
     }
+    cap = f" of at most {experiment.max_cuts} cuts" if experiment.max_cuts else ""
     settings = (
         f"{len(experiment.instances)} models in {len(experiment.seeds)} permutation(s), "
-        f"{experiment.rounds} rounds; {experiment.time_limit:g} s and {experiment.memory_mb} MB "
-        f"for each job. Hardware: {summary.hardware}. Versions: {'; '.join(sorted(versions))}."
+        f"{experiment.rounds} rounds{cap}; {experiment.time_limit:g} s and "
+        f"{experiment.memory_mb} MB for each job. Hardware: {summary.hardware}. "
+        f"Versions: {'; '.join(sorted(versions))}."
     )
     first, *others = map(_table, tables)
     pictures = "".join(_section(chart.title, chart.svg) for chart in drawn)

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from dataclasses import asdict
 from pathlib import Path
 
 from cgl_multirow.bench.jobs import FORMAT_VERSION, Job, Record, versions
@@ -28,13 +27,13 @@ class Store:
 
     def _path(self, job: Job, own: OwnMethod | None) -> Path:
         return (
-            self._folder / f"{_digest(asdict(job))}-{_digest(_with_method(versions(), own))}.json"
+            self._folder / f"{_digest(job.as_saved)}-{_digest(_with_method(versions(), own))}.json"
         )
 
     def load(self, job: Job, own: OwnMethod | None = None) -> Record | None:
         path = self._path(job, own)
         if self._any_version and not path.exists():
-            others = self._folder.glob(f"{_digest(asdict(job))}-*.json")
+            others = self._folder.glob(f"{_digest(job.as_saved)}-*.json")
             path = max(others, key=lambda other: other.stat().st_mtime, default=path)
         return read_record(path)
 

@@ -11,6 +11,8 @@ import threading
 import traceback
 from pathlib import Path
 
+import numpy as np
+
 from cgl_multirow.bench.jobs import Job
 from cgl_multirow.bench.methods import measure, measure_own, permuted
 from cgl_multirow.bench.own import OwnMethod
@@ -42,12 +44,13 @@ def _run_job(folder: Path) -> None:
     tighten(example())  # the pages that a fork copies on first use are no method's cost
     resource.setrlimit(resource.RLIMIT_DATA, (job.memory_mb * 2**20,) * 2)
     try:
+        np.empty(2**25, np.uint8)  # fails if what the fork inherits is already over the limit
         model = permuted(read_model(path), job.seed)
         if own:
             method = OwnMethod(**own).loaded(folder / "code")
-            result = measure_own(model, method, job.rounds, job.time_limit)
+            result = measure_own(model, method, job.rounds, job.time_limit, job.max_cuts)
         else:
-            result = measure(model, job.method, job.rounds, job.time_limit)
+            result = measure(model, job.method, job.rounds, job.time_limit, job.max_cuts)
         outcome = {"result": result | {"peak_mb": _peak_megabytes()}}
         # A run stopped within its first LP has infinite bounds, which JSON lacks.
         text = json.dumps(json.loads(json.dumps(outcome), parse_constant=lambda _: None))

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--paper", action="store_true", help="only the paper's 41 models")
     add("--optima", metavar="FILE", help="optima by name, in a CSV or MIPLIB .solu file")
     add("--rounds", type=int, default=5, metavar="N", help="(default: 5)")
+    add("--max-cuts", type=int, metavar="N", help="the most cuts that one round adds")
     add("--methods", type=names_in, metavar="A,B", help="in place of gmi,triangle,cone,both")
     add("--strong", action="store_true", help="add the strong preset")
     add("--peers", action="store_true", help="add five generators of Cgl")
@@ -70,6 +71,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--methods names no method")
     usual = "both" if "both" in chosen else chosen[0]
     baseline = check_choice("baseline", args.baseline or usual, chosen)
+    if args.max_cuts is not None:
+        check_count("--max-cuts", args.max_cuts, least=1)
+        if others := set(chosen) - {*methods.PAPER_METHODS, methods.STRONG, *own}:
+            raise InputError(f"--max-cuts cannot cap the method {min(others)}")
     if args.fetch is not None:
         entries = download.entries_of(args.fetch, args.only, args.paper)
         download.fetch(entries, args.folder)
@@ -82,6 +87,7 @@ def run(args: argparse.Namespace) -> int:
         check_count("--memory-limit", args.memory_limit, least=1),
         own,
         baseline,
+        args.max_cuts,
     )
     cores = check_count("--jobs", args.jobs, least=1)
     if not args.scheduler:  # a missing tool is one error now, not many failed rows later

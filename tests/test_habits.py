@@ -160,3 +160,8 @@ def test_a_column_named_free_frees_no_other(read):
 def test_what_one_model_cannot_hold_is_refused_by_name(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(("old", "new"), [(" for", "\N{NO-BREAK SPACE}for"), ("-", "\N{EN DASH}")])
+def test_a_writers_mark_survives_a_word_processor(read, old, new):
+    assert "stock_2026-01-05" in read(GUROBI.replace(old, new) + DAYS).col_names

@@ -57,9 +57,7 @@ def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
     assert fault_of_tighten(changes.changed(3909), "strong") is None
 
 
-@pytest.mark.parametrize(
-    "seed", [500157, 500177, 500883, 500926, 500842, 501670], ids=[*"abcd", "ranked", "crawling"]
-)
+@pytest.mark.parametrize("seed", [500157, 500177, 500883, 500926, 500842, 501670, 503537])
 def test_changed_models_that_need_a_safeguard_of_their_own(seed):
     """In the first four, a point that misses a row by 1e-10 beats the optimum."""
     pytest.importorskip("pyscipopt")
@@ -127,6 +125,7 @@ def test_forbidden_pairs_hide_no_allowed_one(solver, penalty):
         ([2**0.5, 3**0.5, 5**0.5], 1e-13, (5**0.5 - 3**0.5) / 100),
         ([3e4 + 33e-7, 3e4, 2e4, 1e4], 1e-7, 1e-7),
         ([3e4 + 33e-7, 2.9e4, 2e4, 1e4], 1e-7, 9500 / 100),
+        ([2e9 + 39, 3e9 + 13, 1e17], 1, 1),
         ([0, 0], INF, INF),
     ],
 )

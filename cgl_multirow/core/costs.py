@@ -13,8 +13,8 @@ WIDE_SPAN, HUGE_SPAN = 1e6, 1e9
 a step, and from the second SCIP takes values that are a step apart for equal."""
 _LARGEST_INTEGER, _DIGITS = 2.0**53, 14
 """Two more digits may be noise, as when a number was multiplied by 0.1."""
-_VISIBLE = 1e-4
-"""Every solver tells values apart that differ by this."""
+_VISIBLE = 0.9999e-4
+"""Every solver tells values apart that differ by 1e-4, which a step may miss by rounding."""
 _RARELY = 1e-3
 """About the chance that measured data have two costs as near as that."""
 
@@ -30,7 +30,9 @@ def step_of(values: Floats) -> float:
     ratios = sizes / sizes[0]
     if ratios[-1] < 10**_DIGITS and np.allclose(ratios, np.rint(ratios), 1e-15, 0):
         return float(sizes[0])
-    return min(float(sizes[0]), digit * int(np.gcd.reduce(np.rint(sizes / digit).astype(np.int64))))
+    step = digit * int(np.gcd.reduce(np.rint(sizes / digit).astype(np.int64)))
+    # The last digit of a huge penalty must not hide those of the other costs.
+    return min(float(sizes[0]), step, step_of(sizes[sizes < sizes[-1] / 100]))
 
 
 def grain_of(costs: Floats) -> float:

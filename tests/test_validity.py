@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -141,3 +142,27 @@ def test_rows_of_an_ill_conditioned_basis_are_skipped():
     result = run.Run(model, Options(), Clock()).result(np.repeat([0, 1], 9).astype(np.int8))
     assert rejections(result)["poor residual"] > 0
     assert len(result.cuts) == 0
+
+
+@pytest.mark.parametrize("size", [170, 180, 1e6, 1e9, 1e11])
+def test_cuts_hold_to_the_last_digits_on_rows_with_large_integers(size):
+    """The largest coefficient is 57 times the size. The slack's rays are then tiny."""
+    points, checked = np.array([*product((0, 1), repeat=12)]), 0
+
+    def rounded(t):
+        return t.mir(np.eye(len(t.columns)))
+
+    for rng in map(np.random.default_rng, range(12)):
+        matrix, ones, batches = rng.integers(5, 58, (2, 7)) * size, np.ones(12), []
+        matrix[:, 0] = 57 * size
+        rhs = (matrix.sum(axis=1) // size * 2 // 5 + 1) * size - 1
+        matrix = np.c_[matrix, rng.choice([-1, 1], (2, 5))]  # so that no row is scaled
+        model = Model(
+            [*-rng.integers(5, 60, 7), *[99] * 5], matrix, [-np.inf] * 2, rhs, 0 * ones, ones, ones
+        )
+        tighten(model, families=["gmi", "triangle", rounded], on_cuts=batches.append)
+        feasible = points[(points @ matrix.T <= rhs).all(axis=1)]
+        for cuts in batches:
+            assert (cuts.matrix @ feasible.T >= cuts.lower[:, None]).all()
+            checked += len(cuts)
+    assert checked > 100

@@ -304,9 +304,11 @@ def cut_coefficient(a: float, is_integer: bool, divisor: float, r: float, share:
     """Less ``share`` times the equation, which is 0 or ``r / divisor``."""
     if share == 0.0:
         return _rounded(a, divisor, r) if is_integer else a
+    # From each neighbouring multiple directly, or a tiny a would lose its digits.
+    below = np.floor(a / divisor) * divisor
     if is_integer:
-        a -= np.floor(a / divisor) * divisor
-    return (min(a, r) if is_integer else max(a, 0.0)) - share * a
+        return min((1 - share) * (a - below), share * (below + divisor - a))
+    return max((1 - share) * a, -share * a)
 
 
 @kernel

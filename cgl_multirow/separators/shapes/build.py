@@ -20,6 +20,9 @@ from cgl_multirow.tableau.records import BLOCK_BITS, ROUNDOFF, Basis, System, Ta
 
 MAX_BATCH_ENTRIES = 5_000_000
 _CALL_WORK = 100_000
+_LARGE_ROW = 1e4
+"""A tiny ray that is moved by 1 and back loses digits. On the slack of a smaller row, the margin of
+the safeguards covers that."""
 
 
 class ShapeCandidates(NamedTuple):
@@ -131,7 +134,7 @@ def _derive(
         q += 1
     at, stop = np.empty(q, np.int64), np.empty(q, np.int64)
     ray, scratch = np.zeros(max(q, 2)), np.empty(faces)
-    rhs, mass, largest_term, work = 1.0, 0.0, 0.0, 0
+    rhs, mass, largest_term, slope, work = 1.0, 0.0, 0.0, 1.0, 0
     for i in range(q):
         row = placed.rows[c, i]
         at[i], stop[i] = tableau.starts[row], tableau.starts[row + 1]
@@ -139,7 +142,7 @@ def _derive(
         steepest = 0.0
         for k in range(faces):
             steepest = max(steepest, abs(theta[k, i]))
-        rhs -= steepest * tableau.error[row]
+        rhs, slope = rhs - steepest * tableau.error[row], slope + steepest
     while True:
         j = past_end
         for i in range(q):
@@ -158,6 +161,9 @@ def _derive(
         else:
             alpha = coefficient(column_rule, theta, steps, faces, ray, scratch)
         work += 3 * q * faces
+        is_moved = column_rule != PLAIN and faces > 2 and j >= width
+        if is_moved and system.row_size[j - width] >= _LARGE_ROW:
+            mass += slope * (system.row_mass[j - width] + abs(anchor[j]))
         if alpha == 0.0:
             continue
         term = alpha * sign[j]

@@ -82,6 +82,12 @@ def test_who_may_crawl(price, most, entries, may_crawl):
     assert Prepared(padded(model, entries), Clock()).may_crawl == may_crawl
 
 
+@pytest.mark.parametrize(("second", "may_crawl"), [(0, False), (3e7, True)])
+def test_a_big_m_on_one_binary_does_not_crawl(second, may_crawl):
+    model = Model([1] * 3, [[-2e7, -second, 1]], [0], [0], [0] * 3, [1, 1, INF], [1, 1, 0])
+    assert Prepared(model, Clock()).may_crawl == may_crawl
+
+
 def test_the_judge_tells_a_unit_in_a_trillion():
     pytest.importorskip("pyscipopt")
     from benchmarks.invariance import excess, is_best

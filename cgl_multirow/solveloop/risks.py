@@ -34,9 +34,15 @@ def largest_terms(model: Model, scaled_form: Model) -> Floats:
 
 
 def may_crawl(model: Model, huge_rows: Flags) -> bool:
-    """Through a huge row, bounds can creep along a wide integer for hours, deaf to any limit."""
-    is_wide = model.integer & (model.col_upper - model.col_lower >= HUGE_M)
-    return is_small(model) and bool(is_wide[model.matrix[huge_rows].indices].any())
+    """Through a huge row, bounds can creep along a wide integer for hours, deaf to any limit.
+
+    Beside several integers, a solver may take a continuous column for one too.
+    """
+    if not is_small(model) or not huge_rows.any():
+        return False
+    entries, is_wide = model.matrix[huge_rows] != 0, model.col_upper - model.col_lower >= HUGE_M
+    has_several = (_count(entries, model.integer) > 1) & (_count(entries, is_wide) > 0)
+    return bool((has_several | (_count(entries, is_wide & model.integer) > 0)).any())
 
 
 def is_small(model: Model) -> bool:

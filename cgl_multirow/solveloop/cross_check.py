@@ -102,7 +102,8 @@ class CrossCheck:
             if attempt.solver not in standing:
                 clock = self.clock.within(seconds)
                 self._ask_again(attempt, clock)
-                if clock.stop and reports.standing():
+                is_in_trouble = self.prepared.may_crawl and reports.has_fallen
+                if clock.stop and reports.standing() and not is_in_trouble:
                     break
         return self._conclusion()
 

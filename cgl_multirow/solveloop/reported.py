@@ -58,6 +58,11 @@ class Reports:
         ]
         return min(self.cost, max(bounds, default=-math.inf))
 
+    @property
+    def has_fallen(self) -> bool:
+        """A checked solution has beaten some report."""
+        return any(self._is_refuted(reported, self._loosely) for reported in self.made)
+
     def holds(self, reported: ReportedBound) -> bool:
         """It stands, and no solution has beaten it by a step of the costs."""
         return reported in self.standing() and not self._is_refuted(reported, self.closely)

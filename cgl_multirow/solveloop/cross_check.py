@@ -60,6 +60,7 @@ class CrossCheck:
         self.nodes = 0
         self._failures: list[str] = []
         self._has_broken_a_row = False
+        self._in_digits: list[ReportedBound] = []
 
     @property
     def first_request(self) -> Request:
@@ -97,9 +98,10 @@ class CrossCheck:
             standing = {reported.solver for reported in reports.standing(closely=True)}
             seconds = self._as_long_again() if attempt.is_brief else math.inf
             seconds = self._seconds_for_second_opinion() if reports.standing() else seconds
-            if len(standing) > 1 or not seconds or self._limit():
+            if (len(standing) > 1 and not self._lacks_carries()) or not seconds or self._limit():
                 break
-            if attempt.solver not in standing:
+            is_new = len(standing) < 2 and attempt.solver not in standing
+            if is_new or (attempt.in_digits and self._lacks_carries()):
                 clock = self.clock.within(seconds)
                 self._ask_again(attempt, clock)
                 is_in_trouble = self.prepared.may_crawl and reports.has_fallen
@@ -156,6 +158,15 @@ class CrossCheck:
         is_broken = self._has_broken_a_row and prepared.large_rows.any()
         return bool(is_broken or prepared.has_huge_term)
 
+    def _lacks_carries(self) -> bool:
+        """Without them, two solvers can be wrong alike where a huge row has shown its danger."""
+        prepared = self.prepared
+        is_shown = prepared.may_crawl or (self._has_broken_a_row and prepared.has_huge_term)
+        is_sure = any(
+            each is other for each in self.reports.standing() for other in self._in_digits
+        )
+        return is_shown and risks.is_small(prepared.model) and not is_sure
+
     def _ask_again(self, attempt: _Attempt, clock: Clock) -> None:
         """Without our cuts. The best solution's cost bounds the columns."""
         prepared, solver = self.prepared, attempt.solver
@@ -168,6 +179,7 @@ class CrossCheck:
             request = replace(request, presolve=False, tolerance=_STRICTEST)
         with self._noting_failure():
             self.record(solver, engine(solver)(prepared.model, request, clock), prepared)
+            self._in_digits += self.reports.made[-1:] * attempt.in_digits
 
     @contextmanager
     def _noting_failure(self) -> Iterator[None]:

@@ -58,7 +58,7 @@ def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
 
 
 @pytest.mark.parametrize(
-    "seed", [500157, 500177, 500883, 500926, 500842, 501670, 503537, 504120, 505592]
+    "seed", [500157, 500177, 500883, 500926, 500842, 501670, 503537, 504120, 505592, 505856]
 )
 def test_changed_models_that_need_a_safeguard_of_their_own(seed):
     """In the first four, a point that misses a row by 1e-10 beats the optimum."""

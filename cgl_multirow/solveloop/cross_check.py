@@ -4,17 +4,19 @@ One standing report settles an ordinary model. A model at risk, or one on which 
 needs the reports of two solvers.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import HUGE_SPAN, WIDE_SPAN, span_of
-from cgl_multirow.core.errors import SolverError
+from cgl_multirow.core.errors import InfeasibleError, SolverError
 from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
@@ -31,6 +33,7 @@ _STRICT, _STRICTEST = 1e-7, 1e-9
 """Tolerances for a big-M. Below the first, HiGHS can propagate for minutes on a large model."""
 _LARGEST = 1e18
 """Not far above, a number is infinite to the solvers."""
+_NEAR_NODES = 100
 _PROOFS = ("optimal", "gap_limit", "infeasible", "unbounded")
 
 
@@ -94,6 +97,12 @@ class CrossCheck:
         with self._noting_failure():
             first_search(self)
         self.clock = clock
+        if (
+            reports.x is None
+            and not self._limit()
+            and risks.has_big_m(self.prepared.model, risks.HUGE_M)
+        ):
+            self._search_near_zero()
         for attempt in self._further_attempts():
             standing = {reported.solver for reported in reports.standing(closely=True)}
             seconds = self._as_long_again() if attempt.is_brief else math.inf
@@ -104,10 +113,36 @@ class CrossCheck:
             if is_new or (attempt.in_digits and self._lacks_carries()):
                 clock = self.clock.within(seconds)
                 self._ask_again(attempt, clock)
-                is_in_trouble = self.prepared.may_crawl and reports.has_fallen
-                if clock.stop and reports.standing() and not is_in_trouble:
+                if clock.stop and reports.standing() and not self._is_in_trouble():
                     break
         return self._conclusion()
+
+    def _search_near_zero(self) -> None:
+        """There a big-M is small, and any solution's cost then shrinks it for the whole model."""
+        original, clock = self.prepared.original, self.clock.within(_SECOND_OPINION)
+        middle = np.clip(0.0, original.col_lower, original.col_upper)
+        reach = risks.BIG_M * self.prepared.scaling.columns
+        lower, upper = np.clip(
+            [middle - reach, middle + reach], original.col_lower, original.col_upper
+        )
+        with contextlib.suppress(InfeasibleError, SolverError):
+            near = Prepared(replace(original, col_lower=lower, col_upper=upper), clock)
+            request = Request(
+                node_limit=_NEAR_NODES, tolerance=_STRICT, may_crash=near.has_huge_term
+            )
+            _, point, cost, *_ = engine("highs")(near.model, request, clock)
+            if (
+                point is not None
+                and cost is not None
+                and (x := near.solution_at(point, cost, clock)) is not None
+            ):
+                self.reports.offer(x)
+
+    def _is_in_trouble(self) -> bool:
+        """So much that one report is not enough, though the second opinion ran out of time."""
+        if self.reports.x is None:
+            return self._has_broken_a_row
+        return self.prepared.may_crawl and self.reports.has_fallen
 
     def _as_long_again(self) -> float:
         return max(_SECOND_OPINION, self.clock.seconds)
@@ -181,7 +216,7 @@ class CrossCheck:
             self.record(solver, engine(solver)(prepared.model, request, clock), prepared)
             self._in_digits += self.reports.made[-1:] * attempt.in_digits
 
-    @contextmanager
+    @contextlib.contextmanager
     def _noting_failure(self) -> Iterator[None]:
         try:
             yield

@@ -90,11 +90,14 @@ def test_a_big_m_on_one_binary_does_not_crawl(second, may_crawl):
     assert Prepared(model, Clock()).may_crawl == may_crawl
 
 
-def test_a_second_opinion_that_crawls_does_not_end_the_cross_check_once_a_report_has_fallen():
+@pytest.mark.parametrize(
+    ("seed", "solver", "way"), [(504475, "cbc", "alone"), (506879, "highs", "restarted")]
+)
+def test_a_second_opinion_that_crawls_gives_way_to_the_next(seed, solver, way):
     pytest.importorskip("pyscipopt")
     from benchmarks.invariance import fault_of_solve
 
-    assert fault_of_solve(changes.changed(504475), "cbc", "alone") is None
+    assert fault_of_solve(changes.changed(seed), solver, way) is None
 
 
 def test_the_judge_tells_a_unit_in_a_trillion():

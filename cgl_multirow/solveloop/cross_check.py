@@ -181,11 +181,12 @@ class CrossCheck:
             yield _Attempt(self.solver)
         if has_big_m or not self._needs_carries():
             yield from map(_Attempt, others)
+        is_brief = has_big_m or self.prepared.may_crawl
         if self._needs_carries():
             order = solvers if self._has_broken_a_row else others
-            yield from (_Attempt(name, in_digits=True, is_brief=has_big_m) for name in order)
+            yield from (_Attempt(name, in_digits=True, is_brief=is_brief) for name in order)
         yield from (_Attempt(name, is_last_resort=True) for name in (*others, self.solver))
-        if has_big_m and self._needs_carries():
+        if is_brief and self._needs_carries():
             yield from (_Attempt(name, in_digits=True) for name in solvers)
 
     def _needs_carries(self) -> bool:

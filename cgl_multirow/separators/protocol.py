@@ -150,11 +150,14 @@ class Separator:
 
     def open(self, rows: BasisRows) -> Self | None:
         """A copy for one basis, or None if there is nothing in it to cut from."""
-        if rows.tableau is None:
+        if (tableau := self.tableau_in(rows)) is None:
             return None
         opened = copy(self)
-        opened.rows, opened.tableau = rows, rows.tableau
+        opened.rows, opened.tableau = rows, tableau
         return opened
+
+    def tableau_in(self, rows: BasisRows) -> Tableau | None:
+        return rows.tableau
 
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:
         """Batches of candidates that should cut off the point."""

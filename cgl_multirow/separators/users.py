@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -24,6 +23,7 @@ from cgl_multirow.separators.protocol import (
 )
 from cgl_multirow.separators.settings import Settings, UsersFunction
 from cgl_multirow.separators.users_tableau import OptimalTableau, Stated
+from cgl_multirow.tableau.records import Tableau
 
 _CALL_WORK, _WORK_PER_ENTRY = 2_000_000, 30
 """A guess at what a function costs, since its time would make the result vary."""
@@ -40,12 +40,8 @@ class UsersSeparator(Separator):
             separator.key, separator.families = function, (function.name,)
         return separators
 
-    def open(self, rows: BasisRows) -> Self | None:
-        if rows.of_all_integers is None:
-            return None
-        opened = copy(self)
-        opened.rows, opened.tableau = rows, rows.of_all_integers
-        return opened
+    def tableau_in(self, rows: BasisRows) -> Tableau | None:
+        return rows.of_all_integers
 
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:
         presolved, name = self.lp.presolved, self.key.name

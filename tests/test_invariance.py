@@ -1,6 +1,7 @@
 """What cannot change the best choice does not change the answer."""
 
 import csv
+import time
 import warnings
 from dataclasses import replace
 from itertools import product
@@ -22,7 +23,9 @@ from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.scaling import scaling_for
 from cgl_multirow.solveloop import cross_check
 from cgl_multirow.solveloop.prepare import Prepared
+from cgl_multirow.solveloop.relief import relieved
 from cgl_multirow.solveloop.reported import ReportedBound, Reports
+from cgl_multirow.solveloop.trial import longest_cut
 
 INF = np.inf
 PACKING = knapsacks(1, items=24, resources=3)
@@ -76,12 +79,11 @@ def test_a_point_is_solved_for_again_if_its_violation_is_worth_something(cost, e
 
 
 @pytest.mark.parametrize(
-    ("price", "most", "entries", "may_crawl"),
-    [(1e7, 1e6, 1000, 1), (1e7 - 1, 1e6, 9, 0), (1e7, 1e6 - 1, 9, 0), (1e7, 1e6, 1001, 0)],
+    ("price", "most", "may_crawl"), [(1e7, 1e6, True), (1e7 - 1, 1e6, False), (1e7, 1e6 - 1, False)]
 )
-def test_who_may_crawl(price, most, entries, may_crawl):
+def test_who_may_crawl(price, most, may_crawl):
     model = Model([1, 1], [[price, 1 - price]], [0], [0], [0, 0], [most, most], [1, 1])
-    assert Prepared(padded(model, entries), Clock()).may_crawl == may_crawl
+    assert Prepared(model, Clock()).may_crawl == may_crawl
 
 
 @pytest.mark.parametrize(("second", "may_crawl"), [(0, False), (3e7, True)])
@@ -91,13 +93,42 @@ def test_a_big_m_on_one_binary_does_not_crawl(second, may_crawl):
 
 
 @pytest.mark.parametrize(
-    ("seed", "solver", "way"), [(504475, "cbc", "alone"), (506879, "highs", "restarted")]
+    ("seed", "solver", "way"),
+    [(504475, "cbc", "alone"), (506879, "highs", "restarted"), (507225, "scip", "alone")],
 )
-def test_a_second_opinion_that_crawls_gives_way_to_the_next(seed, solver, way):
+def test_a_search_that_crawls_gives_way_to_the_next(seed, solver, way):
     pytest.importorskip("pyscipopt")
     from benchmarks.invariance import fault_of_solve
 
     assert fault_of_solve(changes.changed(seed), solver, way) is None
+
+
+@pytest.mark.parametrize(("turn", "relievers"), [(0.5, ["highs"]), (600, [])])
+def test_a_search_has_one_turn_alone_and_ends_when_another_is_done(turn, relievers):
+    clock = Clock(60 if relievers else 0.2)
+    with relieved(choice([2, 1]), {"highs": Request()}, clock, turn) as finished:
+        while not clock.stop:
+            time.sleep(0.01)
+    assert (list(finished), clock.time_limit == 0) == (relievers, bool(relievers))
+
+
+def test_a_search_goes_on_when_the_others_do_not_finish():
+    clock = Clock()
+    with relieved(PACKING, {"highs": Request(node_limit=0, presolve=False)}, clock, 0.1) as others:
+        time.sleep(0.4)
+    assert (others, clock.stop) == ({}, None)
+
+
+@pytest.mark.parametrize(("width", "longest"), [(5994, 999), (6000, 1000), (20_000, 1000)])
+def test_a_solver_gets_no_cut_of_over_a_thousand_nonzeros(width, longest):
+    assert longest_cut(choice(np.ones(width))) == longest
+
+
+def test_a_restart_on_a_padded_model_is_not_slowed_by_dense_cuts():
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import fault_of_solve
+
+    assert fault_of_solve(changes.changed(506463), "cbc", "restarted") is None
 
 
 def test_the_judge_tells_a_unit_in_a_trillion():

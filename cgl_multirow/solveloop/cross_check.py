@@ -23,6 +23,7 @@ from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
 from cgl_multirow.solveloop import risks
 from cgl_multirow.solveloop.engines import TITLES, engine, installed
 from cgl_multirow.solveloop.prepare import Prepared
+from cgl_multirow.solveloop.relief import relieved
 from cgl_multirow.solveloop.reported import ReportedBound, Reports
 
 _GLANCE, _SECOND_OPINION = 0.25, 2.0
@@ -91,12 +92,9 @@ class CrossCheck:
             show(Progress(objective, min(objective, bound), self.nodes + progress.nodes))
 
     def answer(self, first_search: Callable[["CrossCheck"], None]) -> Answer:
-        reports, clock = self.reports, self.clock
-        if self.prepared.may_crawl:  # each solver gets a short turn, and then ours a long one
-            self.clock = clock.within(_SECOND_OPINION)
-        with self._noting_failure():
+        reports = self.reports
+        with self._with_relief(), self._noting_failure():
             first_search(self)
-        self.clock = clock
         if (
             reports.x is None
             and not self._limit()
@@ -116,6 +114,24 @@ class CrossCheck:
                 if clock.stop and reports.standing() and not self._is_in_trouble():
                     break
         return self._conclusion()
+
+    @contextlib.contextmanager
+    def _with_relief(self) -> Iterator[None]:
+        prepared, clock = self.prepared, self.clock
+        if not prepared.may_crawl:
+            yield
+            return
+        requests = {
+            name: replace(self._request_for(name, prepared), on_progress=None, log=False)
+            for name in installed()
+            if name != self.solver
+        }
+        self.clock = clock.within(math.inf)
+        with relieved(prepared.model, requests, self.clock, _SECOND_OPINION) as finished:
+            yield
+        self.clock = clock
+        for solver, found in finished.items():
+            self.record(solver, found, prepared)
 
     def _search_near_zero(self) -> None:
         """There a big-M is small, and any solution's cost then shrinks it for the whole model."""

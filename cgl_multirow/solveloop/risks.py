@@ -38,7 +38,7 @@ def may_crawl(model: Model, huge_rows: Flags) -> bool:
 
     Beside several integers, a solver may take a continuous column for one too.
     """
-    if not is_small(model) or not huge_rows.any():
+    if not huge_rows.any():
         return False
     entries, is_wide = model.matrix[huge_rows] != 0, model.col_upper - model.col_lower >= HUGE_M
     has_several = (_count(entries, model.integer) > 1) & (_count(entries, is_wide) > 0)

@@ -22,13 +22,15 @@ _FAMILIES = tuple(name for name in _STRONG.families if name != "objective")  # i
 _PARAMETERS = StrongParameters(
     overrun=1.5, least_search=5e6, stall_rounds=1, first_stall=0.04, last_stall=0.02, papers_share=0
 )
+_LONGEST = 1000
+"""A longer cut ties together parts of a model that the solver's presolve would have removed."""
 _TOLERANCE = 1e-4
 """For a solution in the tighter model, whose cuts can magnify its errors."""
 
 
 def longest_cut(model: Model) -> int:
     """The nonzeros above which a cut slows a solver's LPs more than it helps."""
-    return int(100 + 0.15 * len(model.objective))
+    return min(int(100 + 0.15 * len(model.objective)), _LONGEST)
 
 
 def brief_run(model: Model, effort: float, clock: Clock, **hooks: Any) -> Run:

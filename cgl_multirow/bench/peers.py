@@ -11,7 +11,7 @@ from typing import Any
 
 from cgl_multirow.bench.manifest import shipped
 from cgl_multirow.core.errors import MissingExtraError, SolverError
-from cgl_multirow.core.model import Model, cost_of, own_sense
+from cgl_multirow.core.model import Model, minimising, own_sense
 from cgl_multirow.files.atomic import replacing
 from cgl_multirow.files.write import write_model
 
@@ -39,7 +39,7 @@ def driver() -> Path:
 
 def run_peer(model: Model, generator: str, rounds: int) -> dict[str, Any]:
     """Seconds leave out reading and the first LP."""
-    minimised = replace(model, objective=cost_of(model), maximize=False, offset=0.0)
+    minimised = replace(minimising(model), offset=0.0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.mps")
         write_model(minimised, path)

@@ -28,41 +28,32 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def _as_float(value: Real) -> float:
+def _as_float(value: Any) -> float:
+    """NaN for what is not a number."""
     try:
-        return float(value)
+        return math.nan if isinstance(value, bool) or not isinstance(value, Real) else float(value)
     except OverflowError:  # a whole number of over 308 digits
         return -math.inf if value < 0 else math.inf
 
 
 def check_time_limit(value: Any) -> float:
-    if value is None:
-        return math.inf
-    if isinstance(value, bool) or not isinstance(value, Real) or not _as_float(value) >= 0:
+    if value is not None and not _as_float(value) >= 0:
         raise InputError(f"time_limit must be a number of seconds, 0 or more, not {value!r}")
-    return _as_float(value)
+    return math.inf if value is None else _as_float(value)
 
 
 def check_gap(name: str, value: Any) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not 0 <= _as_float(value) < math.inf
-    ):
+    if not 0 <= _as_float(value) < math.inf:
         raise InputError(f"{name} must be a number, 0 or more, not {value!r}")
+    return _as_float(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    if not 0 < _as_float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
     return _as_float(value)
 
 
 def check_callback(name: str, value: Any) -> None:
     if value is not None and not callable(value):
         raise InputError(f"{name} must be a function, not {value!r}")
-
-
-def check_positive(name: str, value: Any) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not 0 < _as_float(value) < math.inf
-    ):
-        raise InputError(f"{name} must be a positive number, not {value!r}")
-    return _as_float(value)

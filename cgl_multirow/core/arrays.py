@@ -13,3 +13,10 @@ Objects = NDArray[np.object_]
 
 BASIC, AT_LOWER, AT_UPPER = 0, 1, -1
 """A variable's status. For a nonbasic one, also the sign of its change as ``s`` grows."""
+
+
+def by_row(pick: np.ufunc, values: Floats, starts: Ints, if_empty: float) -> Floats:
+    """The ``np.maximum`` or ``np.minimum`` of each row of a CSR matrix."""
+    picked, is_filled = np.full(len(starts) - 1, if_empty), np.diff(starts) > 0
+    picked[is_filled] = pick.reduceat(values, starts[:-1][is_filled])
+    return picked

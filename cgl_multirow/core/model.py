@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from cgl_multirow.core.arguments import check_flag
 from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.errors import InfeasibleError, InputError
 
@@ -53,8 +54,6 @@ class Model:
     ) -> None:
         checked = _checked_matrix(matrix)
         rows, columns = checked.shape
-        if not isinstance(maximize, bool | np.bool_ | int) or maximize not in (0, 1):
-            raise InputError(f"maximize must be True or False, not {maximize!r}")
         mask = _vector("integer", integer, columns, "columns")
         if not ((mask == 0) | (mask == 1)).all():
             raise InputError("integer must be a mask: one True or False for each column")
@@ -66,7 +65,7 @@ class Model:
             col_lower=_bound("col_lower", col_lower, columns, "columns"),
             col_upper=_bound("col_upper", col_upper, columns, "columns"),
             integer=mask.astype(bool),
-            maximize=bool(maximize),
+            maximize=check_flag("maximize", maximize),
             offset=_scalar("offset", offset),
             name=str(name),
             col_names=_names("col_names", col_names, columns),

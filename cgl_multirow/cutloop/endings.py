@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.arrays import Floats, by_row
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import grain_of
 from cgl_multirow.core.errors import SolverError
@@ -82,9 +82,7 @@ def notes_on(loop: CutLoop, ending: str) -> Iterator[str]:
 
 def _has_loose_indicator(model: Model, distance: Floats, margin: float) -> bool:
     """Whether a fraction too small to give a cut moves other columns of some row."""
-    matrix = model.matrix[np.diff(model.matrix.indptr) > 0]
-    if not matrix.nnz:
-        return False
+    matrix = model.matrix
     size, distance = np.abs(matrix.data), distance[matrix.indices]
-    size /= np.repeat(np.minimum.reduceat(size, matrix.indptr[:-1]), np.diff(matrix.indptr))
+    size /= np.repeat(by_row(np.minimum, size, matrix.indptr, 1.0), np.diff(matrix.indptr))
     return bool(((size >= _LOOSE) & (distance < margin) & (size * distance > 1 / _LOOSE)).any())

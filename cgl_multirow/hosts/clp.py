@@ -194,15 +194,7 @@ class Lp:
         # CyLP needs arrays that are not empty.
         rows, values = np.append(matrix.indices, 0).astype(np.int32), np.append(matrix.data, 0.0)
         starts = matrix.indptr.astype(np.int32)
-        self._simplex.addVariables(
-            count,
-            finite(lower),
-            finite(upper),
-            cost,
-            starts,
-            rows,
-            values,
-        )
+        self._simplex.addVariables(count, finite(lower), finite(upper), cost, starts, rows, values)
         self._width += count
         self.set_status(np.insert(status, self._width - count, np.full(count, AT_LOWER)))
 

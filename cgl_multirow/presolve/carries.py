@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.arrays import Flags, Floats, Ints, by_row
 from cgl_multirow.core.costs import step_of
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import TOLERANCE
@@ -24,10 +24,7 @@ _MOST_STEPS = 2.0**53
 def largest_integer_terms(model: Model) -> Floats:
     """For each row, the size of its largest coefficient on an integer."""
     sizes = np.abs(model.matrix.data) * model.integer[model.matrix.indices]
-    largest, filled = np.zeros(len(model.row_lower)), np.diff(model.matrix.indptr) > 0
-    if filled.any():
-        largest[filled] = np.maximum.reduceat(sizes, model.matrix.indptr[:-1][filled])
-    return largest
+    return by_row(np.maximum, sizes, model.matrix.indptr, 0.0)
 
 
 def with_carries(model: Model, rows: Flags) -> Model:

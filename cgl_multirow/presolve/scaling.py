@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.arrays import Flags, Floats, Ints, by_row
 from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.jit import kernel
@@ -123,13 +123,11 @@ def _has_faint_line(model: Model) -> bool:
 def _spread(model: Model, rows: Floats, columns: Floats) -> float:
     """How far the rows' and the continuous columns' smallest entries lie from 1, up and down."""
     matrix = model.matrix
-    if not matrix.nnz:
-        return 0.0
     size = np.log2(np.abs(matrix.data)) + rows[_entry_rows(model)] + columns[matrix.indices]
-    by_row = np.minimum.reduceat(size, matrix.indptr[:-1][np.diff(matrix.indptr) > 0])
     by_column = np.full(len(columns), np.inf)
     np.minimum.at(by_column, matrix.indices, size)
-    smallest = np.concatenate([[0.0], by_row, by_column[np.isfinite(by_column) & ~model.integer]])
+    of_rows = by_row(np.minimum, size, matrix.indptr, 0.0)
+    smallest = np.concatenate([[0.0], of_rows, by_column[np.isfinite(by_column) & ~model.integer]])
     return float(smallest.max() - smallest.min())
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import BASIC, Flags, Floats, Ints
+from cgl_multirow.core.arrays import BASIC, Flags, Floats, Ints, by_row
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import Cuts, cuts_from, join, no_cuts
 from cgl_multirow.core.errors import InputError, SolverError
@@ -198,4 +198,4 @@ def _as_rhs(beta: Any, count: int) -> Floats:
 
 
 def _row_maxima(matrix: sparse.csr_matrix) -> Floats:
-    return matrix.max(axis=1).toarray().ravel() if matrix.nnz else np.zeros(matrix.shape[0])
+    return by_row(np.maximum, matrix.data, matrix.indptr, 0.0)

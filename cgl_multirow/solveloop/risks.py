@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.arrays import Flags, Floats, by_row
 from cgl_multirow.core.model import Model
 from cgl_multirow.hosts.request import SMALL
 from cgl_multirow.presolve.carries import largest_integer_terms
@@ -19,13 +19,8 @@ HUGE_TERM = 1e7
 
 
 def has_big_m(model: Model, ratio: float = BIG_M) -> bool:
-    matrix = model.matrix
-    starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
-    if not len(starts):
-        return False
-    size = np.abs(matrix.data)
-    largest = np.maximum.reduceat(size * model.integer[matrix.indices], starts)
-    return bool((largest >= ratio * np.minimum.reduceat(size, starts)).any())
+    smallest = by_row(np.minimum, np.abs(model.matrix.data), model.matrix.indptr, np.inf)
+    return bool((largest_integer_terms(model) >= ratio * smallest).any())
 
 
 def largest_terms(model: Model, scaled_form: Model) -> Floats:

@@ -101,13 +101,7 @@ def _shortfall(system: System, point: Floats, variables: Ints, row: Floats, rhs:
 
 @kernel
 def _measure(
-    system: System,
-    frame: Frame,
-    variables: Ints,
-    row: Floats,
-    rhs: float,
-    cap: float,
-    terms: Terms,
+    system: System, frame: Frame, variables: Ints, row: Floats, rhs: float, cap: float, terms: Terms
 ) -> tuple[int, float, int]:
     """Fill ``terms`` from ``row . variables >= rhs``. Returns their number, the new rhs and the
     number of variable bounds used.
@@ -150,10 +144,7 @@ def _measure(
             mass += abs(scale * vbounds.constant[used])
             if scale < 0:
                 variable[count], vbound[count], integer[count] = j, used, False
-                coefficient[count], value[count] = (
-                    -scale,
-                    slack[j, int(vbounds.sign[used] > 0)],
-                )
+                coefficient[count], value[count] = (-scale, slack[j, int(vbounds.sign[used] > 0)])
                 count += 1
             j, a = vbounds.indicator[used], scale * vbounds.slope[used]
             mass += abs(a) * min(1.0, abs(point[j]))
@@ -329,10 +320,7 @@ def write_rounding(
         if vbound >= 0:
             cut[j] -= a * vbounds.sign[vbound]
             cut[vbounds.indicator[vbound]] += a * vbounds.slope[vbound]
-            shift, size = (
-                -a * vbounds.constant[vbound],
-                a * max(1.0, abs(vbounds.slope[vbound])),
-            )
+            shift, size = (-a * vbounds.constant[vbound], a * max(1.0, abs(vbounds.slope[vbound])))
             mass += size
         else:
             a *= terms.direction[k]

@@ -6,6 +6,7 @@ READY := .venv/.installed
 .PHONY: install run test lint data bench
 
 install: $(READY)
+	$(BIN)/cgl-multirow warm
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

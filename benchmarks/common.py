@@ -11,7 +11,7 @@ from pathlib import Path
 from cgl_multirow import read_model
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.manifest import manifest, paper_name
-from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow.cutloop.warm import load_kernels
 
 model_at = cache(read_model)
 

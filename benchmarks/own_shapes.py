@@ -9,7 +9,7 @@ from benchmarks.common import model_at, parser, split_instances, verdict
 from cgl_multirow import Shape, tighten
 from cgl_multirow.cli.output import print_table
 from cgl_multirow.core.gaps import gap_closed
-from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.hull import catalogue
 from cgl_multirow.hull.shapes import SHAPES
 from cgl_multirow.separators.shapes import scan

@@ -6,10 +6,17 @@ import pytest
 from cgl_multirow import read_model
 from cgl_multirow.cli.main import main
 from cgl_multirow.cutloop.example import example
+from cgl_multirow.cutloop.warm import warm
 from cgl_multirow.files.write import write_model
 from cgl_multirow.solveloop.engines import SOLVERS
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """Or the first solves would go without cuts."""
+    warm()
 
 
 @pytest.fixture(scope="session")

@@ -102,14 +102,6 @@ class TestPulp:
         x[0].bounds(2, 1)
         assert problem.solve(self.solver()) == self.pulp.LpStatusInfeasible
 
-    def test_what_cannot_be_taken_is_refused_by_name(self):
-        problem, x = in_tools.in_pulp(LOTS)
-        with pytest.raises(InputError, match="logPath"):
-            problem.solve(self.solver(logPath="cbc.log"))
-        problem.sos1["s"] = {x[0]: 1, x[1]: 2}
-        with pytest.raises(InputError, match="SOS"):
-            problem.solve(self.solver())
-
 
 class TestPyomo:
     @pytest.fixture(autouse=True)
@@ -146,7 +138,8 @@ class TestPyomo:
 
     def test_limits_and_loading_later(self):
         built, x = in_tools.in_pyomo(HARD)
-        assert self.solver.solve(built, timelimit=0).solver.termination_condition == "maxTimeLimit"
+        stopped = self.solver.solve(built, options_string="sec=0")
+        assert stopped.solver.termination_condition == "maxTimeLimit"
         results = self.solver.solve(built, options={"maxNodes": 0}, load_solutions=False)
         assert (results.solver.termination_condition, x[0].value) == ("maxEvaluations", None)
         built.solutions.load_from(results)
@@ -171,7 +164,55 @@ class TestPyomo:
         x.fix(1)
         assert self.solver.solve(built).solver.termination_condition == "infeasible"
 
-    @pytest.mark.parametrize("name", ["quadratic", "nonlinear", "SOSConstraint", "Disjunct"])
+    def plan(self):
+        """Make at 2 each, up to 6 once set up, or buy at 5 each, to meet a demand of 8."""
+        pyo, whole = self.pyo, self.pyo.ConcreteModel()
+        whole.plant = built = pyo.Block()
+        built.make, built.buy = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, 2))
+        built.setup = pyo.Var(domain=pyo.Binary)
+        built.cost = pyo.Objective(expr=2 * built.make + 5 * built.buy + 4 * built.setup)
+        built.demand = pyo.Constraint(expr=built.make + built.buy >= 7.5)
+        built.capacity = pyo.Constraint(expr=built.make <= 6 * built.setup)
+        whole.dual, whole.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in "12")
+        return whole, built
+
+    @pytest.mark.parametrize("is_part", [False, True])
+    def test_a_mip_or_a_block_of_it_gets_values_and_duals(self, is_part):
+        whole, plant = self.plan()
+        results = self.solver.solve(plant if is_part else whole)
+        assert (plant.make.value, whole.dual[plant.demand], whole.rc[plant.setup]) == (6, 5, -14)
+        assert self.solver.solution.values["plant.buy"] == pytest.approx(1.5)
+        assert results.solver.time == self.solver.solution.seconds
+
+    @pytest.mark.parametrize("tee", [False, True])
+    def test_the_usual_arguments(self, tmp_path, capfd, tee):
+        options = {"sec": "60", "ratio": "0.0", "threads": "0", "randomSeed": "7", "cuts": "root"}
+        log, (whole, _) = tmp_path / "cbc.log", self.plan()
+        results = self.solver.solve(whole, tee=tee, logfile=log, timelimit=0, options=options)
+        assert self.pyo.check_optimal_termination(results)
+        assert "-randomSeed 7 -cuts root" in log.read_text()
+        assert capfd.readouterr().out == log.read_text() * tee
+
+    def test_mistakes_are_named_in_the_users_words(self):
+        whole, plant = self.plan()
+        with pytest.raises(InputError, match="Did you mean 'timelimit'"):
+            self.solver.solve(whole, time_limt=3)
+        with pytest.raises(InputError, match="Did you mean 'node_limit'"):
+            self.solver.solve(whole, options={"node_limt": 3})
+        plant.make.value = plant.buy.value = plant.setup.value = 0
+        with pytest.warns(UserWarning, match="row plant.demand is violated"):
+            self.solver.solve(whole, warmstart=True)
+
+    def test_a_piecewise_linear_cost(self):
+        pyo, built = self.pyo, self.pyo.ConcreteModel()
+        built.x, built.y = pyo.Var(bounds=(0, 9)), pyo.Var()
+        points = {"pw_pts": [0, 3, 6, 9], "f_rule": [0, 9, 12, 13], "pw_constr_type": "EQ"}
+        built.price = pyo.Piecewise(built.y, built.x, **points)
+        built.need, built.cost = pyo.Constraint(expr=built.x >= 4), pyo.Objective(expr=built.y)
+        self.solver.solve(built)
+        assert built.y.value == pytest.approx(10)
+
+    @pytest.mark.parametrize("name", ["quadratic", "nonlinear", "level 3", "Disjunct"])
     def test_what_cannot_be_taken_is_refused_by_name(self, name):
         from pyomo.gdp import Disjunction
 
@@ -179,7 +220,7 @@ class TestPyomo:
         built.extra = {
             "quadratic": lambda: pyo.Constraint(expr=x[0] * x[1] <= 1),
             "nonlinear": lambda: pyo.Constraint(expr=pyo.exp(x[0]) <= 1),
-            "SOSConstraint": lambda: pyo.SOSConstraint(var=built.x, sos=1),
+            "level 3": lambda: pyo.SOSConstraint(var=built.x, sos=3),
             "Disjunct": lambda: Disjunction(expr=[[x[0] == 0], [x[1] == 0]]),
         }[name]()
         with pytest.raises(InputError, match=name):
@@ -276,11 +317,10 @@ class TestPythonMip:
         self.add_cuts(built)
         assert status in built.optimize().name.lower()
 
-    def test_sets_are_refused_by_name(self):
+    def test_a_model_with_sets_gets_the_cuts_of_one_without(self):
         built, x = in_tools.in_mip(LOTS)
         built.add_sos([(x[0], 1), (x[1], 2)], 1)
-        with pytest.raises(InputError, match="SOS"):
-            self.add_cuts(built)
+        assert len(self.add_cuts(built)) == len(self.add_cuts(in_tools.in_mip(LOTS)[0])) > 0
 
 
 class TestScipy:
@@ -318,7 +358,7 @@ class TestScipy:
     @pytest.mark.parametrize(
         ("arguments", "message"),
         [
-            ({"integrality": [0, 2]}, "semi-continuous"),
+            ({"integrality": [0, 4]}, "0, 1, 2 or 3"),
             ({"integrality": [1, 1, 1]}, "integrality"),
             ({"bounds": 5}, "bounds"),
             ({"constraints": 5}, "constraints"),

@@ -258,7 +258,7 @@ def test_attach_keeps_cbcs_limits(setting, value, status):
 def test_attach_refuses_sets_and_semi_continuous_columns(mps, tmp_path):
     text = Path(mps).read_text()
     Path(mps).write_text(text.replace("ENDATA", " SC BND x0 500\nENDATA"))
-    (tmp_path / "sets.mps").write_text(text.replace("ENDATA", "SOS\n S1 SOS s 1\nENDATA"))
+    (tmp_path / "sets.mps").write_text(text.replace("ENDATA", "SOS\n S1 SOS s 1\n x0 1\nENDATA"))
     simplex = quiet_simplex()
     simplex.readMps(mps)
     for source, name in ((mps, "semi-c"), (simplex, "semi-c"), (tmp_path / "sets.mps", "SOS")):

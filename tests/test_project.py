@@ -9,12 +9,13 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from cgl_multirow import EXAMPLE, tighten
-from cgl_multirow.core import jit
+from cgl_multirow.core import kernel_cache
 from cgl_multirow.cutloop.example import example
 from cgl_multirow.cutloop.options import FAMILIES
 from cgl_multirow.files.solutions import write_solution
@@ -130,6 +131,7 @@ def test_every_json_key_is_documented(cli_json, example_file, tmp_path):
         cli_json("solve", example_file, "--solution", tmp_path / "x.sol"),
         cli_json("check", example_file, tmp_path / "x.sol"),
         cli_json("hull"),
+        cli_json("warm"),
         cli_json("bench", folder, "--rounds", 1, "--out", tmp_path / "results"),
     ]
     documented = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "json.md").read_text()))
@@ -148,9 +150,9 @@ def test_every_json_key_is_documented(cli_json, example_file, tmp_path):
 )
 def test_a_change_to_an_imported_file_renews_the_kernel_cache(monkeypatch, kernels, changed):
     def digest():
-        jit.digest_of.cache_clear()
-        jit._source_and_imports.cache_clear()
-        return jit.digest_of(PACKAGE / kernels)
+        kernel_cache.digest_of.cache_clear()
+        kernel_cache._source_and_imports.cache_clear()
+        return kernel_cache.digest_of(PACKAGE / kernels)
 
     before, honest = digest(), Path.read_bytes
     with monkeypatch.context() as patch:
@@ -167,14 +169,15 @@ def run(*command, **options):
 
 def test_no_kernel_is_left_to_load_in_a_timed_run():
     code = """
-import gc, numba
+import gc, tempfile
 from benchmarks.small_models import FAMILIES, case
-from cgl_multirow import solve
-from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow import InputError, solve, tighten
+from cgl_multirow.core.jit import Kernel
+from cgl_multirow.cutloop.warm import load_kernels
 
 def loaded():
-    kernels = (k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher)
-    return {(k.__name__, str(signature)) for k in kernels for signature in k.signatures}
+    kernels = (k for k in gc.get_objects() if type(k) is Kernel and "entry" in vars(k))
+    return {(k.__name__, str(signature)) for k in kernels for signature in k.entry.signatures}
 
 load_kernels()
 before = loaded()
@@ -182,8 +185,14 @@ for seed in range(2 * len(FAMILIES)):
     for preset in ("auto", "strong"):
         solve(case(seed)[0], preset=preset, time_limit=0.2, gate=False)
 assert before and loaded() == before, loaded() - before
+for seed in range(len(FAMILIES)):
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            tighten(case(seed)[0], "strong", effort=0.01, certificate=f"{folder}/proof")
+        except InputError:
+            pass
 """
-    run(sys.executable, "-c", code, cwd=ROOT)
+    assert "Compiling" not in run(sys.executable, "-c", code, cwd=ROOT).stderr
 
 
 def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_folder(tmp_path):
@@ -213,17 +222,15 @@ def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_fold
         module.with_name("__pycache__").touch()
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    cold, warm = (
-        run(site / "bin" / "cgl-multirow", "cuts", "--json", env=environment, cwd=tmp_path)
-        for _ in range(2)
-    )
-    assert ("Compiling" in cold.stderr, warm.stderr) == (True, "")
+    command = partial(run, site / "bin" / "cgl-multirow", env=environment, cwd=tmp_path)
+    cold, waiting, warm = command("cuts", "--json"), command("warm"), command("cuts", "--json")
+    assert (cold.stderr, "Compiling" in waiting.stderr, warm.stderr) == ("", True, "")
+    assert str(tmp_path / "cache") in waiting.stdout
+    assert json.loads(cold.stdout)["bound"] == pytest.approx(json.loads(warm.stdout)["bound"])
     (tmp_path / "loose.lp").write_text(LOOSE_AND_BADLY_SCALED)
-    for command in (["solve"], ["cuts", "--preset", "strong", "--families", ",".join(FAMILIES)]):
-        later = run(
-            site / "bin" / "cgl-multirow", *command, "loose.lp", env=environment, cwd=tmp_path
-        )
-        assert "Compiling" not in later.stderr
+    for words in (["solve"], ["cuts", "--preset", "strong", "--families", ",".join(FAMILIES)]):
+        later = command(*words, "loose.lp")
+        assert "ompil" not in later.stderr + later.stdout
     assert json.loads(warm.stdout)["bound"] == tighten(example()).bound
     code = "from cgl_multirow.bench import manifest as m; print(m.__file__, len(m.manifest()))"
     found = run(sys.executable, "-c", code, env=environment, cwd=tmp_path).stdout

@@ -8,11 +8,11 @@ from typing import Any
 
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
-from cgl_multirow.core.errors import InfeasibleError, InputError, UnboundedError, warn_and_go_on
+from cgl_multirow.core.errors import InputError, warn_and_go_on
 from cgl_multirow.core.model import Model, has_same_data
-from cgl_multirow.cutloop.tighten import tighten
 from cgl_multirow.hosts.cbc import through_cylp
 from cgl_multirow.hosts.request import NO_NODE_LIMIT, Request
+from cgl_multirow.hosts.verdicts import settle_lp
 from cgl_multirow.solveloop import risks
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.solution import Solution
@@ -144,13 +144,8 @@ class _State:
     def _verdict_on_lp(self, found: Solution) -> str:
         if found.status != "infeasible":
             return "optimal" if found.bound is not None else found.status
-        try:
-            tighten(self._model, rounds=0)
-        except InfeasibleError:
-            return "infeasible"
-        except UnboundedError:
-            return "unbounded"
-        return "optimal"
+        outcome = settle_lp(self._model, Clock())[0]
+        return "optimal" if outcome == "failed" else outcome
 
     def _solve_in_cylp(self) -> int:
         """The user's own parts live in the real model, so only that can run them."""

@@ -1,17 +1,22 @@
 """What the adaptors share: collecting a model's rows, and solving it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from cgl_multirow.core.arguments import check_time_limit
 from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InfeasibleError, InputError
 from cgl_multirow.core.model import Model, infeasibility
-from cgl_multirow.hosts.highs import lp_duals
+from cgl_multirow.solveloop.duals import duals_at
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.solve import solve
+
+_LEAST_SECONDS = 0.5
 
 
 def refusal(what: str) -> InputError:
@@ -51,12 +56,16 @@ class Outcome(NamedTuple):
     solution: Solution
     model: Model | None
     """None if its bounds cross."""
+    time_limit: float = math.inf
 
     def duals(self) -> tuple[Floats, Floats] | None:
-        """Of the rows and the columns, for a solved model without integers."""
-        if self.solution.status != "optimal" or self.model is None or self.model.integer.any():
+        """Of the rows and the columns, if their LP is solved soon enough to keep the time limit."""
+        found = self.solution
+        if found.x is None or self.model is None:
             return None
-        return lp_duals(self.model)
+        limit = 0.0 if found.status == "interrupted" else self.time_limit
+        seconds = max(limit - found.seconds, 0.05 * limit, _LEAST_SECONDS)
+        return duals_at(self.model, found.x, Clock(seconds))
 
 
 def outcome_of(build: Callable[[], Model], guess: Floats | None = None, **options: Any) -> Outcome:
@@ -72,4 +81,5 @@ def outcome_of(build: Callable[[], Model], guess: Floats | None = None, **option
         and not infeasibility(model, guess, 1e-9)
     ):
         given.setdefault("start", guess)
-    return Outcome(solve(model, **given), model)
+    found = solve(model, **given)
+    return Outcome(found, model, check_time_limit(given.get("time_limit")))

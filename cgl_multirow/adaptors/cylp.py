@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from cgl_multirow.adaptors.checked_cbc import checked_cbc, warn_of_risks
+from cgl_multirow.core.conditions import conditions_in
 from cgl_multirow.core.cuts import Cuts
-from cgl_multirow.core.errors import InfeasibleError, SolverError
+from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError
 from cgl_multirow.cutloop.first_lp import as_model
 from cgl_multirow.hosts import clp
 from cgl_multirow.hosts.cbc import through_cylp
@@ -45,6 +46,8 @@ class MultiRowCutGenerator:
             if not clp.is_simplex(simplex):
                 raise
             return simplex.getCbcModel()  # its bounds cross, which CBC will report
+        if kinds := conditions_in(model):
+            raise InputError(f"a CyCbcModel cannot hold this model's {kinds}: use solve")
         if not clp.is_simplex(simplex):
             simplex = through_cylp.simplex_of(model)
         self._callback.restart()

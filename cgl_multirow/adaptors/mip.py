@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.adaptors.common import Rows, refusal
+from cgl_multirow.adaptors.common import Rows
 from cgl_multirow.core.arguments import check_positive, check_time_limit
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InfeasibleError, InputError, UnboundedError, import_extra
@@ -23,8 +23,6 @@ def add_cuts(model: Any, effort: float = 0.3, time_limit: float | None = None) -
     if not isinstance(model, mip.Model):
         raise InputError(f"add_cuts needs a mip.Model, not {type(model).__name__}")
     effort, clock = check_positive("effort", effort), Clock(check_time_limit(time_limit))
-    if _has_sets(model):
-        raise refusal("SOS constraints")
     if not model.num_int:
         return []
     try:
@@ -48,13 +46,8 @@ def add_cuts(model: Any, effort: float = 0.3, time_limit: float | None = None) -
     ]
 
 
-def _has_sets(model: Any) -> bool:
-    """Only its CBC can be asked. Sets remove points, so one that is missed does no harm."""
-    is_cbc = model.solver_name.upper() == mip.CBC
-    return is_cbc and bool(mip.cbc.cbclib.Cbc_numberSOS(model.solver._model))
-
-
 def _model_of(model: Any) -> Model:
+    """Without its SOS sets, which only remove points."""
     variables, rows = list(model.vars), Rows()
     for constraint in model.constrs:
         # It cannot show a ranged or an empty row. Cuts that hold without a row hold with it.

@@ -1,29 +1,47 @@
-"""PuLP: ``problem.solve(MultiRowSolver(timeLimit=60))``."""
+"""PuLP 3 and 4: ``problem.solve(MultiRowSolver(timeLimit=60))``."""
 
+import math
+from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from cgl_multirow.adaptors.common import Outcome, Rows, outcome_of, refusal, sides
-from cgl_multirow.core.errors import InputError, SolverError, import_extra
-from cgl_multirow.core.model import Model
+from cgl_multirow.adaptors.common import Outcome, Rows, outcome_of, sides
+from cgl_multirow.core.arguments import check_choice, check_names, number_in
+from cgl_multirow.core.errors import SolverError, import_extra
+from cgl_multirow.core.model import LazyNames, Model
 from cgl_multirow.solveloop.solution import Solution
+from cgl_multirow.solveloop.solve import ARGUMENTS
 
 pulp: Any = import_extra("pulp", "pulp")
 
-_OPTIONS = {"gapRel": "gap", "gapAbs": "absolute_gap", "maxNodes": "node_limit"}
-_STATUSES = {
-    "optimal": (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),
-    "gap_limit": (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),
-    "infeasible": (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
-    "unbounded": (pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded),
+_HAS_STATS = hasattr(pulp.LpSolver, "buildStats")
+"""From PuLP 4 on, a solve returns its status, and variables are made anew on each access."""
+_key: Callable[[Any], int] = attrgetter("id") if _HAS_STATS else id
+_NUMBERS = {
+    "timeLimit": "time_limit",
+    "gapRel": "gap",
+    "gapAbs": "absolute_gap",
+    "maxNodes": "node_limit",
+    "threads": "threads",
 }
-_STOPPED_WITH_SOLUTION = pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible
-_STOPPED_WITHOUT = pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
+_SEEDS = {"cbc": "randomSeed", "highs": "random_seed", "scip": "randomization/randomseedshift"}
+_PULPS = (*_NUMBERS, "warmStart", "logPath", "timeMode", "path", "strong", "randomSeed")
+_STATUSES = {
+    "optimal": "Optimal",
+    "infeasible": "Infeasible",
+    "unbounded": "Unbounded",
+    "gap_limit": "GapLimit",
+    "time_limit": "TimeLimit",
+    "node_limit": "NodeLimit",
+    "interrupted": "Interrupted",
+}
+Sets = list[tuple[int, dict[Any, float]]]
 
 
 class MultiRowSolver(pulp.LpSolver):  # type: ignore[misc]
-    """Takes PuLP's usual options, and those of ``cgl_multirow.solve``."""
+    """Takes the arguments of PuLP's own CBC, and those of ``cgl_multirow.solve``."""
 
     name = "CGL_MULTIROW"
 
@@ -32,51 +50,89 @@ class MultiRowSolver(pulp.LpSolver):  # type: ignore[misc]
         mip: bool = True,
         msg: bool = True,
         timeLimit: float | None = None,  # noqa: N803 - PuLP's names
+        *,
+        keepFiles: bool = False,  # noqa: N803
+        backend: str | None = None,
         **options: Any,
     ) -> None:
-        if options.pop("options", None):
-            raise InputError("options for CBC's command line cannot be passed on")
-        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit, **options)
+        """``backend`` is ``solver`` in a dictionary, where PuLP has its own use for that key."""
+        check_names(options, (*_PULPS, *ARGUMENTS, "mip", "msg", "keepFiles"))
+        check_choice("timeMode", options.get("timeMode") or "elapsed", ("elapsed", "cpu"))
+        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit, **{"solver": backend} | options)
+        self.keepFiles = keepFiles
         self.solution: Solution | None = None
         """Of the last solve, with its bound, gap and statistics."""
 
     def available(self) -> bool:
         return True
 
-    def copy(self) -> "MultiRowSolver":
-        return type(self)(self.mip, self.msg, self.timeLimit, **self.optionsDict)
+    def toDict(self) -> dict[str, Any]:  # noqa: N802
+        backend = {"backend": self.optionsDict["solver"]} if "solver" in self.optionsDict else {}
+        return {**super().toDict(), "solver": self.name, **backend}
 
-    def actualSolve(self, lp: Any) -> int:  # noqa: N802
-        variables, constraints = lp.variables(), lp.constraints()
-        options = {"log": bool(self.msg), "time_limit": self.timeLimit}
-        options |= {_OPTIONS.get(name, name): value for name, value in self.optionsDict.items()}
-        if options.pop("warmStart", False):
-            known = [variable for variable in variables if variable.varValue is not None]
-            options["start"] = {variable.name: variable.varValue for variable in known} or None
+    to_dict = toDict
+
+    def copy(self) -> "MultiRowSolver":
+        own = {"keepFiles": self.keepFiles, "options": self.options, **self.optionsDict}
+        return type(self)(self.mip, self.msg, self.timeLimit, **own)
+
+    def actualSolve(self, lp: Any) -> Any:  # noqa: N802
+        started = pulp.apis.core.clocks() if _HAS_STATS else None
+        sets, constraints = _sets_of(lp), lp.constraints()
+        used = lp.exported_variables() if _HAS_STATS else lp.variables()
+        members = (variable for _, weights in sets for variable in weights)
+        variables = list({_key(variable): variable for variable in (*used, *members)}.values())
+        arguments = self._arguments(variables)
         try:
-            outcome = outcome_of(lambda: self._model_of(lp, variables, constraints), **options)
+            outcome = outcome_of(
+                lambda: self._model_of(lp, variables, constraints, sets), **arguments
+            )
         except SolverError as error:
             raise pulp.PulpSolverError(str(error)) from error
         self.solution = found = outcome.solution
         _write_back(outcome, variables, constraints)
-        stopped = _STOPPED_WITHOUT if found.x is None else _STOPPED_WITH_SOLUTION
-        lp.assignStatus(*_STATUSES.get(found.status, stopped))
-        return int(lp.status)
+        if self.keepFiles and outcome.model:
+            outcome.model.write(f"{lp.name}-pulp.mps")
+            if found.x is not None:
+                found.write(f"{lp.name}-pulp.sol")
+        if arguments["log"] is True and found.notes:
+            print(*found.notes, sep="\n")
+        if not _HAS_STATS:
+            return _assign_status(lp, found)
+        status, has_solution = pulp.LpSolveStatus[_STATUSES[found.status]], found.x is not None
+        return self.buildStats(lp, status, has_solution, start=started, best_bound=found.bound)
 
-    def actualResolve(self, lp: Any) -> int:  # noqa: N802
+    def actualResolve(self, lp: Any) -> Any:  # noqa: N802
         return self.actualSolve(lp)
 
-    def _model_of(self, lp: Any, variables: list[Any], constraints: list[Any]) -> Model:
-        if lp.sos1 or lp.sos2:
-            raise refusal("SOS constraints")
+    def _arguments(self, variables: list[Any]) -> dict[str, Any]:
+        """As ``solve`` takes them. Our limit is on wall time in either ``timeMode``."""
+        given = {"timeLimit": self.timeLimit, **self.optionsDict}
+        arguments = {"log": given.get("logPath") or bool(self.msg)}
+        arguments |= {ours: number_in(given.get(name)) for name, ours in _NUMBERS.items()}
+        arguments |= {k: v for k, v in given.items() if k not in _PULPS}
+        arguments["threads"] = arguments["threads"] or None
+        seed = _SEEDS.get(given.get("solver", "cbc"), "")
+        named = {"strongBranching": given.get("strong"), seed: given.get("randomSeed")}
+        named = {name: value for name, value in named.items() if value is not None}
+        arguments["options"] = named | _by_name(self.options)
+        if given.get("warmStart") and any(v.varValue is not None for v in variables):
+            arguments["start"] = [variable.varValue for variable in variables]
+        return arguments
+
+    def _model_of(self, lp: Any, variables: list[Any], constraints: list[Any], sets: Sets) -> Model:
         lp.checkDuplicateVars()
-        # By identity, since comparing two variables makes a constraint.
-        column, rows = {id(variable): j for j, variable in enumerate(variables)}, Rows()
+        # Not by the variables themselves, since comparing two makes a constraint.
+        column, rows = {_key(variable): j for j, variable in enumerate(variables)}, Rows()
+
+        def columns_of(terms: Any) -> list[int]:
+            return list(map(column.__getitem__, map(_key, terms.keys())))
+
         for constraint in constraints:
-            columns = map(column.__getitem__, map(id, constraint.keys()))
-            rows.add(columns, constraint.values(), constraint.getLb(), constraint.getUb())
-        cost = np.zeros(len(variables))
-        cost[[column[id(variable)] for variable in lp.objective]] = list(lp.objective.values())
+            bounds = constraint.getLb(), constraint.getUb()
+            rows.add(columns_of(constraint), constraint.values(), *bounds)
+        cost, objective = np.zeros(len(variables)), lp.objective
+        cost[columns_of(objective)] = list(objective.values())
         return Model(
             cost,
             *rows.parts(len(variables)),
@@ -84,13 +140,52 @@ class MultiRowSolver(pulp.LpSolver):  # type: ignore[misc]
             sides((variable.upBound for variable in variables), np.inf),
             [bool(self.mip) and variable.cat == pulp.LpInteger for variable in variables],
             maximize=lp.sense == pulp.LpMaximize,
-            offset=lp.objective.constant,
+            offset=objective.constant,
+            name=lp.name,
             col_names=[variable.name for variable in variables],
+            row_names=LazyNames(len(constraints), lambda i: constraints[i].name or f"_C{i + 1}"),
+            sos=[(kind, columns_of(w), list(w.values())) for kind, w in sets if self.mip],
         )
 
 
+def _by_name(options: Any) -> dict[str, Any]:
+    """From PuLP's list of pieces of a command line, such as ``"randomSeed 7"``."""
+    if isinstance(options, Mapping):
+        return dict(options)
+    found: dict[str, Any] = {}
+    for piece in [options] if isinstance(options, str) else options or ():
+        words = piece.replace("=", " ").split() if isinstance(piece, str) else list(piece)
+        found |= dict(zip(words[::2], [*words[1::2], None], strict=False))
+    return found
+
+
+def _sets_of(lp: Any) -> Sets:
+    if not _HAS_STATS:
+        return [(kind, s) for kind, sets in ((1, lp.sos1), (2, lp.sos2)) for s in sets.values()]
+    if not lp.has_sos():
+        return []
+    variable = {each.id: each for each in lp.variables()}
+    exported = lp._model.sos_export()  # the public ways to them change the problem
+    return [(kind, {variable[key]: w for key, w in members}) for kind, _, members in exported]
+
+
+def _assign_status(lp: Any, found: Solution) -> int:
+    """As with PuLP 3's own CBC, any solution makes the status Optimal."""
+    if found.status in ("infeasible", "unbounded"):
+        words = _STATUSES[found.status], _STATUSES[found.status]
+    elif found.x is None:
+        words = "NotSolved", "NoSolutionFound"
+    else:
+        words = (
+            "Optimal",
+            "Optimal" if found.status in ("optimal", "gap_limit") else "IntegerFeasible",
+        )
+    lp.assignStatus(getattr(pulp, f"LpStatus{words[0]}"), getattr(pulp, f"LpSolution{words[1]}"))
+    return int(lp.status)
+
+
 def _write_back(outcome: Outcome, variables: list[Any], constraints: list[Any]) -> None:
-    """What is not known becomes None, so that no value of an earlier solve is left."""
+    """No value of an earlier solve is left. PuLP 4 cannot take None for all, and then gets NaN."""
     x, model, duals = outcome.solution.x, outcome.model, outcome.duals()
     slack = None
     if x is not None and model is not None:
@@ -104,3 +199,9 @@ def _write_back(outcome: Outcome, variables: list[Any], constraints: list[Any]) 
         numbers = [None] * len(parts) if values is None else (values + 0.0).tolist()
         for part, number in zip(parts, numbers, strict=True):
             setattr(part, name, number)
+            if number is None and getattr(part, name) is not None:
+                setattr(part, name, math.nan)
+
+
+if MultiRowSolver.name not in [known.name for known in pulp.apis._all_solvers]:
+    pulp.apis._all_solvers.append(MultiRowSolver)  # for getSolver; only PuLP 4 has addSolver

@@ -1,16 +1,24 @@
 """Pyomo: importing this registers ``SolverFactory("cgl_multirow")``."""
 
+import inspect
 import math
+import sys
 from collections import defaultdict
+from collections.abc import Callable
 from importlib.metadata import version
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cgl_multirow.adaptors.common import Outcome, Rows, outcome_of, refusal, sides
+from cgl_multirow.core.arguments import check_names, number_in
+from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.errors import InputError, import_extra
-from cgl_multirow.core.model import Model
+from cgl_multirow.core.model import LazyNames, Model
+from cgl_multirow.solveloop.log_file import log_writer
+from cgl_multirow.solveloop.solution import Solution
+from cgl_multirow.solveloop.solve import ARGUMENTS
 
 pyo: Any = import_extra("pyomo.environ", "pyomo")
 _opt: Any = import_extra("pyomo.opt", "pyomo")
@@ -33,9 +41,25 @@ _CBC_NAMES = {
     "allowableGap": "absolute_gap",
     "maxNodes": "node_limit",
 }
-_ABOUT_FILES = ("symbolic_solver_labels", "keepfiles", "report_timing", "solver_io", "suffixes")
-_KNOWN_KINDS = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+_CBCS_CUTS = ("on", "off", "root", "ifmove", "forceon")
+Duals = tuple[Floats, Floats] | None
+_ABOUT_FILES = ("symbolic_solver_labels", "keepfiles", "report_timing", "solver_io", "solnfile")
+_ABOUT_WRITING = ("file_determinism", "io_options", "skip_trivial_constraints", "select")
+_KNOWN_KINDS = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.SOSConstraint)
 """Of the components that can be active. Any other would be a constraint that is lost."""
+
+
+class _Tee(NamedTuple):
+    """Stands for a log file that is also shown."""
+
+    to_file: Callable[[str], None]
+
+    def write(self, text: str) -> None:
+        self.to_file(text)
+        print(text, end="")
+
+    def flush(self) -> None:
+        sys.stdout.flush()
 
 
 class _Linear:
@@ -60,20 +84,32 @@ class _Linear:
             columns, values, constant = self._terms(constraint, body)
             lower, upper = (None if side is None else side - constant for side in (lower, upper))
             self._rows.add(columns, values, lower, upper)
+        self._sets = list(map(self._set, block.component_data_objects(pyo.SOSConstraint, True)))
         self.variables = list(self._variables.values())
+
+    def _columns(self, variables: Any) -> list[int]:
+        keys = list(map(id, variables))
+        self._variables.update(zip(keys, variables, strict=True))
+        return list(map(self._column.__getitem__, keys))
+
+    def _set(self, ordered: Any) -> tuple[int, list[int], list[float]]:
+        if ordered.level not in (1, 2):
+            raise refusal(f"the SOS set {ordered.name} of level {ordered.level}")
+        items = list(ordered.get_items())
+        weights = [pyo.value(weight) for _, weight in items]
+        return ordered.level, self._columns([variable for variable, _ in items]), weights
 
     def _terms(self, owner: Any, expression: Any) -> tuple[list[int], Any, float]:
         form = _repn.generate_standard_repn(expression, quadratic=False)
         if not form.is_linear():
             kind = "quadratic" if expression.polynomial_degree() == 2 else "nonlinear"
             raise refusal(f"{kind} terms in {owner.name}")
-        keys = list(map(id, form.linear_vars))
-        self._variables.update(zip(keys, form.linear_vars, strict=True))
-        return list(map(self._column.__getitem__, keys)), form.linear_coefs, form.constant
+        return self._columns(form.linear_vars), form.linear_coefs, form.constant
 
     def model(self) -> Model:
-        """With a last column that is fixed at 0, since a Model needs one."""
-        variables, width = self.variables, len(self.variables) + 1
+        """Without variables, it gets one column that is fixed at 0, since a Model needs one."""
+        variables, constraints = self.variables, self.constraints
+        width, spare = max(1, len(variables)), [(0, 0)] * (not variables)
         domains = [id(variable.domain) for variable in variables]
         samples = dict(zip(domains, variables, strict=True))
         is_integer = {domain: variable.is_integer() for domain, variable in samples.items()}
@@ -83,25 +119,31 @@ class _Linear:
         cost, offset = np.zeros(width), 0.0
         for columns, values, offset in self._goals:  # noqa: B007 - there is one at most
             cost[columns] = values
-        lower, upper = zip(*(variable.bounds for variable in variables), (0, 0), strict=True)
+        bounds = ((v.value, v.value) if v.fixed else v.bounds for v in variables)  # fixed in a set
+        lower, upper = zip(*bounds, *spare, strict=True)
         return Model(
             cost,
             *self._rows.parts(width),
             sides(lower, -np.inf),
             sides(upper, np.inf),
-            [*map(is_integer.__getitem__, domains), False],
+            [*map(is_integer.__getitem__, domains)] or [False],
             self.maximize,
             offset,
+            col_names=LazyNames(width, lambda j: variables[j].name) if variables else None,
+            row_names=LazyNames(len(constraints), lambda i: constraints[i].name),
+            sos=self._sets,
         )
 
 
 @_opt.SolverFactory.register(NAME, doc="CBC, SCIP or HiGHS with the cuts of cgl-multirow")
 class MultiRowSolver(_opt.OptSolver):  # type: ignore[misc]
-    """Its ``options`` are those of ``cgl_multirow.solve``, or the usual ones of CBC."""
+    """Its ``options`` are the arguments of ``cgl_multirow.solve``, or the solver's own."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments | {"type": NAME})
-        self._capabilities.linear = self._capabilities.integer = True
+        self._capabilities.update(dict.fromkeys(("linear", "integer", "sos1", "sos2"), True))
+        self.solution: Solution | None = None
+        """Of the last solve, with its bound, gap and statistics."""
 
     def warm_start_capable(self) -> bool:
         return True
@@ -118,29 +160,70 @@ class MultiRowSolver(_opt.OptSolver):  # type: ignore[misc]
         load_solutions: bool = True,
         options: dict[str, Any] | None = None,
         options_string: str = "",
+        logfile: Any = None,
+        suffixes: Any = (),
         **others: Any,
     ) -> Any:
-        if unknown := [name for name in others if name not in _ABOUT_FILES]:
-            raise InputError(f"solve takes no argument {unknown[0]!r}")
+        own = list(inspect.signature(self.solve).parameters)[1:-1]
+        check_names(others, (*own, *_ABOUT_FILES, *_ABOUT_WRITING))
         with _PauseGC():  # as in Pyomo's own writers: each collection would walk the whole model
             linear = _Linear(model)
         given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
-        chosen: dict[str, Any] = {"log": bool(tee), "time_limit": timelimit}
-        if warmstart:
-            chosen["start"] = [*(variable.value or 0.0 for variable in linear.variables), 0.0]
-        chosen |= {_CBC_NAMES.get(name, name): value for name, value in given.items()}
-        outcome = outcome_of(linear.model, **chosen)
-        results = _results(outcome, linear)
+        chosen: dict[str, Any] = {"time_limit": number_in(timelimit) or None} | _arguments(given)
+        if warmstart and linear.variables:
+            chosen.setdefault("start", [variable.value for variable in linear.variables])
+        with log_writer(logfile if tee and logfile else False, []) as write:
+            log = _Tee(write) if write else logfile or bool(tee)
+            chosen.setdefault("log", log)
+            outcome = outcome_of(linear.model, **chosen)
+        self.solution, results = outcome.solution, _results(outcome, linear)
         if outcome.solution.x is None:
             return results
-        if load_solutions and not hasattr(model, "solutions"):
-            raise InputError("solutions can be loaded only into a ConcreteModel or an instance")
+        imported = _import_suffixes(model)
+        is_lp = not outcome.model or not (outcome.model.integer.any() or outcome.model.sos)
+        duals = outcome.duals() if is_lp or suffixes or imported else None
         with _PauseGC():
-            _insert_solution(results, outcome, linear)
+            if load_solutions and not hasattr(model, "solutions"):
+                _load_into_block(linear, outcome.solution.x, duals, imported)
+                return results
+            _insert_solution(results, outcome.solution, linear, duals)
             if load_solutions:
                 model.solutions.load_from(results)
                 results.solution.clear()
         return results
+
+
+def _arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Pyomo hands numbers and flags on as text. What is not ours is the solver's own."""
+    flags = {"true": True, "on": True, "false": False, "off": False}
+    arguments: dict[str, Any] = {"options": dict(given.get("options") or {})}
+    for written, value in given.items():
+        name, word = _CBC_NAMES.get(written, written), str(value).lower()
+        is_cbcs = (name == "cuts" and word in _CBCS_CUTS) or (name == "log" and word.isdigit())
+        if name not in ARGUMENTS or is_cbcs or (name == "presolve" and word == "more"):
+            arguments["options"][name] = value
+        elif name != "options":
+            arguments[name] = flags.get(word, number_in(value))
+    return arguments | {"threads": arguments.get("threads") or None}
+
+
+def _import_suffixes(block: Any) -> dict[str, Any]:
+    """Those for duals, from a block and those around it."""
+    around = {} if block.parent_block() is None else _import_suffixes(block.parent_block())
+    own = {name: block.component(name) for name in ("dual", "rc")}
+    return around | {
+        k: s for k, s in own.items() if isinstance(s, pyo.Suffix) and s.import_enabled()
+    }
+
+
+def _load_into_block(linear: _Linear, x: Floats, duals: Duals, imported: dict[str, Any]) -> None:
+    """Only a whole model can load a result."""
+    for variable, value in zip(linear.variables, x.tolist(), strict=False):
+        variable.set_value(value, skip_validation=True)
+    kinds = ("dual", linear.constraints), ("rc", linear.variables)
+    for (name, parts), values in zip(kinds, duals or (), strict=False):
+        if name in imported:
+            imported[name].update(zip(parts, values.tolist(), strict=False))
 
 
 def _results(outcome: Outcome, linear: _Linear) -> Any:
@@ -150,7 +233,8 @@ def _results(outcome: Outcome, linear: _Linear) -> Any:
         results.problem,
         _ENDINGS[found.status],
     )
-    solver.name, solver.wallclock_time, solver.message = NAME, found.seconds, " ".join(found.notes)
+    solver.name, solver.message = NAME, " ".join(found.notes)
+    solver.time = solver.wallclock_time = found.seconds
     solver.status = _opt.SolverStatus[status]
     solver.termination_condition = _opt.TerminationCondition[condition]
     solver.statistics.branch_and_bound.number_of_bounded_subproblems = found.nodes
@@ -164,10 +248,10 @@ def _results(outcome: Outcome, linear: _Linear) -> Any:
     return results
 
 
-def _insert_solution(results: Any, outcome: Outcome, linear: _Linear) -> None:
-    found, solution, symbols = outcome.solution, _opt.Solution(), pyo.SymbolMap()
+def _insert_solution(results: Any, found: Solution, linear: _Linear, duals: Duals) -> None:
+    solution, symbols = _opt.Solution(), pyo.SymbolMap()
     solution.status, solution.gap = _opt.SolutionStatus[_ENDINGS[found.status][2]], found.gap
-    row_duals, reduced_costs = outcome.duals() or (None, None)
+    row_duals, reduced_costs = duals or (None, None)
     for entries, parts, columns in (
         (solution.objective, linear.objectives, {"Value": [found.objective]}),
         (solution.variable, linear.variables, {"Value": found.x, "Rc": reduced_costs}),

@@ -8,13 +8,15 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
-from cgl_multirow.adaptors.common import outcome_of, refusal
+from cgl_multirow.adaptors.common import outcome_of
+from cgl_multirow.core.arguments import nearest_to
 from cgl_multirow.core.errors import InputError, SolverError
 from cgl_multirow.core.model import Model
 from cgl_multirow.solveloop.solution import Solution
 
 _OPTIONS = {
     **{name: name for name in ("time_limit", "node_limit", "presolve", "solver", "cuts", "gate")},
+    **{name: name for name in ("options", "cancel", "start", "log")},
     "disp": "log",
     "mip_rel_gap": "gap",
 }
@@ -40,14 +42,17 @@ def milp(
 ) -> OptimizeResult:
     """Minimise ``c @ x``, with the arguments and the result of ``scipy.optimize.milp``."""
     if unknown := sorted(set(options or ()) - set(_OPTIONS)):
-        warnings.warn(f"Unrecognized options are not used: {unknown}", RuntimeWarning, stacklevel=2)
+        text = f"Unrecognized options are not used: {unknown}{nearest_to(unknown[0], _OPTIONS)}"
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
     known = {_OPTIONS[name]: value for name, value in (options or {}).items() if name in _OPTIONS}
     try:
-        found, model = outcome_of(lambda: _model_of(c, integrality, bounds, constraints), **known)
+        found, model, _ = outcome_of(
+            lambda: _model_of(c, integrality, bounds, constraints), **known
+        )
     except SolverError as error:
         found, model = Solution("failed", notes=(str(error),)), None
     status, message = _ENDINGS[found.status]
-    has_searched = found.x is not None and model is not None and model.integer.any()
+    has_searched = found.x is not None and model is not None and np.any(integrality)
     return OptimizeResult(
         status=status,
         message=" ".join([message, *found.notes]),
@@ -64,8 +69,8 @@ def _model_of(c: Any, integrality: Any, bounds: Any, constraints: Any) -> Model:
     if sparse.issparse(c) or (cost := np.atleast_1d(c)).ndim != 1:
         raise InputError("c must be a dense array with one dimension")
     kinds = _for_each("integrality", 0 if integrality is None else integrality, cost)
-    if np.isin(kinds, (2, 3)).any():
-        raise refusal("semi-continuous or semi-integer variables")
+    if not np.isin(kinds, range(4)).all():
+        raise InputError("integrality must hold 0, 1, 2 or 3")
     box = Bounds(0, np.inf) if bounds is None else _as(Bounds, "bounds", bounds)
     blocks = _blocks(constraints)
     if any(block.A.shape[1] != len(cost) for block in blocks):
@@ -79,7 +84,8 @@ def _model_of(c: Any, integrality: Any, bounds: Any, constraints: Any) -> Model:
         np.concatenate([[], *(block.ub for block in blocks)]),
         lower,
         upper,
-        kinds,
+        np.isin(kinds, (1, 3)),
+        semi_continuous=np.isin(kinds, (2, 3)),
     )
 
 

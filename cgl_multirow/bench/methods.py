@@ -12,12 +12,13 @@ import numpy as np
 
 from cgl_multirow.bench.peers import PEERS, run_peer
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.conditions import renumbered
 from cgl_multirow.core.errors import InputError, described
 from cgl_multirow.core.model import Model, with_columns
-from cgl_multirow.cutloop.example import load_kernels
 from cgl_multirow.cutloop.options import like_for_like
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.tighten import tighten
+from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.solveloop.engines import SOLVERS
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.solve import solve
@@ -54,6 +55,7 @@ def permuted(model: Model, seed: int) -> Model:
         row_lower=model.row_lower[rows],
         row_upper=model.row_upper[rows],
         row_names=tuple(map(model.row_name, rows)),
+        **renumbered(shuffled, np.arange(len(columns)), rows),
     )
 
 

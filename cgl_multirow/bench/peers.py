@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cgl_multirow.bench.manifest import shipped
+from cgl_multirow.core.conditions import relaxed
 from cgl_multirow.core.errors import MissingExtraError, SolverError
 from cgl_multirow.core.model import Model, minimising, own_sense
 from cgl_multirow.files.atomic import replacing
@@ -39,7 +40,7 @@ def driver() -> Path:
 
 def run_peer(model: Model, generator: str, rounds: int) -> dict[str, Any]:
     """Seconds leave out reading and the first LP."""
-    minimised = replace(minimising(model), offset=0.0)
+    minimised = replace(minimising(relaxed(model)), offset=0.0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.mps")
         write_model(minimised, path)

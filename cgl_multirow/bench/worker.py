@@ -17,8 +17,9 @@ from cgl_multirow.bench.jobs import Job
 from cgl_multirow.bench.methods import measure, measure_own, permuted
 from cgl_multirow.bench.own import OwnMethod
 from cgl_multirow.core.errors import MultiRowError
-from cgl_multirow.cutloop.example import example, load_kernels
+from cgl_multirow.cutloop.example import example
 from cgl_multirow.cutloop.tighten import tighten
+from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.files.read import read_model
 
 

@@ -8,20 +8,11 @@ from cgl_multirow.cli.output import tell
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.loading import load
 from cgl_multirow.core.model import Model
-from cgl_multirow.cutloop.options import FAMILIES
+from cgl_multirow.cutloop.options import FAMILIES, OVERRIDES
 from cgl_multirow.files.read import format_of, read_model
 from cgl_multirow.files.text import MAX_BYTES, STDIN, TextFile
 
 MODEL_HELP = "an MPS or LP file, or - for the standard input"
-_OVERRIDES = (
-    "rounds",
-    "families",
-    "strengthen",
-    "general_integers",
-    "reformulate",
-    "effort",
-    "max_cuts",
-)
 
 
 def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -> None:
@@ -72,7 +63,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
-    given = {name: value for name in _OVERRIDES if (value := getattr(args, name)) is not None}
+    given = {name: value for name in OVERRIDES if (value := getattr(args, name)) is not None}
     if "families" in given:
         given["families"] = [family for word in names_in(args.families) for family in _named(word)]
     return given

@@ -9,7 +9,7 @@ from cgl_multirow.cli.arguments import names_in
 from cgl_multirow.cli.output import WRONG, print_json, print_table, progress, say, tell
 from cgl_multirow.core.arguments import check_choice, check_count
 from cgl_multirow.core.errors import InputError, import_extra
-from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.solveloop.engines import SOLVERS
 
 

@@ -9,12 +9,10 @@ from functools import cache
 from typing import Any, NoReturn
 
 from cgl_multirow import __version__
-from cgl_multirow.cli import bench, check, cuts, hull, solve, verify
+from cgl_multirow.cli import bench, check, cuts, hull, solve, verify, warm
 from cgl_multirow.cli.output import ERROR, INTERRUPTED, only_json, print_json, tell
 from cgl_multirow.cli.streams import Lenient, lenient_streams
-from cgl_multirow.core import jit
 from cgl_multirow.core.errors import MultiRowError
-from cgl_multirow.cutloop.example import load_kernels
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,7 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (cuts, solve, check, verify, hull, bench):
+    for module in (cuts, solve, check, verify, hull, bench, warm):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
@@ -60,17 +58,11 @@ def _once_printed(out: Lenient, status: Any) -> Any:
 
 
 def _run(args: argparse.Namespace) -> int:
-    jit.compilation.announce = lambda: tell(
-        "Compiling the kernels. This happens once: please wait."
-    )
     try:
         with warnings.catch_warnings():
             once = cache(tell)
             warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")
             status: int = args.run(args)
-            if jit.compilation.announce is None and status != INTERRUPTED:
-                sys.stdout.flush()
-                load_kernels()  # the other commands' too, or it would not happen only once
             return status
     except (MultiRowError, OSError, MemoryError) as error:
         message = "out of memory" if isinstance(error, MemoryError) else str(error)
@@ -84,5 +76,3 @@ def _run(args: argparse.Namespace) -> int:
     except Exception as error:  # our own fault, so its traceback is wanted
         print_json({"error": f"{type(error).__name__}: {error}"})
         raise
-    finally:
-        jit.compilation.announce = None

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from cgl_multirow.cli import arguments
 from cgl_multirow.cli.output import INTERRUPTED, figure, print_json, progress, say, tell
 from cgl_multirow.files.atomic import check_target
-from cgl_multirow.files.solutions import read_solution, write_solution
 from cgl_multirow.solveloop.callback import PLACES
 from cgl_multirow.solveloop.engines import SOLVERS
 from cgl_multirow.solveloop.solution import relative_gap
@@ -25,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int, default=1, metavar="N", help="for HiGHS; the others have one")
     add("--start", metavar="FILE", help="a solution to start from")
     add("--log", action="store_true", help="print the solver's own log")
+    add("--option", action="append", default=[], metavar="NAME=VALUE", help="of the solver itself")
     add("--no-cuts", action="store_true", help="the plain solver, with the same settings")
     add("--where", choices=PLACES, help="where CBC gets the cuts (default: callback)")
     add("--tree", action="store_true", help="also cut below the root")
@@ -44,18 +44,18 @@ def run(args: argparse.Namespace) -> int:
         plugin["gate"] = False
     if args.no_cuts and plugin != {"preset": "auto", "tree": False}:
         tell("warning: with --no-cuts, the options of the cuts have no effect")
+    options = {name: value for name, _, value in (each.partition("=") for each in args.option)}
     limits = args.time_limit, args.gap, args.node_limit, args.threads
     with nullcontext(lambda _: None) if args.log else progress("Reading the model") as update:
         model = arguments.model_from(args)
-        start = None if args.start is None else read_solution(args.start, model)
         update(f"Solving with {args.solver}")
         found = solve(
-            *(model, args.solver, not args.no_cuts, *limits, start, args.log),
+            *(model, args.solver, not args.no_cuts, *limits, args.start, args.log, options),
             on_progress=lambda *figures: update(_progress_line(*figures)),
             **plugin,
         )
     if args.solution is not None and found.x is not None:
-        write_solution(args.solution, model, found.x)
+        found.write(args.solution)
     elif args.solution is not None:
         tell(f"No solution was found, so {args.solution} was not written.")
     if args.json:

@@ -6,6 +6,7 @@ import math
 from cgl_multirow.certificate.verifier.proof import Verdict, verify
 from cgl_multirow.cli import arguments
 from cgl_multirow.cli.output import WRONG, print_json, progress, say
+from cgl_multirow.core.conditions import relaxed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with progress("Checking the proof"):
         model = arguments.model_from(args)
-        verdict = verify(model, args.proof)
+        verdict = verify(relaxed(model), args.proof)
     message = _in_words(verdict, model.maximize)
     if args.json:
         facts = {"verified": not verdict.fault, "bound": verdict.bound, "message": message}

@@ -1,7 +1,8 @@
 """Checks on arguments. Each names the argument and what it should be."""
 
+import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,7 +13,31 @@ from cgl_multirow.core.errors import InputError
 
 def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+        hint = nearest_to(str(value), choices)
+        raise InputError(f"unknown {name} {value!r}: choose from {', '.join(choices)}{hint}")
+    return value
+
+
+def nearest_to(word: str, known: Iterable[str]) -> str:
+    """The end of a message about a word that may be mistyped."""
+    from difflib import get_close_matches
+
+    plain = {name.lower().replace("_", ""): name for name in known}
+    near = get_close_matches(word.lower().replace("_", ""), plain, 1)
+    return f". Did you mean {plain[near[0]]!r}?" if near else ""
+
+
+def check_names(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"unknown option {name!r}{nearest_to(name, known)}")
+
+
+def number_in(value: Any) -> Any:
+    """A number that came as text, or an integral one as a float, as tools hand them on."""
+    with contextlib.suppress(ValueError):
+        if isinstance(value, str | float):
+            return int(number) if (number := float(value)).is_integer() else number
     return value
 
 

@@ -6,8 +6,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from cgl_multirow.core.jit import compilation
+from cgl_multirow.core.compiler import compiler
 
 SLICE = 50_000_000
 """The work that a kernel does before it returns to let the clock be read."""
@@ -19,7 +20,7 @@ class Stopped(Exception):  # noqa: N818 - not an error: the run ends with what i
 
 def now() -> float:
     """Seconds on a clock that stands still while kernels compile."""
-    return time.perf_counter() - compilation.seconds
+    return time.perf_counter() - compiler.seconds
 
 
 @contextmanager
@@ -27,11 +28,13 @@ def off_the_clock() -> Iterator[None]:
     """For start-up that is put off until it is needed."""
     started = now()
     yield
-    compilation.seconds += now() - started
+    compiler.seconds += now() - started
 
 
 class Clock:
-    def __init__(self, time_limit: float | None = None) -> None:
+    def __init__(self, time_limit: float | None = None, cancel: Any = None) -> None:
+        """``cancel`` is an event that acts as Ctrl-C does."""
+        self.cancel = cancel
         self.started = now()
         self.time_limit = math.inf if time_limit is None else time_limit
         self.work = 0.0
@@ -42,7 +45,7 @@ class Clock:
 
     @property
     def interrupted(self) -> bool:
-        return self._interrupt[0]
+        return self._interrupt[0] or (self.cancel is not None and self.cancel.is_set())
 
     def start(self) -> None:
         """Count the time from now on."""
@@ -65,7 +68,7 @@ class Clock:
 
     def within(self, seconds: float) -> "Clock":
         """A clock for a part of the run, which also stops with this one."""
-        part = Clock(min(seconds, self.remaining))
+        part = Clock(min(seconds, self.remaining), self.cancel)
         part._interrupt = self._interrupt
         return part
 
@@ -88,7 +91,7 @@ class Clock:
             return
 
         def interrupt(*_: object) -> None:
-            if self.interrupted:  # a second press does not wait
+            if self._interrupt[0] or compiler.is_waited_for:  # then a press does not wait
                 raise KeyboardInterrupt
             self._interrupt[0] = True
 

@@ -1,100 +1,117 @@
-"""Compile kernels with numba, cached on disk wherever a folder can be written."""
+"""Kernels: functions that numba compiles, and that can also run as they are written."""
 
-import re
+import threading
 import time
-import zlib
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
+
+from cgl_multirow.core.compiler import compiler
+from cgl_multirow.core.kernel_cache import KernelCache, dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from cgl_multirow((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
+Call = tuple["Kernel", tuple[Any, ...]]
 
 
-@cache
-def _source_and_imports(path: Path) -> tuple[int, list[Path]]:
-    source, imported = path.read_bytes(), []
-    for module, names in _IMPORT.findall(source):
-        place = _PACKAGE.joinpath(*module.decode().split("."))
-        inside = [place / name for name in re.findall(r"\w+", names.decode())]
-        imported += [path.with_suffix(".py") for path in (inside if place.is_dir() else [place])]
-    return zlib.crc32(source), [path for path in imported if path.is_file()]
+class _Mode(threading.local):
+    is_interpreting = is_inside = False
+    calls: list[Call] | None = None
 
 
-@cache
-def digest_of(path: Path) -> int:
-    """Of a file and of all that it imports from this package, directly or not.
+_mode = _Mode()
 
-    numba renews a kernel only when its own file changes, but compiles other files' code and
-    constants into it. So this goes into the kernel's name in the cache.
+
+@contextmanager
+def interpreted(is_wanted: bool = True, calls: list[Call] | None = None) -> Iterator[None]:
+    """Run kernels in Python, hundreds of times slower. Strict ones give the very same numbers.
+
+    The calls that do not come from other kernels are added to ``calls``.
     """
-    files = [path]
-    for file in files:
-        files += [other for other in set(_source_and_imports(file)[1]) if other not in files]
-    return zlib.crc32(repr(sorted(_source_and_imports(file)[0] for file in files)).encode())
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    function.__qualname__ += f"_{digest_of(Path(function.__code__.co_filename)):08x}"
+    if not is_wanted or _mode.is_interpreting:
+        yield
+        return
+    _mode.is_interpreting, _mode.calls = True, calls
     try:
-        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        compiled = numba.njit(error_model="numpy", **options)(function)
-    return cast(Function, compiled)
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _mode.is_interpreting = False
+
+
+class Kernel:
+    """numba is not even imported until one is called."""
+
+    def __init__(self, function: Any, **options: Any) -> None:
+        update_wrapper(self, function)
+        self.function, self._options = function, options
+
+    @cached_property
+    def entry(self) -> Any:
+        """For calls from Python. Only this is cached, with all that it calls."""
+        return dispatcher(self.function, _Timed(self.function, compiler.wait_for), **self._options)
+
+    @cached_property
+    def _inner(self) -> Any:
+        return dispatcher(self.function, None, **self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._inner._numba_type_
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if not _mode.is_interpreting:
+            return self.entry(*arguments, **named)
+        if _mode.is_inside or _mode.calls is None:
+            return self.function(*arguments, **named)
+        _mode.calls.append((self, arguments))
+        _mode.is_inside = True
+        try:
+            return self.function(*arguments, **named)
+        finally:
+            _mode.is_inside = False
+
+    def __reduce__(self) -> str:
+        return str(self.function.__name__)
+
+
+class _Timed(KernelCache):
+    """Between a miss and the saving, numba compiles in this process."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (found := super().load_overload(signature, context)) is None:
+            self._missed_at = time.perf_counter()
+            compiler.tell("one that was not foreseen")
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        super().save_overload(signature, compiled)
+        compiler.seconds += time.perf_counter() - self._missed_at
 
 
 def kernel(function: Function) -> Function:
     """Strict IEEE arithmetic: for everything that a cut's validity rests on."""
-    return _compile(function)
+    return cast(Function, Kernel(function))
 
 
 def inline_kernel(function: Function) -> Function:
     """A strict kernel that is pasted into its callers' inner loops."""
-    return _compile(function, forceinline=True)
+    return cast(Function, Kernel(function, forceinline=True))
 
 
 def estimate_kernel(function: Function) -> Function:
     """Sums may be reordered so that they vectorise: only for choosing among cuts."""
-    return _compile(function, fastmath=True)
+    return cast(Function, Kernel(function, fastmath=True))
 
 
 def inline_estimate_kernel(function: Function) -> Function:
     """An estimate kernel that is pasted into its callers' inner loops."""
-    return _compile(function, fastmath=True, forceinline=True)
+    return cast(Function, Kernel(function, fastmath=True, forceinline=True))
 
 
 @inline_kernel
 def span(starts: Any, row: int) -> range:
     """The entries of a sparse row. Unsigned, which spares numba a sign test on each."""
     return range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
-
-
-class _CompileWatch(event.Listener):  # type: ignore[misc]
-    """Times compilation, which no time limit is charged for, and announces its start."""
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self.announce: Callable[[], None] | None = None
-        self._starts: list[float] = []
-
-    def on_start(self, _: event.Event) -> None:
-        if self.announce:
-            self.announce()
-            self.announce = None
-        self._starts.append(time.perf_counter())
-
-    def on_end(self, _: event.Event) -> None:
-        started = self._starts.pop()
-        if not self._starts:
-            self.seconds += time.perf_counter() - started
-
-
-compilation = _CompileWatch()
-event.register("numba:compile", compilation)

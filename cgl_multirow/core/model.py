@@ -1,7 +1,9 @@
 """A mixed-integer program, checked once so that no solver ever sees a malformed one."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,13 @@ from scipy import sparse
 
 from cgl_multirow.core.arguments import check_flag
 from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.conditions import (
+    Indicator,
+    Sos,
+    checked_indicators,
+    checked_sets,
+    renumbered,
+)
 from cgl_multirow.core.errors import InfeasibleError, InputError
 
 INFINITE = 1e20
@@ -19,7 +28,10 @@ INFINITE = 1e20
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Model:
     """Optimise ``objective . x + offset`` over ``row_lower <= matrix x <= row_upper``,
-    ``col_lower <= x <= col_upper``, with ``x[integer]`` integer. The arguments are copied."""
+    ``col_lower <= x <= col_upper``, with ``x[integer]`` integer. The arguments are copied.
+
+    For ``sos``, ``semi_continuous`` and ``indicators``, see docs/conditions.md.
+    """
 
     objective: Floats
     matrix: sparse.csr_matrix
@@ -31,9 +43,13 @@ class Model:
     maximize: bool
     offset: float
     name: str
-    col_names: tuple[str, ...] | None
-    row_names: tuple[str, ...] | None
+    col_names: Sequence[str] | None
+    row_names: Sequence[str] | None
     objective_name: str
+    sos: tuple[Sos, ...]
+    semi_continuous: Flags | None
+    """Columns that may also be 0, outside their bounds. None if there are none."""
+    indicators: tuple[Indicator, ...]
 
     def __init__(
         self,
@@ -51,12 +67,15 @@ class Model:
         col_names: Sequence[str] | None = None,
         row_names: Sequence[str] | None = None,
         objective_name: str = "objective",
+        sos: Iterable[Sequence[Any]] = (),
+        semi_continuous: ArrayLike | None = None,
+        indicators: Iterable[Sequence[int]] = (),
     ) -> None:
         checked = _checked_matrix(matrix)
         rows, columns = checked.shape
-        mask = _vector("integer", integer, columns, "columns")
-        if not ((mask == 0) | (mask == 1)).all():
-            raise InputError("integer must be a mask: one True or False for each column")
+        semi = (
+            None if semi_continuous is None else _mask("semi_continuous", semi_continuous, columns)
+        )
         vars(self).update(
             objective=checked_vector("objective", objective, columns),
             matrix=checked,
@@ -64,20 +83,24 @@ class Model:
             row_upper=_bound("row_upper", row_upper, rows, "rows"),
             col_lower=_bound("col_lower", col_lower, columns, "columns"),
             col_upper=_bound("col_upper", col_upper, columns, "columns"),
-            integer=mask.astype(bool),
+            integer=_mask("integer", integer, columns),
             maximize=check_flag("maximize", maximize),
             offset=_scalar("offset", offset),
             name=str(name),
             col_names=_names("col_names", col_names, columns),
             row_names=_names("row_names", row_names, rows),
             objective_name=str(objective_name),
+            sos=checked_sets(sos, columns),
+            semi_continuous=semi if semi is not None and semi.any() else None,
         )
+        vars(self).update(indicators=checked_indicators(indicators, self))
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-        if (j := _first_crossed(self.col_lower, self.col_upper)) is not None:
+        if (j := _first_crossed(self.col_lower, self.col_upper, semi)) is not None:
             raise _crossed(f"column {self.col_name(j)}", self.col_lower[j], self.col_upper[j])
-        if (i := _first_crossed(self.row_lower, self.row_upper)) is not None:
+        optional = [each.row for each in self.indicators]
+        if (i := _first_crossed(self.row_lower, self.row_upper, optional or None)) is not None:
             raise _crossed(f"row {self.row_name(i)}", self.row_lower[i], self.row_upper[i])
 
     def __repr__(self) -> str:
@@ -89,6 +112,29 @@ class Model:
 
     def row_name(self, row: int) -> str:
         return self.row_names[row] if self.row_names else f"r{row}"
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save as MPS or LP, by the name's ending."""
+        import_module("cgl_multirow.files.write").write_model(self, path)  # which imports this
+
+
+class LazyNames(Sequence[str]):
+    """Names that are known to differ, and are too expensive to make unless they are asked for."""
+
+    def __init__(self, count: int, name_of: Callable[[int], str]) -> None:
+        self._places, self._name_of = range(count), name_of
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, place: Any) -> Any:
+        found = self._places[place]
+        return (
+            tuple(map(self._name_of, found)) if isinstance(found, range) else self._name_of(found)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)
 
 
 def cost_of(model: Model) -> Floats:
@@ -103,9 +149,9 @@ def own_sense(model: Model, cost: float) -> float:
 
 def has_same_data(one: Model, other: Model) -> bool:
     """Whatever their names."""
-    parts = [part for part in vars(one) if part != "matrix" and "name" not in part]
+    parts = [part for part in vars(one) if part not in ("matrix", "sos") and "name" not in part]
     is_same = all(np.array_equal(getattr(one, part), getattr(other, part)) for part in parts)
-    return is_same and not (one.matrix != other.matrix).nnz
+    return is_same and one.sos == other.sos and not (one.matrix != other.matrix).nnz
 
 
 def with_columns(model: Model, columns: Ints) -> Model:
@@ -118,6 +164,7 @@ def with_columns(model: Model, columns: Ints) -> Model:
         col_upper=model.col_upper[columns],
         integer=model.integer[columns],
         col_names=tuple(map(model.col_name, columns)),
+        **renumbered(model, columns, range(len(model.row_lower))),
     )
 
 
@@ -136,9 +183,13 @@ def infeasibility(model: Model, x: Floats, tolerance: float) -> str | None:
     return None
 
 
-def checked_vector(name: str, values: Any, columns: int) -> Floats:
-    """A finite number for each column."""
-    return _finite(name, _vector(name, values, columns, "columns"))
+def checked_vector(name: str, values: Any, columns: int, may_lack: bool = False) -> Floats:
+    """A finite number for each column or, where it may lack, NaN for None."""
+    is_lacking = may_lack and np.isnan(values := _numbers(name, values))
+    vector = _vector(
+        name, np.where(is_lacking, 0.0, values) if may_lack else values, columns, "columns"
+    )
+    return np.where(is_lacking, np.nan, _finite(name, vector))
 
 
 def _numbers(name: str, values: Any) -> Floats:
@@ -199,16 +250,27 @@ def _checked_matrix(matrix: Any) -> sparse.csr_matrix:
     return copy
 
 
-def _names(name: str, names: Sequence[str] | None, length: int) -> tuple[str, ...] | None:
-    if names is None:
-        return None
+def _names(name: str, names: Sequence[str] | None, length: int) -> Sequence[str] | None:
+    if names is None or (isinstance(names, LazyNames) and len(names) == length):
+        return names
     if len(names) != length or len(set(names)) != length:
         raise InputError(f"{name} must hold {length} different names")
     return tuple(map(str, names))
 
 
-def _first_crossed(lower: Floats, upper: Floats) -> int | None:
-    crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+def _mask(name: str, values: Any, columns: int) -> Flags:
+    mask = _vector(name, values, columns, "columns")
+    if not ((mask == 0) | (mask == 1)).all():
+        raise InputError(f"{name} must be a mask: one True or False for each column")
+    return mask.astype(bool)
+
+
+def _first_crossed(lower: Floats, upper: Floats, optional: Any) -> int | None:
+    """Bounds that need not hold may cross."""
+    crossed = lower > upper
+    if optional is not None:
+        crossed[optional] = False
+    crossed |= (lower == np.inf) | (upper == -np.inf)
     return int(crossed.argmax()) if crossed.any() else None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from cgl_multirow.core.arguments import check_callback, check_count, check_time_limit
 from cgl_multirow.core.arrays import BASIC, Floats, Ints
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.conditions import relaxed
 from cgl_multirow.core.cuts import Cuts, tightened, violations
 from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError
 from cgl_multirow.core.model import Model, checked_vector, infeasibility
@@ -77,7 +78,7 @@ def check(
     check_callback("on_cuts", on_cuts)
     random = np.random.default_rng(check_count("seed", seed))
     limit = check_time_limit(time_limit)
-    model = as_model(model)
+    model = relaxed(as_model(model))
     clock = Clock(limit)
     checker = _Checker(model, _feasible(model, _values(model, solution)), clock, on_cuts)
     with clock.catching_interrupts():

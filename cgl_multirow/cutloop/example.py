@@ -1,16 +1,8 @@
 """A small fixed-charge transport model, on which two-row cuts clearly beat GMI cuts."""
 
-from dataclasses import replace
-from functools import cache
-
 import numpy as np
 
 from cgl_multirow.core.model import Model
-from cgl_multirow.cutloop.options import FAMILIES
-from cgl_multirow.cutloop.tighten import tighten
-from cgl_multirow.files.words import load_word_kernels
-from cgl_multirow.presolve.coefficients import with_tight_coefficients
-from cgl_multirow.presolve.scaling import scaling_for
 
 EXAMPLE_OPTIMUM = 1110.0
 """Only for reporting the gap closed."""
@@ -55,22 +47,3 @@ def example() -> Model:
             *(f"route_{route}" for route in routes),
         ],
     )
-
-
-def _three_rivals() -> Model:
-    """Binaries that exclude each other in pairs. The example has none, and so needs no clique."""
-    ones = np.ones(3)
-    return Model(-ones, 1 - np.eye(3), -np.inf * ones, ones, 0 * ones, ones, ones > 0)
-
-
-@cache
-def load_kernels() -> None:
-    """Compile the kernels, or load them from disk, so that a timed run does not have to."""
-    load_word_kernels()
-    model = example()
-    with_tight_coefficients(model, least_factor=1.0)
-    scaling_for(replace(model, matrix=model.matrix * 1e-6))
-    for small in (model, _three_rivals()):
-        result = tighten(small, "strong", rounds=2, families=FAMILIES, effort=0.01)
-        if result.status == "interrupted":
-            raise KeyboardInterrupt

@@ -5,6 +5,7 @@ from typing import Any
 
 from cgl_multirow.core.arrays import Ints
 from cgl_multirow.core.clock import Clock, Stopped
+from cgl_multirow.core.conditions import relaxed
 from cgl_multirow.core.cuts import tightened
 from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError, UnboundedError
 from cgl_multirow.core.model import Model
@@ -48,7 +49,7 @@ def optimal_tableau(model: Any) -> OptimalTableau:
     """For a Model, a file, a CyClpSimplex or a result of ``tighten``. See docs/research.md."""
     clock, status = Clock(), clp.optimal_basis_in(model)
     model = tightened(model.model, model.cuts) if isinstance(model, Result) else as_model(model)
-    lp = Relaxation(rescaled(model), clock)
+    lp = Relaxation(rescaled(relaxed(model)), clock)
     try:
         with clock.catching_interrupts():
             solve_first_lp(lp, status, clock)

@@ -8,7 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from cgl_multirow.core.arguments import check_choice, check_count, check_flag, check_positive
+from cgl_multirow.core.arguments import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_names,
+    check_positive,
+)
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.cutloop.parameters import StrongParameters
 from cgl_multirow.hull.shapes import Shape
@@ -53,6 +59,9 @@ PRESETS = {
         margin=1e-4,
     ),
 }
+OVERRIDES = (
+    *("rounds", "families", "strengthen", "general_integers", "reformulate", "effort", "max_cuts"),
+)
 _IS_COMPARING = ContextVar("is_comparing", default=False)
 
 
@@ -77,10 +86,9 @@ def options_for(preset: str, **overrides: Any) -> Options:
         "reformulate": check_flag,
         "effort": check_positive,
     }
+    check_names(overrides, OVERRIDES)
     given = {
-        name: checks[check_choice("option", name, checks)](name, value)
-        for name, value in overrides.items()
-        if value is not None
+        name: checks[name](name, value) for name, value in overrides.items() if value is not None
     }
     given |= given.pop("families", {})
     given["functions_see_all"] = not _IS_COMPARING.get()

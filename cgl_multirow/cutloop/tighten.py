@@ -9,14 +9,21 @@ from typing import Any
 
 from cgl_multirow.core.arguments import check_callback, check_time_limit
 from cgl_multirow.core.clock import Clock, Stopped
+from cgl_multirow.core.compiler import compiler
+from cgl_multirow.core.conditions import broken_set, conditions_in, decided_by, relaxed
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.jit import interpreted
+from cgl_multirow.core.model import Model
+from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.cutloop.first_lp import as_model
-from cgl_multirow.cutloop.options import Family, options_for
+from cgl_multirow.cutloop.options import Family, Options, options_for
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.cutloop.statistics import Round
 from cgl_multirow.files.atomic import check_target
+
+_TINY, _FEW_ROUNDS = 300, 5
 
 
 def tighten(
@@ -59,9 +66,27 @@ def tighten(
         options = replace(options, is_proving=True)
     model = as_model(model)
     with clock.catching_interrupts():
-        run = Run(model, options, clock, on_cuts, on_round)
-        result = run.result()
-        return result if certificate is None else _certified(run, result, certificate, clock)
+        with interpreted(_is_quick_in_python(model, options) and compiler.is_running()):
+            run = Run(relaxed(model), options, clock, on_cuts, on_round)
+            result = run.result()
+        result = result if certificate is None else _certified(run, result, certificate, clock)
+    return _for_the_conditions(model, result, run) if conditions_in(model) else result
+
+
+def _is_quick_in_python(model: Model, options: Options) -> bool:
+    """It then takes about a second, and is done long before the compiler would be."""
+    is_plain = options.preset == "paper" and not (options.is_proving or options.reformulate)
+    return is_plain and model.matrix.nnz <= _TINY and options.rounds <= _FEW_ROUNDS
+
+
+def _for_the_conditions(model: Model, result: Result, run: Run) -> Result:
+    reason = result.reason
+    if reason == "integral" and (
+        broken_set(model, run.x) or not holds_once_rounded(decided_by(model, run.x), run.x)
+    ):
+        reason = "no_cuts"
+    note = f"The cuts and the bounds are those of the model without its {conditions_in(model)}."
+    return replace(result, model=model, reason=reason, notes=(*result.notes, note))
 
 
 def _check_certificate(path: Any, source: Any) -> None:

@@ -30,6 +30,10 @@ class Draft:
         self.columns.default_factory = self.columns.__len__
         self.integer: set[int] = set()
         self.bounds = StatedBounds()
+        self.semi_continuous: set[int] = set()
+        self.sets: list[tuple[int, list[tuple[int, float]]]] = []
+        """Each has its kind, and its columns with their weights."""
+        self.indicators: list[tuple[int, int, float]] = []
 
     def model(
         self,
@@ -42,6 +46,7 @@ class Draft:
             raise InputError("the model is empty: it has no variables")
         integer = np.zeros(len(self.columns), bool)
         integer[list(self.integer | self.bounds.binary)] = True
+        semi = np.isin(np.arange(len(integer)), list(self.semi_continuous))
         return Model(
             cost,
             matrix,
@@ -54,6 +59,9 @@ class Draft:
             col_names=list(self.columns),
             row_names=row_names,
             objective_name=self.objective_name,
+            sos=[(kind, *zip(*members, strict=True)) for kind, members in self.sets if members],
+            semi_continuous=semi,
+            indicators=self.indicators,  # type: ignore[arg-type]
         )
 
 

@@ -12,15 +12,25 @@ from cgl_multirow.core.model import INFINITE, Model
 from cgl_multirow.files.bulk import Table
 from cgl_multirow.files.draft import Draft, unsupported, unused_name
 from cgl_multirow.files.habits import Habits, habits_of
-from cgl_multirow.files.lp_blocks import COMPARISON, FREE, HEADING, LABEL, NAME, NUMBER, SIGN, TIMES
+from cgl_multirow.files.lp_blocks import (
+    COMPARISON,
+    FREE,
+    HEADING,
+    IMPLIES,
+    LABEL,
+    NAME,
+    NUMBER,
+    SIGN,
+    TIMES,
+)
 from cgl_multirow.files.lp_names import unescaped, warn_of_sums_read_as_names
 from cgl_multirow.files.lp_tokens import Tokens
 from cgl_multirow.files.text import LineError, TextFile, number, quoted
 
 _PLAIN_TERMS = re.compile(rb"(?:SN?V(?!T))*+")
-_PLAIN_ROWS = re.compile(rb"(?:L?S?N?V(?:SN?V)*+CS?N){0,20000}+")
+_PLAIN_ROWS = re.compile(rb"(?:L?S?N?V(?:SN?V)*+CS?N(?!I)){0,20000}+")
 _PLAIN_BOUNDS = re.compile(rb"(?:V(?:F|CS?N)|S?NCV(?:CS?N|(?![FC])))*+")
-_NAMES, _SIDE = re.compile(rb"V*"), re.compile(rb"S*N")
+_NAMES, _SIDE, _CONDITION = re.compile(rb"V*"), re.compile(rb"S*N"), re.compile(rb"VCNI")
 _CONSTANT_COMMENT = re.compile(r"\\\*\s+constant term = (\S+)\s+\*\\")
 _LEAST_RUN = 100
 _OBJECTIVE, _NO_LABEL = -1, -1
@@ -70,6 +80,7 @@ class _Lp:
         tokens = Tokens(file, self._draft.columns, habits.spaces_words)
         self._kinds, self._values, self._lines = tokens.table.arrays()
         self._word, self._texts, self._at = self._kinds.tobytes(), tokens.texts, 0
+        self._draft.sets = tokens.sets.found
         self._entries = Table("iid")
         """Row, column and value."""
         self._rows = Table("ddi")
@@ -89,7 +100,8 @@ class _Lp:
                 elif section == "bounds":
                     self._some_bounds()
                 else:
-                    self._list(draft.bounds.binary if section == "binary" else draft.integer)
+                    lists = {"binary": draft.bounds.binary, "semi": draft.semi_continuous}
+                    self._list(lists.get(section, draft.integer))
         (rows, columns, values), (lower, upper, labels) = (
             self._entries.arrays(),
             self._rows.arrays(),
@@ -135,7 +147,7 @@ class _Lp:
         elif kind in (SIGN, COMPARISON):
             found = ("- +" if kind == SIGN else "<=>")[int(value) + 1]
         else:
-            found = {TIMES: "*", FREE: "free"}.get(kind, f"{value:g}")
+            found = {TIMES: "*", FREE: "free", IMPLIES: "->"}.get(kind, f"{value:g}")
         return LineError(self._line, f"expected {wanted}, but found {quoted(found)}")
 
     def _heading(self, wanted: str) -> str:
@@ -184,6 +196,11 @@ class _Lp:
     def _row(self) -> None:
         label = int(self._take()) if self._next == LABEL else _NO_LABEL
         line, row, entries = self._line, len(self._rows), len(self._entries)
+        if _CONDITION.match(self._word, self._at):
+            column, way, value, _ = self._column(), self._take(), self._take(), self._take()
+            if way or value not in (0, 1):
+                raise LineError(line, "an indicator must open with a binary and '= 0' or '= 1'")
+            self._draft.indicators.append((row, column, value))
         constant, comparison = self._expression(row), self._comparison()
         if len(self._entries) > entries or self._is_at_a_lone_side():
             sides = [(comparison, self._value())]
@@ -194,7 +211,7 @@ class _Lp:
                 sides.append((self._comparison(), self._value()))
                 if sides[0][0] * sides[1][0] >= 0:
                     raise LineError(line, "this row's two comparisons do not make a range")
-        if self._next in (SIGN, NAME, NUMBER) and self._line == self._lines[self._at - 1]:
+        if self._next in (SIGN, NAME, NUMBER, IMPLIES) and self._line == self._lines[self._at - 1]:
             raise self._fault("the row to end after its right-hand side")
         lower = max((side for way, side in sides if way >= 0), default=-math.inf) - constant
         upper = min((side for way, side in sides if way <= 0), default=math.inf) - constant

@@ -13,7 +13,7 @@ from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.files.bulk import require
 from cgl_multirow.files.words import Names, numbers_at, texts_at
 
-HEADING, LABEL, NAME, NUMBER, SIGN, TIMES, COMPARISON, FREE = b"HLVNSTCF"
+HEADING, LABEL, NAME, NUMBER, SIGN, TIMES, COMPARISON, FREE, IMPLIES = b"HLVNSTCFI"
 SPECIAL_NAMES = ("inf", "infinity", "free", "nan")
 _BLANK, _COLON, _ODD, _INSIDE = b" :?i"
 _LONGEST_WORD = 16

@@ -11,6 +11,7 @@ from cgl_multirow.files.lp_blocks import (
     COMPARISON,
     FREE,
     HEADING,
+    IMPLIES,
     LABEL,
     NAME,
     NUMBER,
@@ -20,12 +21,11 @@ from cgl_multirow.files.lp_blocks import (
     plain_tokens,
 )
 from cgl_multirow.files.lp_names import Hyphens
+from cgl_multirow.files.lp_sets import Sets
 from cgl_multirow.files.text import UNSIGNED, LineError, TextFile, number, quoted
 from cgl_multirow.files.words import Names
 
 _REFUSED = {
-    **dict.fromkeys(("semi-continuous", "semis", "semi"), "semi-continuous variables"),
-    **dict.fromkeys(("sos", "sos1", "sos2"), "SOS constraints"),
     "general constraints": "general constraints",
     **dict.fromkeys(("user cuts", "model cuts"), "user cuts"),
     "pwlobj": "piecewise-linear terms",
@@ -38,6 +38,8 @@ SECTION_WORDS = {
     **dict.fromkeys(("bounds", "bound"), "bounds"),
     **dict.fromkeys(("generals", "general", "gen", "integers", "integer", "int"), "integer"),
     **dict.fromkeys(("binaries", "binary", "bin"), "binary"),
+    **dict.fromkeys(("semi-continuous", "semis", "semi"), "semi"),
+    **dict.fromkeys(("sos", "sos1", "sos2"), "sets"),
     **_REFUSED,
     "end": "end",
 }
@@ -52,7 +54,8 @@ _TOKEN = re.compile(
     |(?P<set>[Ss][12]\s*::)
     |(?P<label>[^\s+\-*^<>=:\[][^\s+*^<>=:]{{0,254}})\s*:
     |(?P<number>{UNSIGNED}(?:[eE][+-]?[0-9]+)?)
-    |(?P<indicator><?->)
+    |(?P<implies>->)
+    |(?P<equivalence><->)
     |(?P<comparison>[<>]=?|=[<>=]?)
     |(?P<sign>[+-])
     |(?P<times>\*)
@@ -65,7 +68,8 @@ _SPACED_TOKEN = re.compile(
     rf"""(?:(?P<set>[Ss][12]\s*::)
     |(?P<label>\S+):
     |(?P<signed>[+-]?(?:{UNSIGNED}(?:[eE][+-]?[0-9]+)?)|[+-](?i:inf|infinity))
-    |(?P<indicator><?->)
+    |(?P<implies>->)
+    |(?P<equivalence><->)
     |(?P<comparison>[<>]=?|=[<>=]?)
     |(?P<sign>[+-])
     |(?P<times>\*)
@@ -79,10 +83,11 @@ _SCENARIO = re.compile(r"Scenario(\s+[^\s+\-<>=:][^<>=]*)?")
 _HYPHENATED = re.compile(r"[^\s+*^<>=:-]+(?:-[^\s+*^<>=:-]+)+")
 _COMMENT, _LINE_COMMENT = re.compile(r"\\|/\*"), re.compile(r"\\.*")
 _OPENERS = frozenset(word.split()[0] for word in (*SECTION_WORDS, "scenario"))
+_MARKS = {"times": TIMES, "free": FREE, "implies": IMPLIES}
 _UNSUPPORTED = {
     "quadratic": "quadratic terms",
-    "indicator": "indicator constraints",
-    "set": "SOS constraints",
+    "equivalence": "two-way indicator constraints",
+    "set": "SOS sets that do not start a line",
 }
 
 Lines = Iterator[tuple[int, str]]
@@ -139,6 +144,7 @@ class Tokens:
         self.texts: list[str] = []
         self._columns, self._names, self._comments = columns, Names(columns), Comments()
         self._section, self._heading, self._line = "", "", 0
+        self.sets = Sets(columns)
         self._held: tuple[int, str] | None = None
         """A line that is the end of the file if nothing follows, and else a column named so."""
         self._read(file)
@@ -164,8 +170,8 @@ class Tokens:
         return self.table.columns[0][-1] if len(self.table) else 0
 
     def _take(self, first: int, block: str) -> None:
-        require(self._section not in ("", *_REFUSED.values()) and not self._held)
-        require(not self._comments.opened)
+        require(self._section not in ("", "sets", *_REFUSED.values()) and not self._held)
+        require(not self._comments.opened and not self.sets.is_open)
         if "\\" in block and "/*" not in block:
             block = _LINE_COMMENT.sub("", block)
         kinds, values, lines, labels = plain_tokens(
@@ -192,7 +198,7 @@ class Tokens:
         if kind == "end":
             is_name = _goes_on(rest)
         else:
-            is_listed = section in ("integer", "binary") and _style(found[1]) != _style(
+            is_listed = section in ("integer", "binary", "semi") and _style(found[1]) != _style(
                 self._heading
             )
             is_name = is_known and (text[0].isspace() or is_listed)
@@ -207,7 +213,7 @@ class Tokens:
             return ""
         if not section and _SEVERAL_OBJECTIVES.match(rest):
             raise several_objectives(self._line)
-        self._section, self._heading = kind, found[1]
+        self._section, self._heading, self.sets.is_open = kind, found[1], False
         self._add_text(HEADING, kind)
         return "" if kind == "end" or (word == "lazy constraints" and _LEVEL.match(rest)) else rest
 
@@ -215,6 +221,10 @@ class Tokens:
         line, add = self._line, self.table.append
         if text.strip() and self._section in _REFUSED.values():
             raise unsupported(line, self._section)
+        if self._section in ("rows", "sets") and self.sets.takes(
+            text, line, self._section == "sets"
+        ):
+            return
         hyphenated = [] if self._is_spaced or "-" not in text else [*_HYPHENATED.finditer(text)]
         for match in (_SPACED_TOKEN if self._is_spaced else _TOKEN).finditer(text):
             kind = str(match.lastgroup)
@@ -239,8 +249,8 @@ class Tokens:
                 add(COMPARISON, (">" in word) - ("<" in word), line)
             elif kind == "label":
                 self._add_text(LABEL, word)
-            elif kind in ("times", "free"):
-                add(TIMES if kind == "times" else FREE, 0, line)
+            elif kind in _MARKS:
+                add(_MARKS[kind], 0, line)
             elif kind in _UNSUPPORTED:
                 raise unsupported(line, _UNSUPPORTED[kind])
             else:

@@ -10,14 +10,12 @@ from cgl_multirow.files.draft import MAXIMIZE_WORDS, MINIMIZE_WORDS, several_obj
 from cgl_multirow.files.habits import Habits, habits_of
 from cgl_multirow.files.mps_blocks import SECTION_READERS, Block
 from cgl_multirow.files.mps_draft import BOUND_KINDS, WITH_VALUE, MpsDraft
-from cgl_multirow.files.text import LineError, TextFile, number, quoted
+from cgl_multirow.files.text import LineError, TextFile, is_number, number, quoted
 
 _REFUSED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
-    **dict.fromkeys(("SOS", "SETS"), "SOS constraints"),
     **dict.fromkeys(("PWLOBJ", "PWLNAM", "PWLCON"), "piecewise-linear terms"),
     "CSECTION": "conic (quadratic) constraints",
-    "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     **dict.fromkeys(("USERCUTS", "MODELCUTS"), "user cuts"),
     "SCENARIOS": "scenarios",
@@ -25,7 +23,9 @@ _REFUSED = {
 HEADERS = ("NAME", "OBJSENSE", "OBJSENS", "OBJSENCE", "OBJNAME", "ROWS")
 _OF_ROWS = ("ROWS", "LAZYCONS", "DELAYEDROWS")
 _RANK = {**dict.fromkeys(_OF_ROWS, 1), "COLUMNS": 2, "RHS": 3, "RANGES": 3, "BOUNDS": 3}
-_SECTIONS = {*HEADERS, *_RANK, *_REFUSED, "ENDATA"}
+_OF_SETS = ("SOS", "SETS")
+_CONDITIONS = (*_OF_SETS, "INDICATORS")
+_SECTIONS = {*HEADERS, *_RANK, *_CONDITIONS, *_REFUSED, "ENDATA"}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, None))
 _FIXED_GAPS = (0, 3, 12, 13, 22, 23, 37, 38, 47, 48)
 _SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*MAX", re.IGNORECASE)  # PuLP's
@@ -53,6 +53,8 @@ class _Mps:
         self._split, self._draft = split, MpsDraft(habits)
         self._line, self._section, self._rank = 0, "", 0
         self._stated_sense: bool | None = None
+        self._marked_set: tuple[int, int] | None = None
+        """The kind and the first column of one between markers."""
 
     def read(self, file: TextFile) -> Model:
         draft, lines = self._draft, lines_left(file, self._take)
@@ -66,6 +68,8 @@ class _Mps:
                 self._open(words)
             else:
                 self._section = ""
+                if self._marked_set:
+                    raise self._fault("an SOS set lacks its SOSEND marker")
                 self._refuse_appendix(lines)
                 if self._stated_sense is not None:
                     draft.maximize = self._stated_sense
@@ -88,6 +92,10 @@ class _Mps:
                 self._bound(fields)
             elif self._section in _OF_ROWS:
                 self._row(fields)
+            elif self._section in _OF_SETS:
+                self._set(fields)
+            elif self._section == "INDICATORS":
+                self._indicator(fields)
             elif self._section in _REFUSED:
                 raise unsupported(self._line, _REFUSED[self._section])
             else:
@@ -104,12 +112,16 @@ class _Mps:
     def _is_header(self, line: str, words: list[str]) -> bool:
         word = words[0].upper()
         if word not in _SECTIONS:
-            if len(words) == 1 and self._section in _RANK and not line[0].isspace():
+            if (
+                len(words) == 1
+                and self._section in (*_RANK, *_CONDITIONS)
+                and not line[0].isspace()
+            ):
                 raise self._fault(f"unknown section {quoted(words[0])}, or the file is truncated")
             return False
         if len(words) == 1 or (self._rank == 0 and word in HEADERS):
             return True
-        takes_words = word in _REFUSED or word in HEADERS or word in ("ENDATA", "LAZYCONS")
+        takes_words = word in (*_REFUSED, *HEADERS, *_CONDITIONS, "ENDATA", "LAZYCONS")
         return not line[0].isspace() and takes_words and (len(words) == 2 or word == "CSECTION")
 
     def _open(self, words: list[str]) -> None:
@@ -162,7 +174,7 @@ class _Mps:
     def _entries(self, fields: list[str]) -> None:
         if len(fields) >= 3 and fields[-2].strip("'\"").upper() == "MARKER":
             if (kind := fields[-1].strip("'\"").upper()).startswith("SOS"):
-                raise unsupported(self._line, "SOS constraints")
+                return self._set_marker(kind, fields[0].upper())
             if kind in ("INTORG", "INTEND"):
                 self._draft.in_markers = kind == "INTORG"
                 return
@@ -175,6 +187,50 @@ class _Mps:
         self._drop_comment(fields)
         for row, value in self._pairs(fields[1:], finite=True):
             draft.entries.append(row, column, value, self._line)
+
+    def _set_marker(self, marker: str, first_word: str) -> None:
+        width = len(self._draft.columns)
+        if marker == "SOSORG" and not self._marked_set:
+            self._marked_set = 2 if first_word == "S2" else 1, width
+        elif marker == "SOSEND" and self._marked_set:
+            (kind, first), self._marked_set = self._marked_set, None
+            self._draft.sets.append((kind, [(column, column) for column in range(first, width)]))
+        else:
+            raise self._fault(f"the SOS marker {quoted(marker)} is out of place")
+
+    def _column(self, name: str) -> int:
+        if name not in self._draft.columns:
+            raise self._fault(f"unknown column {quoted(name)}")
+        return self._draft.columns[name]
+
+    def _set(self, fields: list[str]) -> None:
+        """A head such as ``S2 name``, or a member: perhaps the set's name, a column, a weight."""
+        sets, columns = self._draft.sets, self._draft.columns
+        if len(fields) == 1 and fields[0] not in columns:
+            fields = fields[0].rsplit(":", 1)
+        has_weight = len(fields) > 1 and is_number(fields[-1])
+        is_member = bool(sets) and has_weight and len(fields) < 4 and fields[-2] in columns
+        if fields[0].upper() in ("S1", "S2") and not is_member:
+            sets.append((int(fields[0][1]), []))
+        elif (
+            not sets
+            or len(fields) > 2 + has_weight
+            or (re.fullmatch("S[0-9]", fields[0]) and not is_member)
+        ):
+            raise self._fault(
+                f"expected an SOS set, S1 or S2, or its member: {quoted(' '.join(fields))}"
+            )
+        else:
+            weight = number(fields.pop(), self._line) if has_weight else len(sets[-1][1])
+            sets[-1][1].append((self._column(fields[-1]), weight))
+
+    def _indicator(self, fields: list[str]) -> None:
+        if len(fields) != 4 or fields[0].upper() != "IF":
+            raise self._fault(
+                f"expected IF, a row, a column and 0 or 1: {quoted(' '.join(fields))}"
+            )
+        ((row, value),) = self._pairs([fields[1], fields[3]], finite=True)
+        self._draft.indicators.append((row, self._column(fields[2]), value))
 
     def _in_one_set(self, name: str) -> None:
         if self._draft.set_names.setdefault(self._section, name) != name:
@@ -189,8 +245,8 @@ class _Mps:
 
     def _bound(self, fields: list[str]) -> None:
         kind, draft = fields[0].upper(), self._draft
-        if kind in ("SC", "SI"):
-            raise unsupported(self._line, "semi-continuous variables")
+        if kind in ("SC", "SI") and not is_number(fields[-1]):
+            fields.append("inf")
         if kind not in BOUND_KINDS:
             raise self._fault(f"unknown bound type {quoted(fields[0])}")
         if len(fields) > 4 and fields[4].startswith("$"):
@@ -213,5 +269,6 @@ class _Mps:
     def _refuse_appendix(self, lines: Iterator[tuple[int, str]]) -> None:
         """Some writers put the quadratic part after ENDATA."""
         for count, line in lines:
-            if what := _REFUSED.get(line.partition(" ")[0].upper()):
+            word = line.partition(" ")[0].upper()
+            if what := _REFUSED.get(word) or (word in _CONDITIONS and f"{word} after ENDATA"):
                 raise unsupported(count, what)

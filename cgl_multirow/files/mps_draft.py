@@ -13,7 +13,7 @@ from cgl_multirow.files.draft import Draft
 from cgl_multirow.files.habits import Habits
 from cgl_multirow.files.text import LineError, quoted
 
-BOUND_KINDS, WITH_VALUE = ("UP", "LO", "FX", "UI", "LI", "BV", "FR", "MI", "PL"), 5
+BOUND_KINDS, WITH_VALUE = ("UP", "LO", "FX", "UI", "LI", "SC", "SI", "BV", "FR", "MI", "PL"), 7
 
 
 class MpsDraft(Draft):
@@ -58,6 +58,10 @@ class MpsDraft(Draft):
         kept = ~is_free
         sides = _row_bounds(kinds[kept], side[kept], extent[kept])
         self._state_bounds()
+        if any(is_free[row] for row, _, _ in self.indicators):
+            raise LineError(line, "an N row cannot have an indicator")
+        place = np.cumsum(kept) - 1
+        self.indicators = [(place[row], *others) for row, *others in self.indicators]  # type: ignore[misc]
         names = list(compress(self.rows, kept.tolist()))
         return self.model(cost, matrix[kept], sides, names)
 
@@ -88,16 +92,18 @@ class MpsDraft(Draft):
         def of(*names: str) -> Flags:
             return np.isin(kinds, [BOUND_KINDS.index(name) for name in names])
 
-        bounds = self.bounds
+        bounds, is_semi = self.bounds, of("SC", "SI")
+        values = np.where(is_semi & (values == 0), np.inf, values)
+        self.semi_continuous.update(columns[is_semi].tolist())
         for table, chosen in (
             (bounds.lower, of("LO", "LI", "FX")),
-            (bounds.upper, of("UP", "UI", "FX")),
+            (bounds.upper, of("UP", "UI", "FX", "SC", "SI")),
         ):
             table.extend(columns[chosen], values[chosen], lines[chosen])
         bounds.free_below.update(columns[of("FR", "MI")].tolist())
         # By an old convention, a marked integer with no bound is binary.
         bounds.binary.update(columns[of("BV")].tolist(), self.integer.difference(columns.tolist()))
-        self.integer.update(columns[of("UI", "LI")].tolist())
+        self.integer.update(columns[of("UI", "LI", "SI")].tolist())
         if self.unlisted:
             more = f", nor are {len(self.unlisted) - 1} more" * (len(self.unlisted) > 1)
             problem = f"{self.unlisted[0]} has a bound but is not under COLUMNS{more}"

@@ -42,6 +42,9 @@ def _with_constant_restored(model: Model) -> Model:
         or model.col_name(last) != CONSTANT_COLUMN
         or not is_fixed
         or model.matrix[:, last].nnz
+        or last in (j for each in model.sos for j in each.columns)
+        or last in (each.column for each in model.indicators)
+        or (model.semi_continuous is not None and model.semi_continuous[last])
     ):
         return model
     return replace(

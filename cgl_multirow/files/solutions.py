@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.conditions import relaxed
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import value_at
@@ -19,9 +20,15 @@ _CONSTANTS = ("Constant", "ONE_VAR_CONSTANT", CONSTANT_COLUMN)
 
 def read_solution(path: str | os.PathLike[str], model: Model) -> Floats:
     """The values in the model's column order. One that is left out is as near 0 as it may be."""
+    x, bare = listed_values(path, model), relaxed(model)
+    return np.where(np.isnan(x), np.clip(0.0, bare.col_lower, bare.col_upper), x)
+
+
+def listed_values(path: str | os.PathLike[str], model: Model) -> Floats:
+    """With NaN for those left out."""
     width = len(model.objective)
     columns = {model.col_name(column).strip(): column for column in range(width)}
-    x, listed = np.clip(0.0, model.col_lower, model.col_upper), set()
+    x = np.full(width, np.nan)
     with naming(path):
         lines = [(count, line.strip()) for count, line in TextFile(path).lines() if line.strip()]
         if not lines:
@@ -33,9 +40,8 @@ def read_solution(path: str | os.PathLike[str], model: Model) -> Floats:
             shown = f"number {name + 1}" if isinstance(name, int) else quoted(name)
             if not 0 <= column < width:
                 raise LineError(count, f"the model has no variable {shown}")
-            if column in listed:
+            if not np.isnan(x[column]):
                 raise LineError(count, f"variable {shown} is listed twice")
-            listed.add(column)
             x[column] = number(value, count, finite=True)
     return x
 

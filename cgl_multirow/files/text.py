@@ -55,6 +55,10 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
 def number(text: str, line: int | None, finite: bool = False) -> float:
     if not _NUMBER.fullmatch(text):
         hint = " (write decimals with a point)" if "," in text else ""

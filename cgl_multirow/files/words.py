@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.compiler import compiler
 from cgl_multirow.core.jit import inline_kernel, kernel
 from cgl_multirow.files.bulk import numbers, require
 
@@ -21,6 +22,8 @@ def texts_at(block: str, starts: Ints, ends: Ints) -> list[str]:
 
 def numbers_at(block: str, letters: Ints, starts: Ints, ends: Ints) -> Floats:
     """Each is the float nearest to its word, exactly as Python reads it."""
+    if compiler.is_needed():
+        return numbers(texts_at(block, starts, ends))
     values = _decimals(letters, starts, ends)
     others = np.isnan(values)
     values[others] = numbers(texts_at(block, starts[others], ends[others]))
@@ -80,6 +83,8 @@ class Names:
         self._count = 0
 
     def at(self, block: str, letters: Ints, starts: Ints, ends: Ints) -> Ints:
+        if compiler.is_needed():
+            return np.array([self._numbers[name] for name in texts_at(block, starts, ends)], int)
         require(len(letters) < _MOST_POOL)
         names, size = self._count + len(starts), self._used + len(letters)
         if 2 * names >= len(self._slots) or size > len(self._pool):

@@ -12,6 +12,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from cgl_multirow.core.conditions import semi_mask
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import INFINITE, Model
 from cgl_multirow.files.atomic import check_target, replacing
@@ -23,6 +26,7 @@ _LONGEST_NAME = 90  # CBC's LP reader gives up on all names if one is over 100
 _LP_BRACKETS = str.maketrans("[]", "()")
 _LP_WORDS = {*SECTION_WORDS, "free", "subject", "such"}
 _MPS_WORDS = {"name", "objsense", "qsection", "qcmatrix", "csection", "rhs", "bnd", "marker"}
+_MPS_WORDS |= {"sos", "sets", "indicators"}
 _TERMS_PER_LINE = 4
 
 
@@ -80,15 +84,18 @@ def _exact(value: float) -> str:
     return repr(float(value) + 0.0) if math.isfinite(value) else f"{math.copysign(1e30, value):g}"
 
 
-def _mps_rows(lower: float, upper: float) -> list[tuple[str, float, float]]:
+def _mps_rows(
+    lower: float, upper: float, has_indicator: bool = False
+) -> list[tuple[str, float, float]]:
     """Kind, side and range. Readers find the far side by a sum, and where no sum gives it exactly,
-    there are two rows."""
+    there are two rows. So there are under an indicator, which takes no range."""
     if lower == upper or lower == -math.inf:
         return [("E" if lower == upper else "L", upper, 0.0)]
     if upper == math.inf:
         return [("G", lower, 0.0)]
     near = upper - lower
-    for extent in (near, math.nextafter(near, 0), math.nextafter(near, math.inf)):
+    extents = near, math.nextafter(near, 0), math.nextafter(near, math.inf)
+    for extent in () if has_indicator else extents:
         if extent < INFINITE and lower + extent == upper:
             return [("G", lower, extent)]
         if extent < INFINITE and upper - extent == lower:
@@ -98,11 +105,12 @@ def _mps_rows(lower: float, upper: float) -> list[tuple[str, float, float]]:
 
 def _mps_lines(model: Model) -> Iterator[str]:
     columns, rows, objective = _names(model, _mps_name)
-    taken, lines = {*rows, objective}, []
+    taken, optional = {*rows, objective}, {each.row for each in model.indicators}
+    lines: list[list[tuple[str, str, float, float]]] = []
     for name, lower, upper in zip(
         rows, *map(list, (model.row_lower, model.row_upper)), strict=True
     ):
-        (kind, side, extent), *more = _mps_rows(float(lower), float(upper))
+        (kind, side, extent), *more = _mps_rows(float(lower), float(upper), len(lines) in optional)
         lines.append([(name, kind, side, extent)])
         for other in more:
             taken.add(name := unused_name(f"{name}_upper", taken))
@@ -133,14 +141,29 @@ def _mps_lines(model: Model) -> Iterator[str]:
         yield "RANGES"
         yield from (f" RNG {name} {_exact(size)}" for name, size in ranged)
     yield "BOUNDS"
-    for name, lower, upper, integer in zip(
-        columns, model.col_lower, model.col_upper, model.integer, strict=True
+    is_semi, switches = semi_mask(model), {columns[each.column] for each in model.indicators}
+    for name, lower, upper, integer, semi in zip(
+        columns, model.col_lower, model.col_upper, model.integer, is_semi, strict=True
     ):
         if lower == -math.inf and upper == math.inf:
             yield f" FR BND {name}"
+        elif name in switches and (lower, upper) == (0, 1):  # SCIP takes no other as an indicator
+            yield f" BV BND {name}"
         elif lower != 0 or upper < math.inf or integer:  # readers differ on the defaults
             yield f" LO BND {name} {_exact(lower)}" if lower > -math.inf else f" MI BND {name}"
-            yield f" UP BND {name} {_exact(upper)}" if upper < math.inf else f" PL BND {name}"
+            if semi and upper == 0 and lower > 0:  # an SC bound of 0 is read as none
+                yield f" SC BND {name} {_exact(lower / 2)}"
+            elif semi and not lower <= 0 <= upper:
+                yield f" SC BND {name} {_exact(upper)}"
+            else:
+                yield f" UP BND {name} {_exact(upper)}" if upper < math.inf else f" PL BND {name}"
+    yield from ["SOS"] * bool(model.sos)
+    for count, (order, members) in enumerate(model.sos, start=1):
+        yield f" S{order} set{count}"
+        yield from (f"    {columns[j]} {weight}" for weight, j in enumerate(members, start=1))
+    yield from ["INDICATORS"] * bool(model.indicators)
+    for i, j, value in model.indicators:
+        yield from (f" IF {row} {columns[j]} {value}" for row, *_ in lines[i])
     yield "ENDATA"
 
 
@@ -162,14 +185,15 @@ def _lp_lines(model: Model) -> Iterator[str]:
     yield f" {objective}: {_lp_sum(costs, columns + constant)}"
     yield "Subject To"
     matrix, taken = model.matrix, {*rows, objective}
+    condition = {i: f"{columns[j]} = {value} -> " for i, j, value in model.indicators}
     for i, name in enumerate(rows):
         entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
         terms = _lp_sum(matrix.data[entries], (columns[j] for j in matrix.indices[entries]))
-        terms = terms or f"0 {columns[0]}"
+        terms = condition.get(i, "") + (terms or f"0 {columns[0]}")
         lower, upper = model.row_lower[i], model.row_upper[i]
         if lower > -math.inf:
             yield f" {name}: {terms} {'=' if lower == upper else '>='} {_exact(lower)}"
-            if not lower < upper < math.inf:
+            if upper in (lower, math.inf):
                 continue
             name = unused_name(f"{name}_upper", taken)  # the readers share no ranged row
             taken.add(name)
@@ -186,4 +210,11 @@ def _lp_lines(model: Model) -> Iterator[str]:
     if model.integer.any():
         yield "Generals"
         yield from (f" {name}" for name, flag in zip(columns, model.integer, strict=True) if flag)
+    if model.semi_continuous is not None:
+        yield "Semi-Continuous"
+        yield from (f" {columns[j]}" for j in np.flatnonzero(model.semi_continuous))
+    yield from ["SOS"] * bool(model.sos)
+    for count, (order, members) in enumerate(model.sos, start=1):
+        yield f" {unused_name(f'set{count}', taken)}: S{order}::"
+        yield from (f"  {columns[j]}:{weight}" for weight, j in enumerate(members, start=1))
     yield "End"

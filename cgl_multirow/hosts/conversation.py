@@ -22,6 +22,7 @@ from scipy import sparse
 
 from cgl_multirow.core.arrays import Ints
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.compiler import can_start_python
 from cgl_multirow.core.errors import SolverError
 from cgl_multirow.core.model import Model
 from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search, Separator
@@ -47,10 +48,6 @@ class Solver(NamedTuple):
     """The seconds that a process gets to stop by itself."""
     stops_on_signal: bool = False
     """It holds the interpreter lock, so no message reaches it."""
-
-
-def can_start_python() -> bool:
-    return bool(sys.executable) and not getattr(sys, "frozen", False)
 
 
 def problem_of(model: Model) -> Problem:
@@ -80,7 +77,7 @@ def converse(
     if clock.stop:
         return Search(clock.stop, None, None, None, 0)
     is_apart = len(problem.matrix[0]) >= LARGE if is_apart is None else is_apart
-    if (is_apart or request.may_crash) and can_start_python():
+    if (is_apart or request.may_crash or request.write_log) and can_start_python():
         with contextlib.suppress(_NoProcessError):
             return _converse(solver, problem, request, clock, is_apart=True)
     return _converse(solver, problem, request, clock, is_apart=False)
@@ -95,7 +92,7 @@ def _converse(
 ) -> Search:
     job = Job(
         problem,
-        replace(request, separator=None, watch=None, on_progress=None),
+        replace(request, separator=None, watch=None, on_progress=None, write_log=None),
         time.time() + clock.remaining,
         is_followed=is_apart or bool(request.watch or request.on_progress),
         is_watched=bool(request.watch),
@@ -141,8 +138,7 @@ class _Conversation:
             self._answer(*content)
         elif kind == "log":
             self._last_line = content[0].strip()[:200] or self._last_line
-            if self._request.log:
-                print(content[0], end="", flush=True)
+            self._request.show(content[0])
         elif kind == "failure":
             raise SolverError(f"{self._title} failed ({content[0]})")
         elif kind == "never came" and not self._stop:

@@ -1,6 +1,7 @@
 """HiGHS: a second opinion on CLP's verdicts, and a MIP solver."""
 
 import threading
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
@@ -9,12 +10,14 @@ import numpy as np
 
 from cgl_multirow.core.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model
 from cgl_multirow.hosts import highs_search
 from cgl_multirow.hosts.clp import Outcome
 from cgl_multirow.hosts.conversation import POLL_SECONDS, Solver, converse, problem_of
 from cgl_multirow.hosts.highs_search import Status
 from cgl_multirow.hosts.request import Request, Search
+from cgl_multirow.hosts.settings import unknown_setting
 
 _LP_OUTCOMES: dict[Any, Outcome] = {
     Status.kOptimal: "optimal",
@@ -25,6 +28,16 @@ _LP_OUTCOMES: dict[Any, Outcome] = {
 
 def search(model: Model, request: Request, clock: Clock) -> Search:
     return converse(Solver("HiGHS", highs_search.__name__), problem_of(model), request, clock)
+
+
+def check_settings(settings: Mapping[str, str]) -> None:
+    highs, fine = highspy.Highs(), highspy.HighsStatus.kOk
+    for name, value in settings.items():
+        highs.setOptionValue("output_flag", False)
+        if highs.getOptionType(name)[0] != fine:
+            raise unknown_setting("HiGHS", name, dir(highspy.HighsOptions))
+        if highs.setOptionValue(name, value) != fine:
+            raise InputError(f"HiGHS refuses the value {value!r} for its option {name}")
 
 
 def solve_lp(model: Model, clock: Clock, **options: Any) -> tuple[Outcome, Any]:
@@ -56,11 +69,9 @@ def lp_optimum(model: Model, clock: Clock, tolerance: float = 1e-7) -> Floats | 
     return np.array(highs.getSolution().col_value) if outcome == "optimal" else None
 
 
-def lp_duals(model: Model) -> tuple[Floats, Floats] | None:
-    """Of the rows and the columns: the objective's change for each unit that a side moves."""
-    outcome, highs = solve_lp(model, Clock())
-    found = highs.getSolution()
-    return (np.array(found.row_dual), np.array(found.col_dual)) if outcome == "optimal" else None
+def lp_duals(model: Model, clock: Clock) -> Floats | None:
+    outcome, highs = solve_lp(model, clock)
+    return np.array(highs.getSolution().row_dual) if outcome == "optimal" else None
 
 
 def basis_of(highs: Any) -> Ints:

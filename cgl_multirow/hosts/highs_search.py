@@ -56,7 +56,7 @@ def _options_for(request: Request) -> dict[str, Any]:
         options["mip_feasibility_tolerance"] = request.tolerance
     if request.node_limit is not None:
         options["mip_max_nodes"] = request.node_limit + 1
-    return options
+    return options | dict(request.settings)
 
 
 def run(job: Job, caller: Caller) -> Search:

@@ -1,8 +1,8 @@
 """What a solver is asked to do, and what it answers. The same for CBC, SCIP and HiGHS."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from cgl_multirow.core.arrays import Floats, Ints
@@ -68,7 +68,11 @@ class Request:
     absolute_gap: float = 0.0
     threads: int = 1
     log: bool = False
-    """Print the solver's own log on the standard output."""
+    """Show the solver's own log."""
+    write_log: Callable[[str], object] | None = None
+    """In place of the standard output."""
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """The user's, by the solver's own names. They override ours."""
     node_limit: int | None = None
     """Of nodes below the root, so 0 solves the root alone."""
     start: Floats | None = None
@@ -80,6 +84,12 @@ class Request:
     """How near to an integer an integer must be, if nearer than the solver asks by itself."""
     may_crash: bool = False
     """Run in a process of its own, however small the model."""
+
+    def show(self, text: str) -> None:
+        if self.log and self.write_log:
+            self.write_log(text)
+        elif self.log:
+            print(text, end="", flush=True)
 
     def allowed_gap(self, objective: float) -> float:
         return max(self.absolute_gap, self.gap * abs(objective + self.constant))

@@ -57,6 +57,12 @@ def loaded(problem: Problem) -> tuple[Any, list[Any]]:
     return scip, variables
 
 
+def set_from_text(scip: Any, name: str, text: str) -> None:
+    kind = type(scip.getParam(name))
+    flags = {"true": True, "1": True, "false": False, "0": False}
+    scip.setParam(name, flags[text.lower()] if kind is bool else kind(text))
+
+
 def _set_up(scip: Any, variables: list[Any], request: Request) -> None:
     scip.setParam("misc/catchctrlc", False)  # its own handler prints, and hides the press from us
     scip.setParams({"limits/gap": request.gap, "limits/absgap": request.absolute_gap})
@@ -69,6 +75,8 @@ def _set_up(scip: Any, variables: list[Any], request: Request) -> None:
         scip.setParam("limits/totalnodes", request.node_limit + 1)
     if request.node_limit == 0:
         scip.setParam("presolving/maxrestarts", 0)
+    for name, text in request.settings.items():
+        set_from_text(scip, name, text)
     if request.start is not None:
         start = scip.createSol()
         for variable, value in zip(variables, request.start.tolist(), strict=True):

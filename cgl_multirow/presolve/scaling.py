@@ -10,11 +10,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints, by_row
 from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.cuts import Cuts
-from cgl_multirow.core.jit import kernel
 from cgl_multirow.core.model import INFINITE, Model
 from cgl_multirow.core.safe_scales import safely_scaled
 
@@ -168,46 +168,30 @@ def _fitted_exponents(model: Model) -> tuple[Floats, Floats]:
     return exponents[:height], exponents[height:unit]
 
 
-@kernel
 def _fit(first: Ints, second: Ints, size: Floats, is_bound: Flags, unit: int) -> Floats:
-    exponents, weight = np.zeros(unit + 1), np.ones(len(size))
+    """Not a kernel, since a solve needs it before any is compiled."""
+    entries = np.ones(2 * len(size)), np.column_stack([first, second]).ravel()
+    ends = sparse.csr_matrix((*entries, np.arange(0, 2 * len(size) + 1, 2)), (len(size), unit + 1))
+    ends, exponents, weight = ends[:, :unit], np.zeros(unit), np.ones(len(size))
     for _ in range(_REFITS):
-        _least_squares(first, second, size, weight, exponents)
-        for k in range(len(size)):
-            misfit = (size[k] + exponents[first[k]] + exponents[second[k]]) / _OUTLIER
-            is_large_quantity = second[k] == unit and (misfit < 0) == is_bound[k]
-            weight[k] = (_LARGE_WEIGHT if is_large_quantity else 1.0) / np.sqrt(1.0 + misfit**2)
+        exponents += _least_squares(ends, size + ends @ exponents, weight)
+        misfit = (size + ends @ exponents) / _OUTLIER
+        is_large_quantity = (second == unit) & ((misfit < 0) == is_bound)
+        weight = np.where(is_large_quantity, _LARGE_WEIGHT, 1.0) / np.sqrt(1.0 + misfit**2)
     return exponents
 
 
-@kernel
-def _least_squares(first: Ints, second: Ints, size: Floats, weight: Floats, x: Floats) -> None:
-    """Conjugate gradients on the normal equations, in place. The last unknown stays 0."""
-    count = len(x)
-    residual, diagonal = np.zeros(count), np.full(count, _INERTIA)
-    for k in range(len(size)):
-        pull = weight[k] * (size[k] + x[first[k]] + x[second[k]])
-        for end in (first[k], second[k]):
-            residual[end] -= pull
-            diagonal[end] += weight[k]
-    direction, image, last = np.zeros(count), np.zeros(count), 1.0
+def _least_squares(ends: sparse.csr_matrix, misfit: Floats, weight: Floats) -> Floats:
+    """The step that lessens the misfit most, by conjugate gradients on the normal equations."""
+    across, last = ends.T, 1.0
+    residual, diagonal = -(across @ (weight * misfit)), _INERTIA + across @ weight
+    step, direction = np.zeros((2, len(residual)))
     for _ in range(_STEPS):
-        current, largest = 0.0, 0.0
-        for i in range(count - 1):
-            current += residual[i] ** 2 / diagonal[i]
-            largest = max(largest, abs(residual[i]) / diagonal[i])
-        if largest < _SETTLED:
-            return
-        for i in range(count - 1):
-            direction[i] = residual[i] / diagonal[i] + current / last * direction[i]
-            image[i] = _INERTIA * direction[i]
-        for k in range(len(size)):
-            pull = weight[k] * (direction[first[k]] + direction[second[k]])
-            image[first[k]] += pull
-            image[second[k]] += pull
-        curvature, last = 0.0, current
-        for i in range(count - 1):
-            curvature += direction[i] * image[i]
-        for i in range(count - 1):
-            x[i] += current / curvature * direction[i]
-            residual[i] -= current / curvature * image[i]
+        if np.abs(guess := residual / diagonal).max() < _SETTLED:
+            break
+        current = residual @ guess
+        direction, last = guess + current / last * direction, current
+        image = _INERTIA * direction + across @ (weight * (ends @ direction))
+        length = current / (direction @ image)
+        step, residual = step + length * direction, residual - length * image
+    return step

@@ -8,19 +8,21 @@ from typing import Any
 from cgl_multirow.core import arguments as checks
 from cgl_multirow.core.arrays import Ints
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.compiler import compiler
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InfeasibleError, InputError, UnboundedError
 from cgl_multirow.core.model import Model
-from cgl_multirow.cutloop.options import PRESETS, Options, options_for
+from cgl_multirow.cutloop.options import OVERRIDES, PRESETS, Options, options_for
 from cgl_multirow.cutloop.parameters import StrongParameters
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
 from cgl_multirow.solveloop.gate import GateParameters
-from cgl_multirow.solveloop.statistics import Statistics, guarded
+from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import longest_cut
 
 PLACES = ("callback", "before", "both")
+ARGUMENTS = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", *OVERRIDES)
 
 # The automatic preset. A run's effort grows with the number of fractional variables, which tells
 # a root that is wide open from one that the solver has nearly closed.
@@ -55,6 +57,7 @@ class CutCallback:
         gate: bool = True,
         **overrides: Any,
     ) -> None:
+        checks.check_names(overrides, ARGUMENTS)
         self._is_auto = checks.check_choice("preset", preset, ["auto", *PRESETS]) == "auto"
         given = {name: value for name, value in overrides.items() if value is not None}
         preset, defaults = ("strong", _AUTOMATIC) if self._is_auto else (preset, {})
@@ -103,7 +106,7 @@ class CutCallback:
 
     def begin(self, model: Model) -> Cuts | None:
         """The cuts to add before the solve, if any are wanted."""
-        if self.where == "callback":
+        if self.where == "callback" or self._lacks_kernels():
             return None
         return self._cuts_of(self._guarded(lambda: (model, None)))
 
@@ -114,7 +117,7 @@ class CutCallback:
         self.statistics.calls += 1
         if self._calls == 1:
             self._first_value = read_value()
-        if self._calls < self.next_call:
+        if self._calls < self.next_call or self._lacks_kernels():
             return None
         result = self._guarded(read_lp)
         if self._is_auto and self.next_call < math.inf:
@@ -123,6 +126,14 @@ class CutCallback:
         elif self._options.preset == "strong":
             self.next_call = math.inf
         return self._cuts_of(result)
+
+    def _lacks_kernels(self) -> bool:
+        """No solver is held for the compiler."""
+        if is_lacking := compiler.is_running():
+            self.statistics.decision = STILL_COMPILING
+        elif self.statistics.decision == STILL_COMPILING:
+            self.statistics.decision = "added the cuts once the kernels were compiled"
+        return is_lacking
 
     def _plan(self, paid: bool) -> None:
         """Come back while runs pay. In the tree, calls that do not pay grow rare."""

@@ -78,6 +78,7 @@ class CrossCheck:
             start=prepared.start_from(self.reports.x),
             presolve=request.presolve and risks.may_presolve(solver, prepared.model),
             may_crash=prepared.may_crawl,
+            settings=request.settings if solver == self.solver else {},
             tolerance=strict if prepared.has_big_m else None,
             on_progress=request.on_progress and partial(self._show, unit),
             constant=max(-_LARGEST, min(request.constant * unit, _LARGEST)),
@@ -228,7 +229,7 @@ class CrossCheck:
         request = self._request_for(solver, prepared)
         request = replace(request, may_crash=request.may_crash or attempt.in_digits)
         if attempt.is_last_resort:
-            request = replace(request, presolve=False, tolerance=_STRICTEST)
+            request = replace(request, presolve=False, tolerance=_STRICTEST, settings={})
         with self._noting_failure():
             self.record(solver, engine(solver)(prepared.model, request, clock), prepared)
             self._in_digits += self.reports.made[-1:] * attempt.in_digits

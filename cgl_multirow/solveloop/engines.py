@@ -1,7 +1,8 @@
 """The solvers by name."""
 
 import importlib.util
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
 
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import Model
@@ -24,6 +25,11 @@ def engine(solver: str) -> Engine:
     return highs.search
 
 
+def check_settings(solver: str, settings: Mapping[str, str]) -> None:
+    if settings and can_be_watched(solver):
+        sys.modules[engine(solver).__module__].check_settings(settings)
+
+
 def can_be_watched(solver: str) -> bool:
     return engine(solver) is not cylp_search.search
 
@@ -38,6 +44,7 @@ def shortcomings(solver: str, request: Request) -> list[str]:
         f"{alone} takes no start: it is only kept as a solution.": (
             is_cylp and request.start is not None
         ),
+        f"{alone} takes no options.": is_cylp and bool(request.settings),
         f"{alone} cannot switch its presolve off.": is_cylp and not request.presolve,
     }
     return [text for text, is_asked in unmet.items() if is_asked]

@@ -8,11 +8,12 @@ import math
 from dataclasses import dataclass
 
 from cgl_multirow.core.clock import Clock, now, off_the_clock
+from cgl_multirow.core.compiler import compiler
 from cgl_multirow.core.errors import InfeasibleError, UnboundedError
 from cgl_multirow.core.model import Model
-from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.hosts.request import Progress
-from cgl_multirow.solveloop.statistics import Statistics, guarded
+from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import Trial, run_trial
 
 
@@ -88,6 +89,7 @@ class Gate:
         self._comparison, self._has_seen_enough = "", False
         self._trials, self._is_taking_over = 0, False
         self._restarts: list[str] = []
+        self._lacks_kernels = self._began_cold = compiler.is_running()
 
     @property
     def _seconds(self) -> float:
@@ -130,6 +132,8 @@ class Gate:
             return self._restarts[-1]
         if self._statistics.error:
             return "stood aside, since its trial failed"
+        if self._lacks_kernels:
+            return STILL_COMPILING
         if not self._has_seen_enough and self._seconds > self._parameters.first_trial:
             return "stood aside, since the solver did not leave its root"
         if not self._statistics.separations:
@@ -140,7 +144,10 @@ class Gate:
 
     @property
     def _has_time_for_trial(self) -> bool:
-        return self._seconds >= self._next_trial and self._statistics.seconds < self._budget
+        is_due = self._seconds >= self._next_trial and self._statistics.seconds < self._budget
+        if is_due and self._lacks_kernels:
+            self._lacks_kernels = compiler.is_running()
+        return is_due and not self._lacks_kernels
 
     def _pays(self, progress: Progress) -> bool:
         """A trial that falls short may pay later, against a trial incumbent."""
@@ -180,7 +187,7 @@ class Gate:
         if seconds < parameters.second_trial and _only_counts(self._model):
             self._next_trial = next_trial
             return
-        with off_the_clock():
+        with contextlib.nullcontext() if self._began_cold else off_the_clock():
             load_kernels()
         left = min(self._clock.remaining, self._budget - self._statistics.seconds)
         hopeful = min(left, max(parameters.least_hopeful, parameters.hopeful_share * seconds))

@@ -6,10 +6,13 @@ import numpy as np
 
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.compiler import compiler
 from cgl_multirow.core.costs import grain_of
+from cgl_multirow.core.jit import interpreted
 from cgl_multirow.core.model import Model, with_cutoff
 from cgl_multirow.core.points import holds_once_rounded, largest_violation, rounded, value_at
 from cgl_multirow.hosts.completion import completed
+from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
 from cgl_multirow.presolve.propagation import integral_bounds
@@ -39,9 +42,12 @@ class Prepared:
         model = replace(original, col_lower=lower, col_upper=upper)
         self.scaling = scaling_for(model)
         self.is_unusual = self.scaling.changes_matrix or risks.has_big_m(model)
-        if not clock.stop and risks.has_big_m(scaled(model, self.scaling)):
+        is_cold = self.is_unusual and compiler.is_running()
+        can_tighten = not clock.stop and not (is_cold and model.matrix.nnz >= LARGE)
+        if can_tighten and risks.has_big_m(scaled(model, self.scaling)):
             capped = None if cutoff is None else with_cutoff(model, cutoff)
-            model = with_tight_coefficients(model, _LOOSE, capped)
+            with interpreted(is_cold):
+                model = with_tight_coefficients(model, _LOOSE, capped)
             self.scaling = scaling_for(model)
         self.model = scaled(model, self.scaling)
         terms = risks.largest_terms(model, self.model)

@@ -46,8 +46,7 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
             if found.status != TAKEN_OVER or clock.stop:
                 return
             trial = _accepted(gate, cross_check)
-            if first.log:
-                print(f"cgl-multirow {gate.decision}", flush=True)
+            first.show(f"cgl-multirow {gate.decision}\n")
             request = _restart(cross_check, first, trial, gate.turns_down)
     finally:
         callback.statistics.decision = gate.decision

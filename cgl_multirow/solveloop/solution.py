@@ -1,11 +1,16 @@
 """What ``solve`` returns."""
 
 import math
+import os
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model
+from cgl_multirow.files.solutions import write_solution
+from cgl_multirow.solveloop.duals import duals_at
 from cgl_multirow.solveloop.statistics import Statistics
 
 
@@ -43,3 +48,23 @@ class Solution:
         if self.x is None or self._model is None:
             return {}
         return {self._model.col_name(j): value + 0.0 for j, value in enumerate(self.x.tolist())}
+
+    @property
+    def duals(self) -> Floats | None:
+        """Of each row, with the integers fixed. An LP is solved when they are first asked for."""
+        return self._duals[0] if self._duals else None
+
+    @property
+    def reduced_costs(self) -> Floats | None:
+        return self._duals[1] if self._duals else None
+
+    @cached_property
+    def _duals(self) -> tuple[Floats, Floats] | None:
+        is_known = self.x is not None and self._model is not None
+        return duals_at(self._model, self.x, Clock()) if is_known else None  # type: ignore[arg-type]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save the values by name, in MIPLIB's format."""
+        if self.x is None or self._model is None:
+            raise InputError(f"there is no solution to write: the status is {self.status}")
+        write_solution(path, self._model, self.x)

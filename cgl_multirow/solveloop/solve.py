@@ -1,8 +1,9 @@
 """Solve a model with CBC, SCIP or HiGHS, with or without the cuts."""
 
+import inspect
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,19 +11,27 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.core import arguments as checks
+from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.compiler import compiler
+from cgl_multirow.core.conditions import broken_set, decided_by
 from cgl_multirow.core.costs import with_held_columns_fixed, without_constant
-from cgl_multirow.core.errors import InfeasibleError, InputError, warn_and_go_on
+from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError, warn_and_go_on
+from cgl_multirow.core.jit import interpreted
 from cgl_multirow.core.model import Model, minimising
-from cgl_multirow.core.points import value_at
-from cgl_multirow.cutloop.example import load_kernels
+from cgl_multirow.core.points import holds_once_rounded, value_at
 from cgl_multirow.cutloop.first_lp import as_model
+from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.hosts.request import NO_NODE_LIMIT, Progress, Request
+from cgl_multirow.hosts.settings import split_settings
 from cgl_multirow.hosts.verdicts import has_improving_ray
+from cgl_multirow.presolve.with_binaries import with_binaries
 from cgl_multirow.solveloop import start as starts
+from cgl_multirow.solveloop.callback import ARGUMENTS as PLUGIN_ARGUMENTS
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.cross_check import Answer, CrossCheck
-from cgl_multirow.solveloop.engines import SOLVERS, engine, shortcomings
+from cgl_multirow.solveloop.engines import SOLVERS, check_settings, engine, shortcomings
+from cgl_multirow.solveloop.log_file import log_writer
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.searches import search
 from cgl_multirow.solveloop.solution import Solution
@@ -30,6 +39,13 @@ from cgl_multirow.solveloop.statistics import Statistics
 
 _CUTS_SHARE_OF_TIME, _MOST_GAP = 0.5, 1e12
 _MOST_THREADS = max(2, os.cpu_count() or 1)
+_MOST_INTERPRETED = 100_000
+"""Nonzeros. Above, bounds that the conditions need are worth a wait for the compiler."""
+_COMPILING = (
+    "The solver ran without the cuts, whose kernels are being compiled in the background. "
+    "They will join a later solve, and `cgl-multirow warm` compiles them ahead."
+)
+_COMPILED_IN_TIME = "The solver began without the cuts, while their kernels were being compiled."
 
 OnProgress = Callable[[float | None, float | None, int], object]
 
@@ -43,7 +59,9 @@ def solve(
     node_limit: int | None = None,
     threads: int = 1,
     start: Any = None,
-    log: bool = False,
+    log: Any = False,
+    options: Mapping[str, Any] | None = None,
+    cancel: Any = None,
     *,
     absolute_gap: float = 0.0,
     presolve: bool = True,
@@ -52,12 +70,22 @@ def solve(
 ) -> Solution:
     """Solve a Model, a file or a CyClpSimplex, which is left unchanged. See docs/solve.md.
 
-    ``plugin`` holds arguments of ``MultiRowCutGenerator``. At a limit, or on Ctrl-C, the best
-    solution so far is returned.
+    ``plugin`` holds arguments of ``MultiRowCutGenerator``. At a limit, on Ctrl-C, or when the
+    event ``cancel`` is set, the best solution so far is returned.
     """
+    checks.check_names(plugin, ARGUMENTS)
     checks.check_choice("solver", solver, SOLVERS)
     checks.check_callback("on_progress", on_progress)
-    limit = checks.check_time_limit(time_limit)
+    if cancel is not None and not hasattr(cancel, "is_set"):
+        raise InputError(f"cancel must be a threading.Event, not {cancel!r}")
+    limits, settings = split_settings(solver, {} if options is None else options)
+    check_settings(solver, settings)
+    limit = checks.check_time_limit(limits.get("time_limit", time_limit))
+    gap, absolute_gap = limits.get("gap", gap), limits.get("absolute_gap", absolute_gap)
+    node_limit, threads = limits.get("node_limit", node_limit), limits.get("threads", threads)
+    threads = (
+        threads or 1 if "threads" in limits else threads
+    )  # 0 is a solver's word for its own choice
     if (solver != "cbc" and "where" in plugin) or (solver == "highs" and plugin.get("tree")):
         raise InputError("SCIP takes the cuts in its loop, and HiGHS before the solve, only")
     callback = CutCallback(time_limit=limit * _CUTS_SHARE_OF_TIME, **plugin)
@@ -69,16 +97,22 @@ def solve(
         absolute_gap=checks.check_gap("absolute_gap", absolute_gap),
         node_limit=nodes if nodes < NO_NODE_LIMIT else None,
         threads=min(checks.check_count("threads", threads, least=1), _MOST_THREADS),
-        log=checks.check_flag("log", log),
+        settings=settings,
         presolve=checks.check_flag("presolve", presolve),
     )
     uses_cuts = checks.check_flag("cuts", cuts)
     try:
-        model = as_model(model)
+        given = as_model(model)
     except InfeasibleError as error:  # its bounds cross
         return Solution("infeasible", notes=(f"{error}.",))
-    request = replace(request, start=None if start is None else starts.point_of(start, model))
-    return solve_with(model, solver, callback if uses_cuts else None, request, limit, on_progress)
+    request = replace(request, start=starts.point_of(start, given))
+    with log_writer(log, [model, start]) as write:
+        request = replace(request, log=bool(write or log), write_log=write)
+        plan = callback if uses_cuts else None
+        return solve_with(given, solver, plan, request, limit, on_progress, cancel)
+
+
+ARGUMENTS = (*list(inspect.signature(solve).parameters)[1:-1], *PLUGIN_ARGUMENTS)
 
 
 def solve_with(
@@ -88,26 +122,34 @@ def solve_with(
     request: Request,
     time_limit: float,
     on_progress: OnProgress | None = None,
+    cancel: Any = None,
 ) -> Solution:
     engine(solver)  # an extra is imported off the clock
     unmet = [warn_and_go_on(text, UserWarning, 3) for text in shortcomings(solver, request)]
-    clock = Clock(time_limit)
+    clock, is_cold = Clock(time_limit, cancel), callback is not None and compiler.is_running()
     with clock.catching_interrupts():
         # The gate loads the kernels for a trial, unless the solver's own timer would count that.
-        if callback and (not callback.is_gated or (solver != "cbc" and time_limit < math.inf)):
+        is_timed = solver != "cbc" and time_limit < math.inf
+        if callback and not is_cold and (not callback.is_gated or is_timed):
             load_kernels()
         if callback:
             callback.restart()
             callback.clock = clock
         clock.start()
-        bare, constant = without_constant(with_held_columns_fixed(minimising(model)))
+        with interpreted(compiler.is_needed() and model.matrix.nnz < _MOST_INTERPRETED):
+            linear = with_binaries(model)
+        bare, constant = without_constant(with_held_columns_fixed(minimising(linear)))
         in_own_terms = partial(_in_own_terms, model, constant)
         request = replace(
             request,
             constant=constant if request.gap else 0.0,
             on_progress=on_progress and partial(_show, on_progress, in_own_terms),
         )
-        answer = _answer(bare, solver, callback, request, clock)
+        answer = _answer(bare, solver, callback, request, clock, model)
+    if answer.x is not None and linear is not model:
+        answer = answer._replace(x=_checked(model, answer.x[: len(model.objective)]))
+    if callback and is_cold:
+        unmet.append(_COMPILED_IN_TIME if callback.statistics.separations else _COMPILING)
     objective = None if answer.x is None else value_at(model, answer.x)
     return Solution(
         answer.status,
@@ -122,8 +164,22 @@ def solve_with(
     )
 
 
+def _checked(model: Model, x: Floats) -> Floats:
+    """Against the conditions as the user stated them. What they hold at 0 becomes just 0."""
+    decided = decided_by(model, x)
+    if broken_set(model, x) or not holds_once_rounded(decided, x):
+        raise SolverError(f"there is no answer that can be trusted: {starts.fault_of(x, model)}")
+    tidy = np.where(decided.col_lower == decided.col_upper, decided.col_lower, x)
+    return tidy if holds_once_rounded(decided, tidy) else x
+
+
 def _answer(
-    model: Model, solver: str, callback: CutCallback | None, request: Request, clock: Clock
+    model: Model,
+    solver: str,
+    callback: CutCallback | None,
+    request: Request,
+    clock: Clock,
+    users: Model,
 ) -> Answer:
     try:
         prepared = Prepared(model, clock)
@@ -131,9 +187,10 @@ def _answer(
         return Answer("infeasible", None, math.inf, 0, [])
     notes = []
     if (given := request.start) is not None:
-        request = replace(request, start=starts.completed(given, prepared, clock))
+        padded = np.append(given, np.full(len(model.objective) - len(given), np.nan))
+        request = replace(request, start=starts.completed(padded, prepared, clock))
         if request.start is None:
-            text = f"The start was not used: {starts.fault_of(given, model)}."
+            text = f"The start was not used: {starts.fault_of(given, users)}."
             notes.append(warn_and_go_on(text, UserWarning, 3))
     if clock.stop or not has_improving_ray(prepared.model, clock):
         cross_check = CrossCheck(solver, prepared, request, clock)
@@ -142,7 +199,7 @@ def _answer(
             return answer._replace(notes=notes + answer.notes)
     # With rational data, a model whose LP is unbounded is unbounded or infeasible.
     costless = replace(model, objective=np.zeros(len(model.objective)))
-    found = _answer(costless, solver, None, replace(request, on_progress=None), clock)
+    found = _answer(costless, solver, None, replace(request, on_progress=None), clock, users)
     status = found.status if found.x is None else "unbounded"
     return Answer(status, None, -math.inf, found.nodes, notes + found.notes)
 

@@ -1,4 +1,7 @@
-"""A starting solution: read from what the user gives, completed and checked."""
+"""A starting solution: read from what the user gives, completed and checked.
+
+NaN stands for a value that is not given.
+"""
 
 import os
 from collections.abc import Mapping
@@ -8,32 +11,60 @@ import numpy as np
 
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.conditions import broken_set, decided_by, relaxed
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model, checked_vector, infeasibility
 from cgl_multirow.core.points import value_at
-from cgl_multirow.files.solutions import read_solution
+from cgl_multirow.files.solutions import listed_values
+from cgl_multirow.hosts.completion import solution_from
 from cgl_multirow.solveloop.prepare import Prepared
+from cgl_multirow.solveloop.solution import Solution
+
+_AS_IN_FILES = 1e-5
+"""The error of values that were written with few digits."""
+_SHARE_OF_TIME, _LEAST_SECONDS, _MOST_SECONDS = 0.25, 0.5, 10.0
+"""For a search for the missing values."""
 
 
-def point_of(start: Any, model: Model) -> Floats:
-    """From an array, a file or values by name. A column left out is as near 0 as it may be."""
+def point_of(start: Any, model: Model) -> Floats | None:
+    """From an array, a file, values by name, or a Solution, whose model may have been another."""
+    if start is None or (isinstance(start, Solution) and start.x is None):
+        return None
     if isinstance(start, str | os.PathLike):
-        return read_solution(start, model)
+        return listed_values(start, model)
     width = len(model.objective)
-    if isinstance(start, Mapping):
-        nearest = np.clip(0.0, model.col_lower, model.col_upper).tolist()
-        values = dict(zip(map(model.col_name, range(width)), nearest, strict=True))
-        if unknown := [name for name in start if name not in values]:
-            raise InputError(f"start names a variable that the model lacks: {unknown[0]!r}")
-        start = list((values | dict(start)).values())
-    return checked_vector("start", start, width)
+    if isinstance(start, Solution | Mapping):
+        names = list(map(model.col_name, range(width)))
+        given = start if isinstance(start, Mapping) else start.values
+        if given is start and (unknown := given.keys() - set(names)):
+            raise InputError(
+                f"start names a variable that the model lacks: {min(map(str, unknown))!r}"
+            )
+        is_alike = isinstance(start, Solution) and len(given) == width and not given.keys() & names
+        start = list(given.values()) if is_alike else [given.get(name) for name in names]
+    return checked_vector("start", start, width, may_lack=True)
+
+
+def _near_zero(x: Floats, model: Model) -> Floats:
+    return np.where(np.isnan(x), np.clip(0.0, model.col_lower, model.col_upper), x)
 
 
 def completed(x: Floats, prepared: Prepared, clock: Clock) -> Floats | None:
-    """A solution with the integer values of ``x``, if there is one."""
-    point = prepared.crush(x)
-    return prepared.solution_at(point, value_at(prepared.model, point), clock)
+    """A solution with the integer values of ``x``. Files leave zeros out, so those come first."""
+    model, point = prepared.model, prepared.crush(x)
+    filled = _near_zero(point, model)
+    if np.isnan(point[model.integer]).any() and infeasibility(model, filled, _AS_IN_FILES):
+        patient = clock.within(0.0)
+        patient.time_limit = np.clip(
+            _SHARE_OF_TIME * clock.remaining, _LEAST_SECONDS, _MOST_SECONDS
+        )
+        whole = solution_from(model, point, patient)
+        filled = filled if whole is None else whole
+    return prepared.solution_at(filled, value_at(model, filled), clock)
 
 
 def fault_of(x: Floats, model: Model) -> str:
-    return infeasibility(model, x, 1e-6) or "it does not hold once its integers are rounded"
+    filled = _near_zero(x, relaxed(model))
+    fault = broken_set(model, filled) or infeasibility(decided_by(model, filled), filled, 1e-6)
+    fault = fault or "it does not hold once its integers are rounded"
+    return f"{fault}, and no values for those left out mended that" if np.isnan(x).any() else fault

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from cgl_multirow.core.clock import now
 from cgl_multirow.core.errors import warn_and_go_on
 
+STILL_COMPILING = "stood aside, since the kernels were still being compiled"
+
 
 @dataclass
 class Statistics:

@@ -43,7 +43,7 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
         clock, grace = clock.within(clock.remaining - grace), 2 * grace
     try:
         cbc = Solver("CBC", __name__, grace, stops_on_signal=True)
-        found = converse(cbc, problem_of(model), request, clock, has_limit)
+        found = converse(cbc, problem_of(model), request, clock, has_limit or bool(clock.cancel))
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handler)  # CBC leaves its own behind

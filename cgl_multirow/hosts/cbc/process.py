@@ -8,11 +8,12 @@ import contextlib
 import ctypes
 import math
 import os
+import re
 import selectors
 import signal
-import subprocess
 import sys
 import time
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,15 +24,18 @@ from scipy import sparse
 
 from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.clock import Clock
-from cgl_multirow.core.errors import SolverError
+from cgl_multirow.core.compiler import can_start_python
+from cgl_multirow.core.errors import InputError, SolverError
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import value_at
 from cgl_multirow.hosts.cbc import worker
+from cgl_multirow.hosts.cbc.launch import Process
 from cgl_multirow.hosts.cbc.log import NO_VALUE, Log
 from cgl_multirow.hosts.clp import finite, status_of_codes
 from cgl_multirow.hosts.completion import solution_from
-from cgl_multirow.hosts.conversation import POLL_SECONDS, can_start_python
+from cgl_multirow.hosts.conversation import POLL_SECONDS
 from cgl_multirow.hosts.request import SMALL, TAKEN_OVER, Progress, Request, Search, Separator
+from cgl_multirow.hosts.settings import unknown_setting
 
 ROOT_ONLY, EVERY_NODE = -99, 1
 
@@ -43,6 +47,8 @@ _TURNED_DOWN = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
 """On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest:
 without them, unit commitment takes three times as long."""
 _ABANDONED, _UNBOUNDED = 2, 7
+_UNKNOWN_SETTING = re.compile(r"(?:No match|Short match|Multiple matches) for (\S+)")
+_WRONG_VALUE = re.compile(r".*(was provided for|is illegal for|Possible options for| has value ).*")
 
 
 @cache
@@ -64,16 +70,28 @@ def library() -> str | None:
 
 
 def search(model: Model, request: Request, clock: Clock) -> Search:
-    command = [sys.executable, "-IS", worker.__file__, str(library())]
-    pipe = subprocess.PIPE
-    # In a session of its own, it does not get the terminal's Ctrl-C: CLP would take that.
-    with subprocess.Popen(
-        command, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
-    ) as process:
-        try:
-            return _Conversation(process, model, request, clock).until_the_end()
-        finally:
-            process.kill()
+    process, is_in_order = Process.for_search(str(library())), False
+    try:
+        conversation = _Conversation(process, model, request, clock)
+        found = conversation.until_the_end()
+        is_in_order = not conversation.stop
+        return found
+    finally:
+        process.release(is_in_order)
+
+
+def check_settings(settings: Mapping[str, str]) -> None:
+    """CBC only logs a wrong one, and goes on. So it is tried on nothing, with the list of names."""
+    lines, nothing = list[str](), Model([1], [[1]], [0], [1], [0], [1], [1])
+    request = Request(log=True, write_log=lines.append, settings={"???": "", **settings})
+    with contextlib.suppress(SolverError):
+        search(nothing, request, Clock(_STUCK_SECONDS))
+    listed, _, rest = "".join(lines).partition("Full list of commands")[2].partition("userCbc")
+    if found := _UNKNOWN_SETTING.search(rest):
+        known = re.sub(r"[()]", "", re.sub(r"(?m)^.*:", "", listed)).split()
+        raise unknown_setting("CBC", found[1], known)
+    if found := _WRONG_VALUE.search(rest):
+        raise InputError(f"CBC refuses an option: {found[0].strip('<;')}")
 
 
 def switches_for(request: Request) -> dict[str, object]:
@@ -91,7 +109,7 @@ def switches_for(request: Request) -> dict[str, object]:
         switches["ratioGap"] = relative_to_the_larger(request.gap)
     if request.absolute_gap:
         switches["allowableGap"] = request.absolute_gap
-    return switches
+    return switches | dict(request.settings)
 
 
 def relative_to_the_larger(gap: float) -> float:
@@ -100,19 +118,19 @@ def relative_to_the_larger(gap: float) -> float:
 
 
 class _Conversation:
-    def __init__(self, process: Any, model: Model, request: Request, clock: Clock) -> None:
+    def __init__(self, process: Process, model: Model, request: Request, clock: Clock) -> None:
         self._process, self._model, self._request, self._clock = process, model, request, clock
-        self._input = open(process.stdin.fileno(), "wb", closefd=False)  # noqa: SIM115
+        self._input = open(process.child.stdin.fileno(), "wb", closefd=False)  # noqa: SIM115
         self._log, self._unread = Log(), b""
-        self._stop: str | None = None
+        self.stop: str | None = None
+        self._has_job = False
         self._waits_until, self._silence = math.inf, 0.0
         self._incumbent: dict[str, Any] | None = None
         self._latest_bound = -math.inf
         """For the watch alone: read in mid-search, it is void once CBC has met a limit."""
 
     def until_the_end(self) -> Search:
-        self._send(self._job())
-        process, log = self._process, self._log
+        process, log, job = self._process.child, self._log, self._job()
         with selectors.DefaultSelector() as selector:
             for stream in (process.stderr, process.stdout):
                 selector.register(stream, selectors.EVENT_READ)
@@ -127,9 +145,15 @@ class _Conversation:
                         raise SolverError(f"CBC crashed, after saying: {log.last_line[:200]}")
                     if message["kind"] == "end":
                         return self._ending(message)
-                    self._take(message)
-                if not self._stop and (stop := self._reason_to_stop(log.progress)):
-                    self._stop = stop
+                    if message["kind"] == "ready":
+                        self._send(job)
+                        self._has_job = True
+                    else:
+                        self._take(message)
+                if not self.stop and (stop := self._reason_to_stop(log.progress)):
+                    self.stop = stop
+                    if not self._has_job:
+                        return Search(stop, None, None, None, 0)
                     self._send({"kind": "stop"})
                     self._waits_until = time.monotonic() + self._grace()
                 if time.monotonic() >= self._waits_until and (found := self._without_waiting()):
@@ -166,7 +190,7 @@ class _Conversation:
                 self._waits_until = time.monotonic() + _GRACE
                 return None
         objective = None if x is None else value_at(model, x)
-        return Search(self._stop or "", x, objective, _known(progress.bound), progress.nodes)
+        return Search(self.stop or "", x, objective, _known(progress.bound), progress.nodes)
 
     def _reason_to_stop(self, progress: Progress) -> str | None:
         watch, takes_over = self._request.watch, False
@@ -199,7 +223,7 @@ class _Conversation:
             "arrays": [array.tobytes() for array in arrays],
             "integers": np.flatnonzero(model.integer).tolist(),
             "start": b"" if request.start is None else request.start[model.integer].tobytes(),
-            "switches": [word.encode() for name, to in switches for word in (f"-{name}", str(to))],
+            "switches": [w.encode() for name, to in switches for w in (f"-{name}", str(to)) if w],
             "gap": request.gap,
             "constant": request.constant,
             "absolute_gap": request.absolute_gap,
@@ -209,11 +233,10 @@ class _Conversation:
 
     def _read_log(self) -> bool:
         """False at its end."""
-        data = os.read(self._process.stderr.fileno(), 2**16)
+        data = os.read(self._process.child.stderr.fileno(), 2**16)
         *lines, self._unread = (self._unread + data).split(b"\n")
         for line in (line.decode(errors="replace") for line in lines):
-            if self._request.log:
-                print(line, flush=True)
+            self._request.show(line + "\n")
             self._log.read(line)
         return bool(data)
 
@@ -236,7 +259,7 @@ class _Conversation:
         if end["stopped"]:
             # A stop can leave CBC believing that it has finished, and then its bound is void.
             bound = end["bound"] if end["status"] and end["bound"] < end["cost"] else logged
-            return Search(self._stop or "", x, objective, _known(bound), nodes)
+            return Search(self.stop or "", x, objective, _known(bound), nodes)
         if end["status"] == _ABANDONED or (end["status"] and not limit_met):
             raise SolverError("CBC gave up on the model")
         if limit_met:  # also in a restarted search, after which CBC says "optimal"

@@ -1,4 +1,4 @@
-"""The process that runs CBC once. It is started as a script, and imports only ctypes.
+"""The process that runs CBC, in a fork for each search. As a script, it imports only ctypes.
 
 Messages are marshalled dictionaries on the standard input and output, and CBC's log goes to the
 standard error. Where CBC 2.10's C interface ends, functions are called by their C++ names.
@@ -70,6 +70,7 @@ class _Worker:
         self._searching: Any = None
         self._must_stop = self._was_stopped = False
         self._calls, self._next_call = 0, 1.0
+        self._columns_at = self._place_of_original_columns()
 
     def _call(self, name: str, *arguments: object, result: "Any" = c_int) -> "Any":
         function = getattr(self._library, name)
@@ -82,7 +83,6 @@ class _Worker:
 
     def run(self, job: "dict[str, Any]") -> None:
         self._job, call = job, self._call
-        self._columns_at = self._place_of_original_columns()
         handle = c_void_p(call("Cbc_newModel", result=c_void_p))
         call("Cbc_loadProblem", handle, job["width"], job["height"], *job["arrays"])
         for column in job["integers"]:
@@ -108,6 +108,7 @@ class _Worker:
             "nodes": call("Cbc_getNodeCount", handle),
             "x": self._array("Cbc_getColSolution", handle, 8 * job["width"]),
         }
+        ctypes.CDLL(None).fflush(None)
         send(self._out, end)
 
     def _listen(self) -> None:
@@ -260,10 +261,14 @@ def main(library: str) -> None:
     stdout = c_void_p.in_dll(libc, "__stdoutp" if sys.platform == "darwin" else "stdout")
     libc.setvbuf(stdout, None, _LINE_BUFFERED, 0)
     worker = _Worker(library, out)
+    while child := os.fork():
+        if os.waitpid(child, 0)[1]:  # the caller learns of a crash when the output closes
+            os._exit(1)
+    die_with_parent()
+    send(out, {"kind": "ready"})
     if job := receive(sys.stdin.buffer):
         worker.run(job)
-    libc.fflush(None)
-    os._exit(0)
+    os._exit(not job)
 
 
 if __name__ == "__main__":

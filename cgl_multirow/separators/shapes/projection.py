@@ -62,7 +62,7 @@ def _project(tableau: Tableau, point: Floats, strengthen: bool) -> Projection:
     for row in range(rows):
         waiting, digest = 0, tableau.f[row] + 3.0 * tableau.binary[row]
         for entry in span(tableau.starts, row):
-            column = column_of[variables[entry]]
+            column = np.int64(column_of[variables[entry]])
             if column < 0:
                 continue
             value[row] += rays[entry] * weight[column]

@@ -1,0 +1,91 @@
+"""Compile every kernel ahead, on all cores, and load them.
+
+A rehearsal on two small models calls them all. Run in Python, it shows their arguments' types, so
+that they can be compiled side by side, in the order in which a run needs them.
+"""
+
+import multiprocessing
+import os
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cgl_multirow.core import kernel_cache
+from cgl_multirow.core.compiler import compiler
+from cgl_multirow.core.errors import SolverError
+from cgl_multirow.core.jit import Call, Kernel, interpreted
+from cgl_multirow.core.model import Model
+from cgl_multirow.cutloop.example import example
+from cgl_multirow.cutloop.options import FAMILIES
+from cgl_multirow.cutloop.tighten import tighten
+from cgl_multirow.files.words import load_word_kernels
+from cgl_multirow.hull import cut_from_multipliers, modularize
+from cgl_multirow.presolve.coefficients import with_tight_coefficients
+
+_MOST_WORKERS, _NICENESS = 8, 10
+
+
+def _rehearse() -> None:
+    ones = np.ones(3)
+    rivals = Model(-ones, 1 - np.eye(3), -np.inf * ones, ones, 0 * ones, ones, ones > 0)
+    tighten(example(), rounds=1)
+    with_tight_coefficients(example(), least_factor=1.0)
+    for model in (example(), rivals):  # only the second has a clique
+        if (
+            tighten(model, "strong", rounds=2, families=FAMILIES, effort=0.01).reason
+            == "interrupted"
+        ):
+            raise KeyboardInterrupt
+
+
+@cache
+def load_kernels() -> None:
+    """So that a timed run does not have to. It waits for those that are not compiled yet."""
+    compiler.wait_for()
+    _rehearse()
+
+
+def warm() -> None:
+    compiler.wait_for()
+    if not kernel_cache.is_complete():
+        raise SolverError(f"the kernels could not be compiled: {compiler.last_words}")
+
+
+def _compile(kernel: Kernel, signature: Any) -> None:
+    compiler.take_over()
+    if kernel_cache.folder().exists():
+        kernel.entry.compile(signature)
+
+
+def _compile_the_rest() -> None:
+    """Those that count on integers of a fixed width, and so cannot run in Python."""
+    compiler.take_over()
+    load_word_kernels()
+    with tempfile.TemporaryDirectory() as folder:
+        tighten(example(), rounds=1, reformulate=True, certificate=f"{folder}/proof")
+
+
+def compile_all() -> None:
+    """The compiler's process. What it prints is its progress."""
+    import numba
+
+    compiler.take_over()
+    calls: list[Call] = []
+    with interpreted(calls=calls):
+        _rehearse()
+        modularize(cut_from_multipliers([0.5], [[1.0]], [[1.0], [1.0]]), [True])
+    jobs = dict.fromkeys((kernel, tuple(map(numba.typeof, given))) for kernel, given in calls)
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
+    with ProcessPoolExecutor(min(cores, _MOST_WORKERS), context) as pool:
+        running = [*(pool.submit(_compile, *job) for job in jobs), pool.submit(_compile_the_rest)]
+        for count, done in enumerate(as_completed(running), start=1):
+            done.result()
+            print(f"{count} of {len(running)}", flush=True)
+    kernel_cache.seal()

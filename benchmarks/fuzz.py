@@ -11,6 +11,7 @@ import tempfile
 import traceback
 import warnings
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -81,6 +82,12 @@ def model_files():
             with tempfile.TemporaryDirectory() as folder:
                 path = writers.written(seed, writer, folder)[0]
                 texts.append(_text_of(path))
+    conditions = {"sos": [(2, [0, 1, 2]), (1, [3, 4])], "indicators": [(10, 24, 0), (0, 25, 1)]}
+    model = replace(example(), semi_continuous=np.arange(48) == 5, **conditions)
+    for name in ("m.lp", "m.mps") * len(_SMALL_SEEDS):
+        with tempfile.TemporaryDirectory() as folder:
+            replace(model, col_lower=2 * model.semi_continuous).write(path := Path(folder, name))
+            texts.append(_text_of(path))
     lp_files = [text.split("\n", 1)[1] for text in texts if text.startswith("\\ SCIP")]
     return texts + [head + re.sub(r"(?m)^\\.*\n", "", text) for head in _HEADS for text in lp_files]
 
@@ -140,7 +147,8 @@ def _read(path, least_bulk):
             return str(error)
     assert all(warning.category is UserWarning for warning in caught), caught[0]
     parts = vars(model) | {"matrix": model.matrix.toarray()}
-    return [np.asarray(part).tolist() for part in parts.values()], [str(w.message) for w in caught]
+    parts = [part.tolist() if isinstance(part, np.ndarray) else part for part in parts.values()]
+    return parts, [str(w.message) for w in caught]
 
 
 def takes_model(path):

@@ -32,7 +32,8 @@ def of_pulp():
 
 
 def of_pyomo():
-    """Its linear models with stored results, as its writers' tests run them, but for its kernel."""
+    """Its wheel has the linear test models but not their results, so those come from its CBC."""
+    import pyomo.environ as pyo
     from pyomo.solvers.tests import models
 
     import cgl_multirow.adaptors.pyomo  # noqa: F401
@@ -41,28 +42,31 @@ def of_pyomo():
         if path.startswith(("LP_", "MILP_", "SOS")) and path.endswith(".py"):
             importlib.import_module(f"{models.__name__}.{path[:-3]}")
 
-    def run(kind):
-        import pyomo.environ as pyo
-
+    def solved(kind, solver):
         case = kind()
-        suffixes = (
-            []
-            if "integer" in case.capabilities or kind.description[:3] == "SOS"
-            else ["dual", "rc"]
-        )
-        case.generate_model(suffixes)
+        case.generate_model(["dual", "rc"] * ("duals" in case.description))
+        case.model.del_component("slack")  # which its CBC does not give
         case.warmstart_model()
-        solver = pyo.SolverFactory("cgl_multirow")
-        results = solver.solve(case.model, warmstart=True, load_solutions=False)
-        case.post_solve_test_validation(None, results)
-        if case.solve_should_fail:
-            return
-        case.model.solutions.load_from(results, default_variable_value=None)
-        is_right, message = case.validate_current_solution(suffixes=case.test_suffixes)
-        assert is_right, message
+        results = pyo.SolverFactory(solver).solve(case.model, load_solutions=False)
+        if solver != "cbc":
+            case.post_solve_test_validation(None, results)
+        if len(results.solution) and not case.solve_should_fail:
+            case.model.solutions.load_from(results, default_variable_value=None)
+        case.results_file = "expected.json"
+        return case
+
+    def run(kind):
+        theirs = solved(kind, "cbc")
+        theirs.save_current_solution(theirs.results_file, suffixes=theirs.test_suffixes)
+        ours = solved(kind, "cgl_multirow")
+        is_right, message = ours.validate_current_solution(
+            suffixes=ours.test_suffixes, exclude_suffixes={}
+        )
+        assert is_right or ours.solve_should_fail, message
 
     kinds = {name: models.base.all_models(name) for name in models.base.all_models()}
-    return {name: partial(run, kind) for name, kind in kinds.items() if "kernel" not in name}
+    linear = (name for name in kinds if name.startswith(("LP", "MILP", "SOS")))
+    return {name: partial(run, kinds[name]) for name in linear if "kernel" not in name}
 
 
 def of_cvxpy():
@@ -86,6 +90,8 @@ def of_scipy():
         marks = [
             mark.args for mark in getattr(test, "pytestmark", ()) if mark.name == "parametrize"
         ]
+        if "capsys" in inspect.signature(test).parameters:  # it needs pytest's own run
+            continue
         names, cases = marks[0] if marks else ((), [()])
         for place, values in enumerate(cases if name.startswith("test_") else ()):
             found[f"{name}[{place}]"] = partial(run, test, **dict(zip(names, values, strict=True)))

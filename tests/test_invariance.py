@@ -21,7 +21,7 @@ from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.request import Request
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.scaling import scaling_for
-from cgl_multirow.solveloop import cross_check
+from cgl_multirow.solveloop import cross_check, risks
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.relief import relieved
 from cgl_multirow.solveloop.reported import ReportedBound, Reports
@@ -84,6 +84,21 @@ def test_a_point_is_solved_for_again_if_its_violation_is_worth_something(cost, e
 def test_who_may_crawl(price, most, may_crawl):
     model = Model([1, 1], [[price, 1 - price]], [0], [0], [0, 0], [most, most], [1, 1])
     assert Prepared(model, Clock()).may_crawl == may_crawl
+
+
+@pytest.mark.parametrize(("cents", "is_huge"), [(0, False), (0.1, True)])
+def test_a_row_that_is_scaled_down_is_measured_in_steps(cents, is_huge):
+    model = binaries([-1, -1], [[2_583_739 + cents, 2_808_680]], [-INF], [3e6])
+    assert Prepared(model, Clock()).has_huge_term == is_huge
+
+
+def test_two_solvers_that_drop_the_same_node_are_overruled_with_carries(monkeypatch):
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import fault_of_solve
+
+    assert fault_of_solve(changes.changed(603869), "scip", "alone") is None
+    monkeypatch.setattr(risks, "step_of", lambda _: 1.0)  # a broken point is warning enough
+    assert fault_of_solve(changes.changed(603869), "scip", "alone") is None
 
 
 @pytest.mark.parametrize(("second", "may_crawl"), [(0, False), (3e7, True)])

@@ -20,7 +20,6 @@ from cgl_multirow.core.errors import SolverError
 from cgl_multirow.core.jit import Call, Kernel, interpreted
 from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.example import example
-from cgl_multirow.cutloop.options import FAMILIES
 from cgl_multirow.cutloop.tighten import tighten
 from cgl_multirow.files.words import load_word_kernels
 from cgl_multirow.hull import cut_from_multipliers, modularize
@@ -35,10 +34,7 @@ def _rehearse() -> None:
     tighten(example(), rounds=1)
     with_tight_coefficients(example(), least_factor=1.0)
     for model in (example(), rivals):  # only the second has a clique
-        if (
-            tighten(model, "strong", rounds=2, families=FAMILIES, effort=0.01).reason
-            == "interrupted"
-        ):
+        if tighten(model, "strong", rounds=2, effort=0.01).reason == "interrupted":
             raise KeyboardInterrupt
 
 

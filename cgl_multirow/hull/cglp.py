@@ -104,8 +104,8 @@ def _solve(f: Floats, rays: Floats, binary: bool, beta: int, box: float) -> Floa
     sizes = np.abs(rays).max(axis=0, initial=0.0)
     unit = rays / np.where(sizes > 0, sizes, 1.0)
     # Variables: each corner's share of each ray, its weight, and its distance past or short of it.
-    shares = sparse.block_diag([sign[:, None] * unit for sign in signs])
-    weights = sparse.block_diag(list(np.abs(corners(q) - f)[:, :, None]))
+    shares = sparse.block_diag([sparse.coo_matrix(sign[:, None] * unit) for sign in signs])
+    weights = sparse.block_diag([*map(sparse.coo_matrix, np.abs(corners(q) - f)[:, :, None])])
     misses = sparse.identity(signs.size)
     miss_prices = np.repeat([box if binary else 0.0, box], signs.size)
     allowed = np.isfinite(miss_prices)

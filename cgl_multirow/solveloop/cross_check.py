@@ -212,9 +212,9 @@ class CrossCheck:
         return bool(is_broken or prepared.has_huge_term)
 
     def _lacks_carries(self) -> bool:
-        """Without them, two solvers can be wrong alike where a huge row has shown its danger."""
+        """Without them, two solvers can be wrong alike where a large row has shown its danger."""
         prepared = self.prepared
-        is_shown = prepared.may_crawl or (self._has_broken_a_row and prepared.has_huge_term)
+        is_shown = prepared.may_crawl or (self._has_broken_a_row and prepared.large_rows.any())
         is_sure = any(
             each is other for each in self.reports.standing() for other in self._in_digits
         )

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import Flags, Floats, by_row
+from cgl_multirow.core.costs import step_of
 from cgl_multirow.core.model import Model
 from cgl_multirow.hosts.request import SMALL
 from cgl_multirow.presolve.carries import largest_integer_terms
@@ -24,8 +25,18 @@ def has_big_m(model: Model, ratio: float = BIG_M) -> bool:
 
 
 def largest_terms(model: Model, scaled_form: Model) -> Floats:
-    """Of each row, on an integer, in the user's units or the solver's."""
-    return np.maximum(largest_integer_terms(model), largest_integer_terms(scaled_form))
+    """Of each row, on an integer, in the user's units or the solver's.
+
+    In a large row on integers that we scaled down, a miss by one step may fall below the solver's
+    tolerance. So there it is also counted in steps, such as cents.
+    """
+    given, own = largest_integer_terms(model), largest_integer_terms(scaled_form)
+    terms, matrix = np.maximum(given, own), model.matrix
+    for row in np.flatnonzero((given >= BIG_M) & (own < given)) if is_small(model) else ():
+        entries = slice(*matrix.indptr[row : row + 2])
+        if model.integer[matrix.indices[entries]].all():
+            terms[row] = given[row] / min(1.0, step_of(matrix.data[entries]))
+    return terms
 
 
 def may_crawl(model: Model, huge_rows: Flags) -> bool:

@@ -26,6 +26,8 @@ from cgl_multirow.hull import cut_from_multipliers, modularize
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
 
 _MOST_WORKERS, _NICENESS = 8, 10
+_SHORT_JOBS = 7
+"""Those that come after the longest, so that no core is left idle at the end."""
 
 
 def _rehearse() -> None:
@@ -74,13 +76,15 @@ def compile_all() -> None:
     with interpreted(calls=calls):
         _rehearse()
         modularize(cut_from_multipliers([0.5], [[1.0]], [[1.0], [1.0]]), [True])
-    jobs = dict.fromkeys((kernel, tuple(map(numba.typeof, given))) for kernel, given in calls)
+    jobs = [*dict.fromkeys((kernel, tuple(map(numba.typeof, given))) for kernel, given in calls)]
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     if sys.platform != "win32":
         os.nice(_NICENESS)
     with ProcessPoolExecutor(min(cores, _MOST_WORKERS), context) as pool:
-        running = [*(pool.submit(_compile, *job) for job in jobs), pool.submit(_compile_the_rest)]
+        running = [pool.submit(_compile, *job) for job in jobs[:-_SHORT_JOBS]]
+        running.append(pool.submit(_compile_the_rest))
+        running += [pool.submit(_compile, *job) for job in jobs[-_SHORT_JOBS:]]
         for count, done in enumerate(as_completed(running), start=1):
             done.result()
             print(f"{count} of {len(running)}", flush=True)

@@ -218,7 +218,7 @@ class CrossCheck:
         is_sure = any(
             each is other for each in self.reports.standing() for other in self._in_digits
         )
-        return is_shown and risks.is_small(prepared.model) and not is_sure
+        return bool(is_shown and risks.is_small(prepared.model) and not is_sure)
 
     def _ask_again(self, attempt: _Attempt, clock: Clock) -> None:
         """Without our cuts. The best solution's cost bounds the columns."""

@@ -68,8 +68,11 @@ def has_batch_equation(model: Model) -> bool:
 
     CBC's preprocessing moves their cost onto the integer, and gets the constant's sign wrong.
     """
-    matrix = model.matrix[(model.row_lower == model.row_upper) & (model.row_lower != 0)]
+    equations = (model.row_lower == model.row_upper) & (model.row_lower != 0)
     costless = model.integer & (model.objective == 0)
+    if not (equations.any() and costless.any()):
+        return False
+    matrix = model.matrix[equations]
     everything = np.ones(len(costless), bool)
     return any(
         (

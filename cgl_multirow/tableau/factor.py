@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from cgl_multirow.core.arrays import BASIC, Floats, Ints
 from cgl_multirow.core.jit import kernel, span
@@ -31,6 +30,8 @@ class Factor(NamedTuple):
 
 def factorise(basis: Basis) -> Factor | None:
     """None if the basis is singular or has the wrong size."""
+    from scipy.sparse.linalg import splu  # slow to import, and a short solve never needs it
+
     values, indices, starts, position, tight, count = _transposed_basis(*basis)
     if count != len(tight) or count == 0:
         return None

@@ -4,6 +4,7 @@ import csv
 import os
 import signal
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -190,7 +191,8 @@ def test_when_every_answer_fails_the_checks_there_is_none(monkeypatch):
 
 def test_a_crash_of_cbc_loses_no_solve(monkeypatch):
     def crash(conversation, _):
-        os.kill(conversation._process.pid, signal.SIGSEGV)
+        server = conversation._process.child.pid
+        os.kill(int(Path(f"/proc/{server}/task/{server}/children").read_text()), signal.SIGSEGV)
 
     monkeypatch.setattr(process._Conversation, "_answer", crash)
     found = solve(lot_sizing(3, 4, 8), gate=False)

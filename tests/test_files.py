@@ -55,7 +55,9 @@ def test_the_shared_samples_give_their_values_or_refusals(shared):
     assert samples
     for sample in samples:
         path = shared / "inputs" / sample["file"]
-        if sample["message_must_match"]:
+        if sample["message_must_match"] in ("SOS", "semi"):
+            assert sample["message_must_match"] in tighten(path).notes[-1]
+        elif sample["message_must_match"]:
             with pytest.raises(InputError) as refusal:
                 tighten(path)
             assert re.search(

@@ -90,7 +90,7 @@ def test_what_cannot_be_done_is_said(monkeypatch):
 @pytest.mark.parametrize(
     ("argument", "value"),
     [
-        *(("gap", -1), ("gap", math.nan), ("node_limit", 1.5), ("threads", 0), ("log", "yes")),
+        *(("gap", -1), ("gap", math.nan), ("node_limit", 1.5), ("threads", 0), ("log", 2)),
         *(("start", [1, 2]), ("start", {"nobody": 1}), ("start", {"open_0_0": "x"})),
         *(("cuts", "no"), ("on_progress", 3), ("solver", "gurobi")),
     ],

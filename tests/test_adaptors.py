@@ -1,5 +1,6 @@
 """Each modelling tool gets what its own solvers would give it."""
 
+import gc
 import tempfile
 from dataclasses import replace
 
@@ -183,6 +184,11 @@ class TestPyomo:
         assert (plant.make.value, whole.dual[plant.demand], whole.rc[plant.setup]) == (6, 5, -14)
         assert self.solver.solution.values["plant.buy"] == pytest.approx(1.5)
         assert results.solver.time == self.solver.solution.seconds
+
+    def test_the_full_result_outlives_the_model(self):
+        self.solver.solve(self.plan()[0])
+        gc.collect()
+        assert "plant.buy" in self.solver.solution.values
 
     @pytest.mark.parametrize("tee", [False, True])
     def test_the_usual_arguments(self, tmp_path, capfd, tee):

@@ -50,7 +50,9 @@ def test_a_wrong_option_is_refused_with_the_nearest_name(solver):
         solve(LOTS, solver, options={choice: "perhaps"})
 
 
-@pytest.mark.parametrize("name", ["max", "Maximize", "-cutoff", "solve", "objective_bound"])
+@pytest.mark.parametrize(
+    "name", ["max", "Maximize", "-cutoff", "solve", "objective_bound", "maxSo"]
+)
 def test_an_option_that_would_change_the_question_is_refused(name):
     with pytest.raises(InputError, match="cannot be passed on"):
         solve(LOTS, options={name: 1})
@@ -72,6 +74,12 @@ def test_an_option_that_would_change_the_question_is_refused(name):
 def test_a_wrong_argument_is_named(given, message):
     with pytest.raises(InputError, match=message):
         solve(EXAMPLE, **given)
+
+
+@pytest.mark.parametrize("quiet", [{"log": 0}, {"logLevel": "-1"}, {"messages": "off"}, {"log": 2}])
+def test_no_option_hides_that_cbc_stopped_at_its_gap(quiet):
+    found = solve(HARD, cuts=False, gap=0.1, options=quiet)
+    assert (found.status, found.notes) == ("gap_limit", ())
 
 
 def test_the_command_takes_options(cli):

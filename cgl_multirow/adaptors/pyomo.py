@@ -75,6 +75,7 @@ class _Linear:
             raise InputError("the model has more than one active objective")
         self.maximize = any(goal.sense == pyo.maximize for goal in self.objectives)
         self.constraints = list(block.component_data_objects(pyo.Constraint, active=True))
+        self._whole = block.model() or block  # without it, its parts lose their names
         self._variables: dict[int, Any] = {}
         self._column: dict[int, int] = defaultdict(count().__next__)
         self._goals = [self._terms(goal, goal.expr) for goal in self.objectives]
@@ -129,7 +130,7 @@ class _Linear:
             [*map(is_integer.__getitem__, domains)] or [False],
             self.maximize,
             offset,
-            col_names=LazyNames(width, lambda j: variables[j].name) if variables else None,
+            col_names=LazyNames(width, lambda j: self.variables[j].name) if variables else None,
             row_names=LazyNames(len(constraints), lambda i: constraints[i].name),
             sos=self._sets,
         )
@@ -199,7 +200,7 @@ def _arguments(given: dict[str, Any]) -> dict[str, Any]:
     arguments: dict[str, Any] = {"options": dict(given.get("options") or {})}
     for written, value in given.items():
         name, word = _CBC_NAMES.get(written, written), str(value).lower()
-        is_cbcs = (name == "cuts" and word in _CBCS_CUTS) or (name == "log" and word.isdigit())
+        is_cbcs = (name == "cuts" and word in _CBCS_CUTS) or (name == "log" and word in list("234"))
         if name not in ARGUMENTS or is_cbcs or (name == "presolve" and word == "more"):
             arguments["options"][name] = value
         elif name != "options":

@@ -34,7 +34,11 @@ _LIMITS = {
 """These become arguments of ``solve``, which keeps them over all its searches."""
 _IN_OTHER_UNITS = "the solver sees the objective in other units, so state it as a row"
 _ANOTHER_MODEL = "the answer would not be that of your model"
+_NO_STATUS = "no status would tell of that limit, so use a gap or a limit on time or nodes"
 _REFUSED = {
+    **dict.fromkeys(("maxSo(lutions)", "maxIt(erations)", "mip_max_improving_sols"), _NO_STATUS),
+    **dict.fromkeys(("limits/solutions", "limits/bestsol", "limits/stallnodes"), _NO_STATUS),
+    "inc(rement)": _IN_OTHER_UNITS,
     **dict.fromkeys(("cuto(ff)", "objective_bound", "objective_target"), _IN_OTHER_UNITS),
     **dict.fromkeys(("limits/primal", "limits/dual", "limits/objectivestop"), _IN_OTHER_UNITS),
     **dict.fromkeys(("max(imize)", "min(imize)", "direction", "reverse", "import"), _ANOTHER_MODEL),
@@ -52,6 +56,12 @@ def _entry_for(name: str, table: Mapping[str, str]) -> str | None:
     return None
 
 
+def _would_quiet_cbc(name: str, value: Any) -> bool:
+    """Only its log tells of some limits. The user sees it only on asking, in any case."""
+    kind = _entry_for(name, {"log(Level)": "level", "mess(ages)": "codes"})
+    return kind == "codes" or (kind == "level" and not str(value).startswith(tuple("123456789")))
+
+
 def split_settings(solver: str, given: Any) -> tuple[dict[str, Any], dict[str, str]]:
     """Those that are arguments of ``solve``, and the others with their values as text."""
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
@@ -65,6 +75,8 @@ def split_settings(solver: str, given: Any) -> tuple[dict[str, Any], dict[str, s
             raise InputError(f"the option {name!r} needs a number, a word or a flag, not {value!r}")
         if argument := _entry_for(name, _LIMITS[solver]):
             limits[argument] = number_in(value)
+        elif solver == "cbc" and _would_quiet_cbc(name, value):
+            continue
         elif str(value) in ("True", "False"):
             others[name] = (("off", "on") if solver == "cbc" else ("false", "true"))[
                 value in (1, "True")

@@ -16,7 +16,7 @@ from typing import Any
 
 from cgl_multirow.hosts.cbc import worker
 
-_SHORT_SECONDS, _IDLE_SECONDS = 0.25, 0.5
+_SHORT_SECONDS, _IDLE_SECONDS, _ENDING_SECONDS = 0.25, 0.5, 0.05
 
 _waiting: dict[object, "Process"] = {}
 """By the thread that started each, since it dies with that."""
@@ -56,8 +56,12 @@ class Process:
         self._timer.start()
 
     def end(self) -> None:
+        """It ends itself when its input closes. Only then does its fork's use of memory count."""
         with self.child:
-            if self.child.returncode is None:
+            self.child.stdin.close()
+            try:
+                self.child.wait(_ENDING_SECONDS)
+            except subprocess.TimeoutExpired:
                 self.send_signal(signal.SIGKILL)
 
 

@@ -86,6 +86,19 @@ def test_who_may_crawl(price, most, may_crawl):
     assert Prepared(model, Clock()).may_crawl == may_crawl
 
 
+@pytest.mark.parametrize(("tail", "is_meant"), [(8e-6, True), (1e-5, False)])
+def test_faint_tails_on_round_costs_are_meant(tail, is_meant):
+    costs = np.array([900 + tail, 700.00000007, 0.10000000004])
+    assert (grain_of(costs) == step_of(costs)) == is_meant
+
+
+def test_costs_that_differ_only_far_behind_and_a_point_that_gains_by_rounding():
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import trial
+
+    assert [trial(seed, ("alone",))["faults"] for seed in (620165, 620287)] == [[], []]
+
+
 @pytest.mark.parametrize(("cents", "is_huge"), [(0, False), (0.1, True)])
 def test_a_row_that_is_scaled_down_is_measured_in_steps(cents, is_huge):
     model = binaries([-1, -1], [[2_583_739 + cents, 2_808_680]], [-INF], [3e6])
@@ -187,8 +200,8 @@ def test_forbidden_pairs_hide_no_allowed_one(solver, penalty):
         ([37e-9, 1e-9 * 41, 1], 1e-9, 37e-11 / 0.37),
         ([1e7 / 3, 7e7 / 3], 1e7 / 3, 1e7 / 3),
         ([2**0.5, 3**0.5, 5**0.5], 1e-13, (5**0.5 - 3**0.5) / 100),
-        ([3e4 + 33e-7, 3e4, 2e4, 1e4], 1e-7, 1e-7),
-        ([3e4 + 33e-7, 2.9e4, 2e4, 1e4], 1e-7, 9500 / 100),
+        ([3e4 + 33e-7, 3e4, 2e4, 10_001], 1e-7, 1e-7),
+        ([3e4 + 33e-7, 2.9e4, 2e4, 10_001], 1e-7, 9499.5 / 100),
         ([2e9 + 39, 3e9 + 13, 1e17], 1, 1),
         ([0, 0], INF, INF),
     ],

@@ -15,6 +15,7 @@ _LARGEST_INTEGER, _DIGITS = 2.0**53, 14
 """Two more digits may be noise, as when a number was multiplied by 0.1."""
 _VISIBLE = 0.9999e-4
 """Every solver tells values apart that differ by 1e-4, which a step may miss by rounding."""
+_ROUND_DIGITS, _FAINT_TAIL = 4, 1e-8
 _RARELY = 1e-3
 """About the chance that measured data have two costs as near as that."""
 
@@ -39,7 +40,8 @@ def grain_of(costs: Floats) -> float:
     """The least difference in value that the costs are taken to mean.
 
     That is their step, unless it is only the last digit of measured data, such as distances.
-    Those do not lie in tight clusters, as goals do that are ranked by weights.
+    Those do not lie in tight clusters, as goals do that are ranked by weights, nor all just
+    beside round numbers.
     """
     step = step_of(costs)
     if step >= _VISIBLE:
@@ -49,7 +51,13 @@ def grain_of(costs: Floats) -> float:
     usual = float(min(gaps[0], np.median(gaps)))
     nearest = gaps[gaps > 10.0**-_DIGITS * sizes[-1]].min()
     is_ranked = nearest * len(gaps) < _RARELY * usual
-    return step if is_ranked else max(step, usual / 100)
+    return step if is_ranked or _have_faint_tails(sizes) else max(step, usual / 100)
+
+
+def _have_faint_tails(sizes: Floats) -> bool:
+    """Such as 900.00000012: a few digits, and far behind them some more."""
+    digits = sizes / 10.0 ** (np.floor(np.log10(sizes)) + 1 - _ROUND_DIGITS)
+    return bool(10.0**-_DIGITS < (np.abs(digits - np.rint(digits)) / digits).max() <= _FAINT_TAIL)
 
 
 def span_of(costs: Floats, x: Floats | float = 0.0) -> float:

@@ -29,8 +29,8 @@ def holds_once_rounded(model: Model, x: Floats, tolerance: float = TOLERANCE) ->
     return bool((outside <= tolerance).all() and (_unmet(model, x, noise) <= tolerance).all())
 
 
-def largest_violation(model: Model, x: Floats) -> float:
-    """Of a row or a bound, with no allowance."""
+def gain_from_violations(model: Model, x: Floats) -> float:
+    """About the most that a point can save by missing a row or a bound, however narrowly."""
     activity = model.matrix @ x
     misses = (
         model.row_lower - activity,
@@ -38,7 +38,8 @@ def largest_violation(model: Model, x: Floats) -> float:
         model.col_lower - x,
         x - model.col_upper,
     )
-    return float(np.concatenate(misses).max(initial=0.0))
+    largest_cost = np.abs(model.objective[~model.integer]).max(initial=0.0)
+    return float(np.concatenate(misses).max(initial=0.0) * largest_cost)
 
 
 def _unmet(model: Model, x: Floats, noise: Floats) -> Floats:

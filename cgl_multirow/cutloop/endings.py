@@ -12,7 +12,7 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import grain_of
 from cgl_multirow.core.errors import SolverError
 from cgl_multirow.core.model import Model, cost_of
-from cgl_multirow.core.points import holds_once_rounded, rounded
+from cgl_multirow.core.points import gain_from_violations, holds_once_rounded, rounded
 from cgl_multirow.cutloop.loop import CutLoop
 from cgl_multirow.hosts import highs
 from cgl_multirow.hosts.request import Request
@@ -40,6 +40,8 @@ def is_optimum(scaled_form: Presolved, x: Floats, cost: float) -> bool:
     return (
         abs(math.fsum(terms) - cost) <= allowed
         and holds_once_rounded(model, x)
+        and gain_from_violations(scaled_form.model, x / scaling.columns)
+        <= max(_TOLERANCE, grain_of(model.objective) * scaling.objective / 4)
         and holds_once_rounded(scaled_form.model, x / scaling.columns)
     )
 

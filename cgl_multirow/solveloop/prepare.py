@@ -10,7 +10,7 @@ from cgl_multirow.core.compiler import compiler
 from cgl_multirow.core.costs import grain_of
 from cgl_multirow.core.jit import interpreted
 from cgl_multirow.core.model import Model, with_cutoff
-from cgl_multirow.core.points import holds_once_rounded, largest_violation, rounded, value_at
+from cgl_multirow.core.points import gain_from_violations, holds_once_rounded, rounded, value_at
 from cgl_multirow.hosts.completion import completed
 from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.presolve.carries import with_carries
@@ -98,7 +98,7 @@ class Prepared:
             return x
         scaling = self.scaling._replace(columns=self.scaling.columns[: len(x)])
         model, point = scaled(original, scaling), x / scaling.columns
-        gain = largest_violation(model, point) * np.abs(model.objective[free]).max()
+        gain = gain_from_violations(model, point)
         if gain < _WORTHLESS * grain_of(original.objective) * scaling.objective:
             return x
         # Not on the tightened model, whose padded bounds lead to just such points.

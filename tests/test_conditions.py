@@ -194,7 +194,7 @@ BOUNDS
         MPS.format("", "", "SOS\n S2 set\n    x 1\n    z 3\n    y 2\n"),
         MPS.format("", "", "SOS\n S2 SOS s 1\n    s x 1\n    s y 2\n    s z 3\n"),
         MPS.format("", "", "SOS\n S2 SOS\n    x:1\n    y:2\n    z:3\n"),
-        MPS.format("", "", "SETS\n S2 s\n    s x 1\n    s y 2\n    s z 3\n"),
+        MPS.format("", "", "SETS\n S2 s\n S1 empty\n    s x 1\n    s y 2\n    s z 3\n"),
         MPS.format(" S2 s 'MARKER' 'SOSORG'\n", "    s 'MARKER' 'SOSEND'\n", ""),
     ],
 )

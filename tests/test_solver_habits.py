@@ -38,6 +38,7 @@ def test_options_reach_the_solver_and_its_log_a_file(solver, tmp_path, capfd):
 
 def test_a_limit_among_the_options_is_ours_to_keep(solver):
     assert solve(HARD, solver, options={SETTINGS[solver][2]: "0"}).status == "time_limit"
+    assert solve(LOTS, options={"threads": 0}).notes == ()
 
 
 def test_a_wrong_option_is_refused_with_the_nearest_name(solver):

@@ -53,6 +53,7 @@ class _Mps:
         self._split, self._draft = split, MpsDraft(habits)
         self._line, self._section, self._rank = 0, "", 0
         self._stated_sense: bool | None = None
+        self._set_named: dict[str, int] = {}
         self._marked_set: tuple[int, int] | None = None
         """The kind and the first column of one between markers."""
 
@@ -210,19 +211,17 @@ class _Mps:
             fields = fields[0].rsplit(":", 1)
         has_weight = len(fields) > 1 and is_number(fields[-1])
         is_member = bool(sets) and has_weight and len(fields) < 4 and fields[-2] in columns
-        if fields[0].upper() in ("S1", "S2") and not is_member:
+        is_head = bool(re.fullmatch("[Ss][0-9]", fields[0])) and not is_member
+        if is_head and fields[0][1] in "12":
+            self._set_named[fields[-1 - has_weight]] = len(sets)
             sets.append((int(fields[0][1]), []))
-        elif (
-            not sets
-            or len(fields) > 2 + has_weight
-            or (re.fullmatch("S[0-9]", fields[0]) and not is_member)
-        ):
-            raise self._fault(
-                f"expected an SOS set, S1 or S2, or its member: {quoted(' '.join(fields))}"
-            )
+        elif is_head or not sets or len(fields) > 2 + has_weight:
+            raise self._fault(f"expected an SOS set, S1 or S2, not {quoted(' '.join(fields))}")
         else:
-            weight = number(fields.pop(), self._line) if has_weight else len(sets[-1][1])
-            sets[-1][1].append((self._column(fields[-1]), weight))
+            name = fields[0] if len(fields) > 1 + has_weight else ""
+            members = sets[self._set_named.get(name, -1)][1]
+            weight = number(fields.pop(), self._line) if has_weight else len(members)
+            members.append((self._column(fields[-1]), weight))
 
     def _indicator(self, fields: list[str]) -> None:
         if len(fields) != 4 or fields[0].upper() != "IF":

@@ -83,6 +83,8 @@ def split_settings(solver: str, given: Any) -> tuple[dict[str, Any], dict[str, s
             ]
         else:
             others[name] = "" if value is None else str(value)
+    if limits.get("threads") == 0:  # a solver's word for its own choice
+        del limits["threads"]
     return limits, others
 
 

@@ -83,9 +83,6 @@ def solve(
     limit = checks.check_time_limit(limits.get("time_limit", time_limit))
     gap, absolute_gap = limits.get("gap", gap), limits.get("absolute_gap", absolute_gap)
     node_limit, threads = limits.get("node_limit", node_limit), limits.get("threads", threads)
-    threads = (
-        threads or 1 if "threads" in limits else threads
-    )  # 0 is a solver's word for its own choice
     if (solver != "cbc" and "where" in plugin) or (solver == "highs" and plugin.get("tree")):
         raise InputError("SCIP takes the cuts in its loop, and HiGHS before the solve, only")
     callback = CutCallback(time_limit=limit * _CUTS_SHARE_OF_TIME, **plugin)

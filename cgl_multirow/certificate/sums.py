@@ -70,7 +70,7 @@ def negated_sums(
     return Sums(high, low, multipliers, quantum)
 
 
-@inline_kernel
+@kernel
 def empty_grid(weights: Floats, quantum: int) -> int:
     """A fact with no left side adds only to the right one, so any grid that fits will do."""
     return quantum + 60 - _exponent(max(weights.max(), 1e-30))

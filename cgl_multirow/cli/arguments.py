@@ -39,6 +39,14 @@ def add_procedure(parser: argparse.ArgumentParser, presets: str, default: str) -
     )
     add("--effort", type=float, metavar="X", help="multiply the strong preset's budget of work")
     add("--max-cuts", type=int, metavar="N", help="the most cuts that one round adds")
+    add("--leaves", type=int, metavar="N", help="the size of a tree, for the family tree")
+    add(
+        "--no-multirow",
+        dest="multirow",
+        action="store_const",
+        const=False,
+        help="leave out the cuts from several rows or splits",
+    )
     add("--time-limit", type=float, metavar="SECONDS", help="stop, and report what there is")
     add_reading(parser)
 

@@ -95,6 +95,7 @@ def _as_json(result: Result, optimum: float | None) -> dict[str, object]:
         "sense": arguments.sense_of(result.model),
         "lp_bound": result.lp_bound,
         "bound": result.bound,
+        "tree_bound": result.tree_bound,
         "gap_closed": None
         if optimum is None
         else gap_closed(result.lp_bound, result.bound, optimum),
@@ -142,6 +143,8 @@ def _print(result: Result, optimum: float | None) -> None:
     if result.certified_bound is not None:
         counts_text = f"{result.cuts_proved} cuts proved, {result.cuts_unproved} left out"
         say(f"Proved bound {_with_gap(result.certified_bound, result, optimum)}: {counts_text}.")
+    if result.tree_bound is not None:
+        say(f"Not counted: a tree's weakest leaf, {_with_gap(result.tree_bound, result, optimum)}.")
     say(f"Cuts kept: {kept or 'none'}.")
     if dropped:
         say(f"Left out: {', '.join(f'{n} for {why}' for why, n in dropped.most_common())}.")

@@ -91,24 +91,25 @@ class _Timed(KernelCache):
         compiler.seconds += time.perf_counter() - self._missed_at
 
 
-def kernel(function: Function) -> Function:
-    """Strict IEEE arithmetic: for everything that a cut's validity rests on."""
-    return cast(Function, Kernel(function))
+class _Decorator:
+    def __init__(self, **options: bool) -> None:
+        self._options = options
+
+    def __call__(self, function: Function) -> Function:
+        return cast(Function, Kernel(function, **self._options))
 
 
-def inline_kernel(function: Function) -> Function:
-    """A strict kernel that is pasted into its callers' inner loops."""
-    return cast(Function, Kernel(function, forceinline=True))
-
-
-def estimate_kernel(function: Function) -> Function:
-    """Sums may be reordered so that they vectorise: only for choosing among cuts."""
-    return cast(Function, Kernel(function, fastmath=True))
-
-
-def inline_estimate_kernel(function: Function) -> Function:
-    """An estimate kernel that is pasted into its callers' inner loops."""
-    return cast(Function, Kernel(function, fastmath=True, forceinline=True))
+kernel = _Decorator(_nrt=True)
+"""Strict IEEE arithmetic: for everything that a cut's validity rests on."""
+borrowing_kernel = _Decorator(_nrt=False)
+"""A strict kernel that makes no array and returns none. It counts no references, which for a
+record of arrays can take longer than the work itself."""
+inline_kernel = _Decorator(_nrt=False, forceinline=True)
+"""A borrowing kernel that is pasted into its callers' inner loops."""
+estimate_kernel = _Decorator(_nrt=True, fastmath=True)
+"""Sums may be reordered so that they vectorise: only for choosing among cuts."""
+borrowing_estimate_kernel = _Decorator(_nrt=False, fastmath=True)
+inline_estimate_kernel = _Decorator(_nrt=False, fastmath=True, forceinline=True)
 
 
 @inline_kernel

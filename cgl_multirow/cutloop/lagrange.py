@@ -41,6 +41,8 @@ class LagrangianWalk(BasisSearch):
         system, status = self.lp.basis
         lp = lp_for(system, self.lp.cost, self.clock)
         lp.set_status(status)
+        if not self.options.strong.clp_scales:
+            lp.stop_scaling()
         return _Walk(system, lp, set(), [])
 
     def learn(self, cuts: Cuts) -> None:

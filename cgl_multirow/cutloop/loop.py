@@ -15,6 +15,7 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock, now
 from cgl_multirow.core.cuts import Cuts, join, take, violations
 from cgl_multirow.core.errors import warn_and_go_on
+from cgl_multirow.core.model import own_sense
 from cgl_multirow.cutloop.options import Options
 from cgl_multirow.cutloop.relaxation import Relaxation
 from cgl_multirow.cutloop.select import merits
@@ -31,7 +32,7 @@ from cgl_multirow.separators.protocol import (
     SeparatorError,
     Stage,
 )
-from cgl_multirow.tableau.records import Basis
+from cgl_multirow.tableau.records import Basis, System
 from cgl_multirow.tableau.rows import MAX_ENTRIES, fractionality
 
 
@@ -75,6 +76,16 @@ class CutLoop:
             is_idle = each.may_rest and binding.isdisjoint(each.families)
             self._idle_rounds[each.key] = self._idle_rounds[each.key] + 1 if is_idle else 0
 
+    def has(self, stage: Stage) -> bool:
+        return any(separator.stage is stage for separator in self._separators)
+
+    @property
+    def tree_bound(self) -> float | None:
+        """In the user's sense."""
+        value = max((each.bound for each in self._separators), default=-math.inf)
+        presolved = self.lp.presolved
+        return own_sense(presolved.original, presolved.cost(value)) if value > -math.inf else None
+
     def open(self, basis: Basis, x: Floats, max_entries: int = MAX_ENTRIES) -> Opened:
         """``x`` is the point to cut off, by which rows are chosen."""
         rows = BasisRows(basis, x, self.options, self.clock, max_entries)
@@ -91,10 +102,14 @@ class CutLoop:
         opened: Opened | None = None,
         allowance: Allowance | None = None,
         x: Floats | None = None,
+        system: System | None = None,
     ) -> list[Cuts]:
-        """A batch from each separator of a stage that has candidates at ``x``, or the optimum."""
+        """A batch from each separator of a stage that has candidates at ``x``, or the optimum.
+
+        Without a tableau, ``system`` may give them more rows than the model's.
+        """
         separators = self._awake(opened.separators if opened else self._separators)
-        system = opened.rows.basis.system if opened else self.lp.system
+        system = opened.rows.basis.system if opened else system or self.lp.system
         point = Point(self.lp.x if x is None else x, system)
         allowance = allowance or Allowance(self.clock)
         if stage is Stage.ROWS and any(each.may_rest for each in separators):

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from cgl_multirow.core.arguments import (
     check_choice,
     check_count,
@@ -37,6 +39,8 @@ class Options(Settings):
     """That enter the LP in one round."""
     reformulate: bool = False
     """Work on a tighter model, and return its rows and bounds among the cuts."""
+    multirow: bool = True
+    """Without it, the families are those from one row or split."""
     effort: float = 1.0
     """Multiplies the strong preset's budget of work."""
     strong: StrongParameters = field(default_factory=StrongParameters)
@@ -61,6 +65,7 @@ PRESETS = {
 }
 OVERRIDES = (
     *("rounds", "families", "strengthen", "general_integers", "reformulate", "effort", "max_cuts"),
+    *("leaves", "multirow"),
 )
 _IS_COMPARING = ContextVar("is_comparing", default=False)
 
@@ -80,6 +85,8 @@ def options_for(preset: str, **overrides: Any) -> Options:
     checks: dict[str, Callable[[str, Any], Any]] = {
         "rounds": check_count,
         "max_cuts": partial(check_count, least=1),
+        "leaves": partial(check_count, least=2),
+        "multirow": check_flag,
         "families": _check_families,
         "strengthen": check_flag,
         "general_integers": check_flag,
@@ -95,7 +102,19 @@ def options_for(preset: str, **overrides: Any) -> Options:
     options = replace(PRESETS[check_choice("preset", preset, PRESETS)], **given)
     if "effort" in given and preset == "paper":
         warnings.warn(f"effort has no effect on the {preset} preset: use rounds", stacklevel=3)
+    options = options if options.multirow else _from_one_row(options)
+    if "leaves" in given and "tree" not in options.families:
+        warnings.warn("leaves has no effect without the family tree", stacklevel=3)
     return options
+
+
+def _from_one_row(options: Options) -> Options:
+    several = {family for each in SEPARATORS for family in each.multirow_families}
+    families = tuple(family for family in options.families if family not in several)
+    shapes = tuple(
+        shape for shape in options.shapes if not np.array(shape.faces)[:, :2].any(axis=0).all()
+    )
+    return replace(options, families=families, shapes=shapes)
 
 
 def _check_families(name: str, value: Any) -> dict[str, tuple[Any, ...]]:

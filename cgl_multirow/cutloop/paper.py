@@ -21,6 +21,8 @@ _PAYING_SHARE = 0.02
 _SLACK_ENTRIES = 500
 """Slack cuts leave the LP in mid-round once they hold more nonzeros than this."""
 _FITTED_SHAPES = 20
+_PATIENT_WORK = 2e7
+"""A run beside the strong preset gets this much before it may be given up."""
 
 
 class PaperDriver:
@@ -44,6 +46,10 @@ class PaperDriver:
             Stage.EXPENSIVE, tableau, Allowance(loop.clock, cuts=_FITTED_SHAPES)
         ):
             loop.add(batch)
+        if loop.has(Stage.STALLED) and loop.room:
+            lp.drop(lp.slack)
+            for batch in loop.separate(Stage.STALLED):
+                loop.add(batch)
         self._most_idle_work = _IDLE_WORK
         return bool(loop.statistics.added)
 
@@ -63,9 +69,10 @@ class PaperDriver:
             idle_work = idle_work + clock.work - work if is_idle else 0.0
 
 
-def papers_cuts(beside: CutLoop, lp: Relaxation, max_work: float) -> Cuts:
+def papers_cuts(beside: CutLoop, lp: Relaxation, max_work: float, to_beat: float) -> Cuts:
     """What the paper preset ends with, or has when the work is spent, in no round's statistics.
 
+    It gives up if its first rounds show that it will not reach the cost ``to_beat``.
     The LP keeps the bound, and is of no further use.
     """
     given, preset, clock = beside.options, PRESETS["paper"], beside.clock
@@ -77,12 +84,16 @@ def papers_cuts(beside: CutLoop, lp: Relaxation, max_work: float) -> Cuts:
     )
     loop = replace(beside, lp=lp, options=options, on_cuts=None, on_batch=None)
     driver, limit, clock.work_limit = PaperDriver(loop), clock.work_limit, clock.work + max_work
+    rounds, start, first_cost = min(preset.rounds, given.rounds), clock.work, lp.users_cost
     try:
-        for _ in range(min(preset.rounds, given.rounds)):
+        for number in range(1, rounds + 1):
             loop.begin_round()
             if not driver.play():
                 break
             lp.drop(lp.slack)
+            hoped = first_cost + (lp.users_cost - first_cost) * (rounds / number) ** 0.5
+            if hoped < to_beat and clock.work > start + _PATIENT_WORK:
+                break
     except Stopped:
         if clock.stop:
             raise

@@ -11,9 +11,9 @@ from cgl_multirow.hosts.clp import work_per_pivot
 class StrongParameters:
     """Work is counted as by ``Clock.work``."""
 
-    budget: float = 1e9
+    budget: float = 8e8
     """The work at an effort of 1, on the smallest models."""
-    budget_growth: float = 0.35
+    budget_growth: float = 0.5
     """The budget grows as this power of the work of one pivot."""
     effort_per_fractional: float = math.inf
     """Caps the effort, by the number of fractional variables in the first LP."""
@@ -79,6 +79,16 @@ class StrongParameters:
     """Of a search's work, for one scan of the kept tableaux."""
     max_age: int = 3
     """Rounds for which a cut outside the LP is kept."""
+    longest_row_cut: int = 60
+    """Cuts with no more nonzeros serve as rows to the separators that need no tableau."""
+    clp_scales: bool = False
+    """CLP scales the LP once more."""
+    tree_share: float = 0.5
+    """Of the budget, the further work for trees once the rounds have ended."""
+    trees: int = 3
+    """The most that are grown, each on the cuts of the last."""
+    paying_tree: float = 0.01
+    """What a tree must add to the gain for another to follow."""
     papers_share: float = 0.2
     """Of the budget, for a run of the paper's procedure that the bound must not fall behind."""
 

@@ -70,6 +70,10 @@ class Relaxation:
         noise = 1e-9 * (1 + abs(self.value))
         return self.value - since > share * (self.value - self.lp_value) + noise
 
+    def stop_scaling(self) -> None:
+        """Until CLP fails on a batch."""
+        self._lp.stop_scaling()
+
     def solve_first(self, status: Ints | None, max_work: float = np.inf) -> Outcome:
         self._lp.set_status(starting_status(self.system, self.cost) if status is None else status)
         outcome = self._lp.solve(max_work=max_work)

@@ -48,6 +48,8 @@ class Result:
     cuts_proved: int = 0
     cuts_unproved: int = 0
     """Of those that the bound rests on, through all rounds."""
+    tree_bound: float | None = None
+    """That of a tree's weakest leaf. It is no part of ``bound``."""
 
     def __init__(
         self,
@@ -66,6 +68,7 @@ class Result:
         cuts_unproved: int = 0,
         *,
         status: str | None = None,
+        tree_bound: float | None = None,
     ) -> None:
         """Each ``status`` is also a reason, and takes the place of one that means another."""
         if status is not None and (reason is None or status_for(reason) != status):

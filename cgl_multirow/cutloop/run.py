@@ -81,6 +81,7 @@ class Run:
             notes=tuple(notes_on(self.loop, status_for(ending))),
             seconds=clock.seconds,
             lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
+            tree_bound=self.loop.tree_bound if self._driver else None,
             errors=tuple(self.loop.errors.values()),
         )
 
@@ -119,9 +120,10 @@ class Run:
                 self._seems_feasible = loop.reformulate(self._history)
             self._driver = StrongDriver(loop) if options.preset == "strong" else PaperDriver(loop)
         progress = self._add_cuts_of(Stage.FIRST) | self._driver.play()
-        if not self._rounds and options.preset == "strong":
-            self._keep_up_with_the_paper()
         if not progress or len(self._rounds) + 1 == options.rounds:
+            if isinstance(self._driver, StrongDriver) and not self._is_integral():
+                self._driver.finish()
+                self._keep_up_with_the_paper()
             self._add_cuts_of(Stage.LAST)
         return progress
 
@@ -134,9 +136,8 @@ class Run:
         if first is own or not (parameters.papers_share and self.loop.room) or self._is_integral():
             return
         budget = parameters.budget_for(first.presolved.model)
-        cuts = papers_cuts(
-            self.loop, first, self._options.effort * parameters.papers_share * budget
-        )
+        work = self._options.effort * parameters.papers_share * budget
+        cuts = papers_cuts(self.loop, first, work, own.users_cost)
         if first.users_cost > own.users_cost:
             self.loop.add(own.presolved.crush(cuts))
 

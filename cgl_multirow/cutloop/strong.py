@@ -3,7 +3,9 @@
 import math
 from collections import deque
 
-from cgl_multirow.core.cuts import Cuts
+import numpy as np
+
+from cgl_multirow.core.cuts import Cuts, take
 from cgl_multirow.cutloop.bases import BasisSearch
 from cgl_multirow.cutloop.lagrange import LagrangianWalk
 from cgl_multirow.cutloop.lift_and_project import LiftAndProject
@@ -11,9 +13,16 @@ from cgl_multirow.cutloop.loop import CutLoop, Opened
 from cgl_multirow.cutloop.pool import CutPool
 from cgl_multirow.cutloop.select import Limits
 from cgl_multirow.separators.protocol import Allowance, Stage
+from cgl_multirow.tableau.records import System
+from cgl_multirow.tableau.system import with_cuts
+
+_LEAST_FOR_A_TREE = 0.25
+"""Of the work for all trees."""
 
 
 class StrongDriver:
+    reason = "stalled"
+
     def __init__(self, loop: CutLoop) -> None:
         self._loop, self._lp, self._clock = loop, lp, clock = loop, loop.lp, loop.clock
         self._parameters = parameters = loop.options.strong
@@ -27,6 +36,8 @@ class StrongDriver:
             *([LagrangianWalk(loop)] if parameters.lagrangian_steps else []),
             *([LiftAndProject(loop)] if parameters.membership_lps else []),
         ]
+        if not parameters.clp_scales:
+            lp.stop_scaling()
         self._pool = CutPool(len(lp.x), clock)
         self._tableaux: deque[Opened] = deque(maxlen=parameters.kept_tableaux)
         # A batch can take a cut for every fractional variable, so that large models are served.
@@ -41,12 +52,14 @@ class StrongDriver:
     def _spent(self) -> float:
         return (self._clock.work - self._start) / self._budget
 
-    @property
-    def reason(self) -> str:
-        return "budget" if self._spent >= 1 else "stalled"
-
     def play(self) -> bool:
         """One round. False if another would be pointless, or the budget is spent."""
+        self._play()
+        goes_on = self._goes_on()
+        self.reason = "budget" if self._spent >= 1 else "stalled"
+        return goes_on
+
+    def _play(self) -> None:
         explores = self._values and self._spent < self._parameters.ordinary_rounds_from
         for search in (explores and self._searches) or [self._optimal]:
             if not self._values or (self._spent < 1 and self._loop.room):
@@ -54,7 +67,32 @@ class StrongDriver:
                 self._absorb()
         self._pool.age(self._parameters.max_age)
         self._loop.rest_idle_separators()
-        return self._goes_on()
+
+    def finish(self) -> None:
+        """Trees are dear, and their cuts hide the progress of others. So they come last."""
+        loop, lp, clock, parameters = self._loop, self._lp, self._clock, self._parameters
+        work = parameters.tree_share * self._budget
+        end = clock.work + work
+        if not loop.options.multirow:
+            self._play_until(end)
+        for _ in range(parameters.trees * loop.has(Stage.STALLED)):
+            value, left = lp.value, end - clock.work
+            if left < _LEAST_FOR_A_TREE * work or not loop.room:
+                break
+            for cuts in loop.separate(Stage.STALLED, None, Allowance(clock, left)):
+                loop.add(cuts)
+            if not lp.has_gained(value, parameters.paying_tree):
+                break
+            self._read(self._optimal)
+            self._absorb()
+
+    def _play_until(self, end: float) -> None:
+        """Without trees their work goes to further rounds, for as long as those gain anything."""
+        self._budget, idle = end - self._start, 0
+        while self._spent < 1 and idle < self._parameters.stall_rounds and self._loop.room:
+            value = self._lp.value
+            self._play()
+            idle = 0 if self._lp.has_gained(value, 0.0) else idle + 1
 
     def _read(self, search: BasisSearch) -> None:
         """Pool the first cuts of each basis, and keep its tableau."""
@@ -77,13 +115,20 @@ class StrongDriver:
     def _allowance(self) -> Allowance:
         return Allowance(self._clock, self._parameters.separator_share * self._search_work)
 
+    @property
+    def _sparse_rows(self) -> System:
+        cuts = self._lp.cuts
+        is_short = np.diff(cuts.starts) <= self._parameters.longest_row_cut
+        return with_cuts(self._lp.system, take(cuts, is_short))
+
     def _absorb(self) -> None:
         """Move the best violated cuts of the pool and of the kept tableaux into the LP."""
         loop, lp, pool, parameters = self._loop, self._lp, self._pool, self._parameters
         tableaux, idle = [t for t in self._tableaux if t.has(Stage.KEPT_TABLEAU)], 0
         for count in range(parameters.passes):
             value = lp.value
-            pool.put(lp.drop(lp.slack), *loop.separate(Stage.ROWS, None, self._allowance))
+            pool.put(lp.drop(lp.slack))
+            pool.put(*loop.separate(Stage.ROWS, None, self._allowance, system=self._sparse_rows))
             if count:  # the first pass is for the GMI cuts, which tend to move the point furthest
                 tableaux = self._scan(tableaux)
             if count == 1 and self._tableaux:

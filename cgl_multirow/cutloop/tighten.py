@@ -37,6 +37,8 @@ def tighten(
     reformulate: bool | None = None,
     effort: float | None = None,
     max_cuts: int | None = None,
+    leaves: int | None = None,
+    multirow: bool | None = None,
     time_limit: float | None = None,
     on_cuts: Callable[[Cuts], object] | None = None,
     on_round: Callable[[Round], object] | None = None,
@@ -57,6 +59,8 @@ def tighten(
         reformulate=reformulate,
         effort=effort,
         max_cuts=max_cuts,
+        leaves=leaves,
+        multirow=multirow,
     )
     check_callback("on_cuts", on_cuts)
     check_callback("on_round", on_round)
@@ -76,6 +80,7 @@ def tighten(
 def _is_quick_in_python(model: Model, options: Options) -> bool:
     """It then takes about a second, and is done long before the compiler would be."""
     is_plain = options.preset == "paper" and not (options.is_proving or options.reformulate)
+    is_plain &= "tree" not in options.families
     return is_plain and model.matrix.nnz <= _TINY and options.rounds <= _FEW_ROUNDS
 
 

@@ -167,6 +167,10 @@ class Lp:
             _FREE_CODE,
         )
 
+    def stop_scaling(self) -> None:
+        """For a model in ordinary units. CLP would scale it at each solve, and pivot slower."""
+        self._simplex.scaling = 0
+
     def set_cost(self, cost: Floats) -> None:
         self._simplex.setObjectiveArray(cost)
 
@@ -175,6 +179,11 @@ class Lp:
         lower, upper = finite(lower), finite(upper)
         simplex.variablesLower[:], simplex.constraintsLower[:] = lower[:width], lower[width:]
         simplex.variablesUpper[:], simplex.constraintsUpper[:] = upper[:width], upper[width:]
+
+    def set_column_bounds(self, lower: Floats, upper: Floats) -> None:
+        self._simplex.variablesLower[:], self._simplex.variablesUpper[:] = map(
+            finite, (lower, upper)
+        )
 
     def add(self, cuts: Cuts) -> None:
         rows = cuts.starts, cuts.columns, cuts.values

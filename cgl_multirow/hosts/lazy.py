@@ -55,8 +55,14 @@ class LazyLp:
         self._load(np.flatnonzero(needed))
         self._lp.set_status(status[self._variables])
 
+    def stop_scaling(self) -> None:
+        self._lp.stop_scaling()
+
     def set_cost(self, cost: Floats) -> None:
         self._lp.set_cost(cost)
+
+    def set_column_bounds(self, lower: Floats, upper: Floats) -> None:
+        self._lp.set_column_bounds(lower, upper)
 
     def add(self, cuts: Cuts) -> None:
         first = len(self._lower)

@@ -13,10 +13,13 @@ _TALL, _LEAST_ROWS = 1.5, 500
 _WIDE, _LEAST_COLUMNS = 8, 3000
 
 
-def lp_for(system: System, cost: Floats, clock: Clock) -> AnyLp:
+def lp_for(
+    system: System, cost: Floats, clock: Clock, least_columns: int = _LEAST_COLUMNS
+) -> AnyLp:
+    """``least_columns`` is where sifting starts to pay. For many short solves it does so sooner."""
     height, width = len(system.row_size), len(cost)
     if height > max(_LEAST_ROWS, _TALL * width):
         return LazyLp(system, cost, clock)
-    if width > max(_LEAST_COLUMNS, _WIDE * height):
+    if width > max(least_columns, _WIDE * height):
         return SiftedLp(system, cost, clock)
     return Lp(system, cost, clock)

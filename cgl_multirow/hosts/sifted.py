@@ -57,9 +57,17 @@ class SiftedLp:
         self._load(np.flatnonzero(status[: len(self._cost)] != AT_LOWER))
         self._lp.set_status(status[self._variables])
 
+    def stop_scaling(self) -> None:
+        self._lp.stop_scaling()
+
     def set_cost(self, cost: Floats) -> None:
         self._cost = cost
         self._lp.set_cost(cost[self._loaded])
+
+    def set_column_bounds(self, lower: Floats, upper: Floats) -> None:
+        self._lower, self._upper = lower, upper
+        self._load(np.flatnonzero(lower))
+        self._lp.set_column_bounds(lower[self._loaded], upper[self._loaded])
 
     def add(self, cuts: Cuts) -> None:
         self._matrix = sparse.vstack([self._matrix, cuts.matrix], format="csr")

@@ -10,7 +10,7 @@ import numpy as np
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.clock import SLICE, Clock
-from cgl_multirow.core.jit import kernel, span
+from cgl_multirow.core.jit import borrowing_kernel, kernel, span
 from cgl_multirow.presolve.history import ASSUMED, EITHER, END, FAILURE, History, Log, note
 from cgl_multirow.presolve.propagation import TOLERANCE, implied_bound, is_progress
 from cgl_multirow.presolve.sides import Sides, error_of, room_at
@@ -103,7 +103,7 @@ def _rooms(sides: Sides, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     return room, widest
 
 
-@kernel
+@borrowing_kernel
 def _lower_bound_at(trail: _Trail, place: int, value: float) -> None:
     counts = trail.counts
     if trail.bound[place] == trail.root[place]:
@@ -115,7 +115,7 @@ def _lower_bound_at(trail: _Trail, place: int, value: float) -> None:
     trail.bound[place] = value
 
 
-@kernel
+@borrowing_kernel
 def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats, log: Log) -> bool:
     """Propagate the pending bounds, which ``lower`` and ``upper`` mirror. False if it fails."""
     bound, counted, room, counts = trail.bound, trail.counted, trail.room, trail.counts
@@ -169,7 +169,7 @@ def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats, log: Log)
     return holds
 
 
-@kernel
+@borrowing_kernel
 def _settle(trail: _Trail, lower: Floats, upper: Floats, keep: bool) -> None:
     """Make the probe's bounds the root's, or take them back."""
     bound, root, counts = trail.bound, trail.root, trail.counts
@@ -185,7 +185,7 @@ def _settle(trail: _Trail, lower: Floats, upper: Floats, keep: bool) -> None:
     counts[_MOVED] = counts[_DIRTY] = 0
 
 
-@kernel
+@borrowing_kernel
 def _rounding_of(sides: Sides, side: int, lower: Floats, upper: Floats) -> float:
     error = error_of(sides.limit[side], 1.0)
     for entry in span(sides.starts, side):
@@ -194,7 +194,7 @@ def _rounding_of(sides: Sides, side: int, lower: Floats, upper: Floats) -> float
     return error
 
 
-@kernel
+@borrowing_kernel
 def _note_slack(
     sides: Sides, found: Findings, binary: int, value: int, lower: Floats, upper: Floats
 ) -> int:

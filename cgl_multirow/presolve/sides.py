@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints
-from cgl_multirow.core.jit import inline_kernel, kernel, span
+from cgl_multirow.core.jit import borrowing_kernel, inline_kernel, span
 from cgl_multirow.core.model import Model
 
 PAD = 1e-15
@@ -66,7 +66,7 @@ def add_exactly(total: float, lost: float, term: float) -> tuple[float, float]:
     return new, lost + ((total - (new - back)) + (term - back))
 
 
-@kernel
+@borrowing_kernel
 def room_at(sides: Sides, side: int, if_positive: Floats, if_negative: Floats) -> tuple[float, int]:
     """At least ``limit - a . x``, where x has one of two bounds by the sign of its coefficient.
 

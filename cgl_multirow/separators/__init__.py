@@ -10,7 +10,9 @@ from cgl_multirow.separators.mir import AggregatedRows
 from cgl_multirow.separators.objective import IntegralObjective
 from cgl_multirow.separators.pairs import PairScan
 from cgl_multirow.separators.protocol import Separator
+from cgl_multirow.separators.tree import SmallTree
 from cgl_multirow.separators.users import UsersSeparator
+from cgl_multirow.separators.zero_half import ZeroHalf
 
 SEPARATORS: list[type[Separator]] = [
     IntegralBounds,
@@ -20,7 +22,9 @@ SEPARATORS: list[type[Separator]] = [
     ImpliedBounds,
     GreedyCliques,
     AggregatedRows,
+    ZeroHalf,
     LinkedRows,
+    SmallTree,
     IntegralObjective,
     UsersSeparator,
 ]

@@ -22,7 +22,7 @@ _MAX_THETA, _NEAR_MISS = 1e5, 0.5
 
 
 class FittedShapes(Separator):
-    families = ("hull", "binary_hull", "three_row")
+    families = multirow_families = ("hull", "binary_hull", "three_row")
     stage = Stage.EXPENSIVE
     is_in_strong = False  # they use up work that other bases put to better use
 

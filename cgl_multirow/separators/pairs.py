@@ -21,6 +21,7 @@ from cgl_multirow.tableau.rows import fractionality
 
 class PairScan(Separator):
     families: tuple[str, ...] = ("triangle", "cone", "split", "multiple")
+    multirow_families = ("triangle", "cone", "split")
     stage = Stage.KEPT_TABLEAU
 
     def __init__(self, lp: Lp, settings: Settings) -> None:

@@ -38,6 +38,8 @@ class Stage(Enum):
     """On tableaux that were opened before, at each later optimum, until it gives nothing."""
     EXPENSIVE = auto()
     """On the latest tableau alone, at one later optimum."""
+    STALLED = auto()
+    """Where the others have stalled, without a tableau."""
     LAST = auto()
     """At the end of the run, without a tableau."""
 
@@ -74,14 +76,14 @@ class Allowance:
         cuts: int | None = None,
         least_violation: float = MIN_VIOLATION,
     ) -> None:
-        self._clock, self._work = clock, work
+        self.clock, self.work = clock, work
         self.cuts, self.least_violation = cuts, least_violation
         self.spend = clock.spend
         """Takes work that was done. At the time limit, or on Ctrl-C, it does not return."""
 
     def slices(self) -> Iterator[int]:
         """The work that a kernel may do next, for as long as the allowance lasts from now."""
-        clock, end = self._clock, self._clock.work + self._work
+        clock, end = self.clock, self.clock.work + self.work
         return iter(lambda: int(min(SLICE, end - clock.work)) + 1 if clock.work < end else 0, 0)
 
 
@@ -91,7 +93,7 @@ class Point:
 
     x: Floats
     system: System
-    """The model's rows or, with a tableau, those of its basis."""
+    """The model's rows, and perhaps some cuts. With a tableau, those of its basis."""
     _frame: Frame | None = None
 
     def frame(self, lp: Lp, allowance: Allowance) -> Frame:
@@ -129,12 +131,16 @@ class SeparatorError(Exception):
 class Separator:
     families: tuple[str, ...] = ()
     """The names that select it, and that its cuts are counted under."""
+    multirow_families: tuple[str, ...] = ()
+    """Those of them whose cuts come from several tableau rows or splits."""
     stage = Stage.ROWS
     is_in_strong = True
     may_rest = False
     """While the bound rests on none of its cuts, ``strong`` calls it ever more rarely."""
     implicit_pool: Counter[str] | None = None
     """If it builds only a few of its candidates: how many each family has on its tableau."""
+    bound = -math.inf
+    """On the LP's objective, if its search has shown one that it gives no cut for."""
     rows: BasisRows
     tableau: Tableau
     """Both only once it is opened."""

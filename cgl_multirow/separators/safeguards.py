@@ -3,7 +3,7 @@
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.core.jit import kernel
+from cgl_multirow.core.jit import borrowing_kernel
 from cgl_multirow.tableau.records import NOISE, ROUNDOFF, System
 
 MAX_RATIO = 1e6
@@ -25,7 +25,7 @@ VERDICTS = (
 )
 
 
-@kernel
+@borrowing_kernel
 def clean(
     system: System,
     columns: Ints,

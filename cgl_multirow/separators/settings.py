@@ -32,6 +32,8 @@ class Settings:
     """Use the integrality of nonbasic variables."""
     general_integers: bool = False
     """Read the rows of all basic integer variables, not only of binaries."""
+    leaves: int = 64
+    """The most that a tree has."""
     margin: float = 0.005
     """How far ``f`` must lie inside every face; for a GMI cut, the least fractionality."""
     max_length: int = 2**31

@@ -13,13 +13,12 @@ from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InfeasibleError, InputError, UnboundedError
 from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.options import OVERRIDES, PRESETS, Options, options_for
-from cgl_multirow.cutloop.parameters import StrongParameters
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
 from cgl_multirow.solveloop.gate import GateParameters
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
-from cgl_multirow.solveloop.trial import longest_cut
+from cgl_multirow.solveloop.trial import FOR_SOLVERS, SOLVERS_FAMILIES, longest_cut
 
 PLACES = ("callback", "before", "both")
 ARGUMENTS = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", *OVERRIDES)
@@ -29,7 +28,8 @@ ARGUMENTS = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", *OVERRI
 _EFFORT_PER_FRACTIONAL, _MOST_EFFORT, _EFFORT_IN_TREE = 0.003, 0.6, 0.005
 _ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
 _MOVED = 1e-6
-_BRIEF = StrongParameters(
+_BRIEF = replace(
+    FOR_SOLVERS,
     budget=2e9,
     budget_growth=0.0,
     passes=8,
@@ -40,7 +40,11 @@ _BRIEF = StrongParameters(
     overrun=2.0,
     needs_first_gain=True,
 )
-_AUTOMATIC = {"families": ("gmi", "triangle", "cone", "split", "multiple"), "reformulate": False}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "auto": {"families": ("gmi", "triangle", "cone", "split", "multiple"), "reformulate": False},
+    "strong": {"families": SOLVERS_FAMILIES},
+    "paper": {},
+}
 
 
 class CutCallback:
@@ -60,7 +64,7 @@ class CutCallback:
         checks.check_names(overrides, ARGUMENTS)
         self._is_auto = checks.check_choice("preset", preset, ["auto", *PRESETS]) == "auto"
         given = {name: value for name, value in overrides.items() if value is not None}
-        preset, defaults = ("strong", _AUTOMATIC) if self._is_auto else (preset, {})
+        preset, defaults = "strong" if self._is_auto else preset, _DEFAULTS[preset]
         self._options = options_for(preset, **(defaults | given))
         self._prefers_binaries = overrides.get("general_integers") is None
         self.where = checks.check_choice("place", where, PLACES)

@@ -18,9 +18,18 @@ from cgl_multirow.cutloop.run import Run
 from cgl_multirow.presolve.presolved import Presolved
 
 _STRONG = PRESETS["strong"]
-_FAMILIES = tuple(name for name in _STRONG.families if name != "objective")  # it blinds branching
-_PARAMETERS = StrongParameters(
-    overrun=1.5, least_search=5e6, stall_rounds=1, first_stall=0.04, last_stall=0.02, papers_share=0
+SOLVERS_FAMILIES = tuple(name for name in _STRONG.families if name not in ("tree", "zero_half"))
+"""Those two raise the bound, but are not known to shorten a search."""
+_FAMILIES = tuple(name for name in SOLVERS_FAMILIES if name != "objective")  # it blinds branching
+FOR_SOLVERS = StrongParameters(budget=1e9, budget_growth=0.35, longest_row_cut=0, clp_scales=True)
+_PARAMETERS = replace(
+    FOR_SOLVERS,
+    overrun=1.5,
+    least_search=5e6,
+    stall_rounds=1,
+    first_stall=0.04,
+    last_stall=0.02,
+    papers_share=0,
 )
 _LONGEST = 1000
 """A longer cut ties together parts of a model that the solver's presolve would have removed."""

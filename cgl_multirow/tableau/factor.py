@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import BASIC, Floats, Ints
-from cgl_multirow.core.jit import kernel, span
+from cgl_multirow.core.jit import borrowing_kernel, kernel, span
 from cgl_multirow.tableau.records import BLOCK_BITS, NOISE, Basis, System
 
 
@@ -90,7 +90,7 @@ def _transposed_basis(system: System, status: Ints) -> tuple[Floats, Ints, Ints,
     )
 
 
-@kernel
+@borrowing_kernel
 def inverse_row(
     factor: Factor, column: int, scratch: Floats, touched: Ints, rows: Ints, weights: Floats
 ) -> tuple[int, int]:

@@ -59,7 +59,8 @@ def on_columns(system: System, columns: Ints) -> System:
     part = matrix_of(system)[:, columns]
     kept = np.concatenate([columns, np.arange(len(system.reach), len(system.lower))])
     rows = {"starts": part.indptr, "columns": part.indices, "values": part.data}
-    return system._replace(**rows, lower=system.lower[kept], upper=system.upper[kept])
+    bounds = {"lower": system.lower[kept], "upper": system.upper[kept]}
+    return system._replace(**rows, **bounds, reach=system.reach[columns])
 
 
 def variable_values(system: System, x: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cgl_multirow.certificate.records import Node
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.core.jit import inline_kernel, kernel
+from cgl_multirow.core.jit import borrowing_kernel, inline_kernel
 from cgl_multirow.presolve.logic import VariableBounds
 from cgl_multirow.separators.rounding.formula import Chosen, Terms, cut_coefficient
 from cgl_multirow.tableau.records import Basis, System
@@ -73,7 +73,7 @@ def _put(lines: Floats, at: int, key: int, part: float, below: float, above: flo
     return at + 1
 
 
-@kernel
+@borrowing_kernel
 def note_split(
     splits: Splits,
     cut: int,

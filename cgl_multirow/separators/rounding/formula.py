@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints
-from cgl_multirow.core.jit import inline_kernel, kernel, span
+from cgl_multirow.core.jit import borrowing_kernel, inline_kernel, kernel, span
 from cgl_multirow.presolve.logic import VariableBounds
 from cgl_multirow.tableau.records import ROUNDOFF, System
 
@@ -52,6 +52,10 @@ class Terms(NamedTuple):
     """For each integer variable, 1 + its term. All 0 between calls."""
     through: Ints
     """For each entry of the row, the variable bound that it is measured from, or -1."""
+    signed: Floats
+    divisors: Floats
+    inside: Ints
+    """Room for the search: the row with a sign, the divisors, and the terms to flip."""
 
 
 class Chosen(NamedTuple):
@@ -68,8 +72,9 @@ class Chosen(NamedTuple):
 
 
 def new_terms(size: int) -> Terms:
-    kinds = np.int64, np.int64, float, float, float, float, bool, np.int64, np.int64
-    return Terms._make(np.zeros(size, kind) for kind in kinds)
+    kinds = np.int64, np.int64, float, float, float, float, bool, np.int64, np.int64, float
+    for_search = np.zeros(_DIVISORS + 1), np.zeros(_FLIPS, np.int64)
+    return Terms._make([*(np.zeros(size, kind) for kind in kinds), *for_search])
 
 
 @kernel
@@ -89,7 +94,7 @@ def _is_from_lower(lower: float, upper: float, value: float) -> bool:
     return value - lower <= upper - value
 
 
-@kernel
+@borrowing_kernel
 def _shortfall(system: System, point: Floats, variables: Ints, row: Floats, rhs: float) -> float:
     """What the terms must add to a row when each starts from its nearer bound."""
     for k in range(len(row)):
@@ -99,7 +104,7 @@ def _shortfall(system: System, point: Floats, variables: Ints, row: Floats, rhs:
     return rhs
 
 
-@kernel
+@borrowing_kernel
 def _measure(
     system: System, frame: Frame, variables: Ints, row: Floats, rhs: float, cap: float, terms: Terms
 ) -> tuple[int, float, int]:
@@ -110,7 +115,7 @@ def _measure(
     the indicator, with its coefficient capped, adds less to the row than the column does.
     """
     point, vbounds, nearest, slack = frame
-    variable, vbound, anchor, direction, coefficient, value, integer, place, through = terms
+    variable, vbound, anchor, direction, coefficient, value, integer, place, through = terms[:9]
     lowers, uppers, is_integer = system.lower, system.upper, system.integer
     count, vbounds_used, mass = 0, 0, abs(rhs)
     for k in range(len(row)):
@@ -189,7 +194,7 @@ def _rounded(a: float, divisor: float, remainder: float) -> float:
     return remainder * quotient + min(a - quotient * divisor, remainder)
 
 
-@kernel
+@borrowing_kernel
 def _efficacy(terms: Terms, count: int, rhs: float, divisor: float) -> float:
     quotient = np.floor(rhs / divisor)
     remainder = rhs - quotient * divisor
@@ -207,7 +212,7 @@ def _efficacy(terms: Terms, count: int, rhs: float, divisor: float) -> float:
     return violation / np.sqrt(squares) if violation > 1e-4 * remainder and squares > 0 else 0.0
 
 
-@kernel
+@borrowing_kernel
 def _flip(system: System, terms: Terms, k: int, rhs: float) -> float:
     """Measure an integer from its other bound. Returns the new rhs."""
     j = terms.variable[k]
@@ -219,12 +224,12 @@ def _flip(system: System, terms: Terms, k: int, rhs: float) -> float:
     return rhs - step - 2 * ROUNDOFF * (abs(rhs) + abs(step))
 
 
-@kernel
+@borrowing_kernel
 def _search(
     system: System, terms: Terms, count: int, rhs: float
 ) -> tuple[float, float, float, int]:
     """The best efficacy, its divisor and rhs, and the number of trials. Flips terms."""
-    tried, inside = np.empty(_DIVISORS + 1), np.empty(_FLIPS, np.int64)
+    tried, inside = terms.divisors, terms.inside
     divisors, flips, largest = 0, 0, abs(rhs)
     for k in range(count):
         if not terms.integer[k]:
@@ -265,7 +270,7 @@ def _search(
     return best, divisor, rhs, trials + 3 + flips
 
 
-@kernel
+@borrowing_kernel
 def measured_as_given(
     system: System, point: Floats, variables: Ints, row: Floats, rhs: float, terms: Terms
 ) -> tuple[int, float, float]:
@@ -302,7 +307,7 @@ def cut_coefficient(a: float, is_integer: bool, divisor: float, r: float, share:
     return max((1 - share) * a, -share * a)
 
 
-@kernel
+@borrowing_kernel
 def write_rounding(
     system: System, vbounds: VariableBounds, terms: Terms, chosen: Chosen, cut: Floats
 ) -> tuple[float, float]:
@@ -338,7 +343,7 @@ def write_rounding(
     return lower - 4 * ROUNDOFF * mass, largest
 
 
-@kernel
+@borrowing_kernel
 def best_rounding(
     system: System,
     frame: Frame,
@@ -359,7 +364,9 @@ def best_rounding(
         if trial < 0:
             break
         sign = -1.0 if trial & 1 else 1.0
-        signed, cap = row * sign, 0.0
+        signed, cap = terms.signed[: len(row)], 0.0
+        for k in range(len(row)):
+            signed[k] = row[k] * sign
         if trial & 2:
             cap = _shortfall(system, frame.point, variables, signed, sign * rhs)
             if not INSIDE < cap < np.inf:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.core.jit import kernel, span
+from cgl_multirow.core.jit import borrowing_kernel, kernel, span
 from cgl_multirow.separators.candidates import Candidates, Rows
 from cgl_multirow.separators.protocol import Allowance
 from cgl_multirow.separators.rounding.derivation import Rounding, Splits, note_split
@@ -80,7 +80,7 @@ def candidates_on(
     return Candidates(family, Rows(*matrix, lower[:count], largest[:count]), derivation)
 
 
-@kernel
+@borrowing_kernel
 def round_onto(
     sheet: Sheet,
     system: System,

@@ -8,7 +8,7 @@ import numpy as np
 from cgl_multirow.core.arrays import Floats, Ints, Objects
 from cgl_multirow.core.clock import SLICE
 from cgl_multirow.core.cuts import Cuts, Origin, join
-from cgl_multirow.core.jit import kernel, span
+from cgl_multirow.core.jit import borrowing_kernel, kernel, span
 from cgl_multirow.hull.catalogue import Catalogue
 from cgl_multirow.hull.coefficients import PLAIN, coefficient
 from cgl_multirow.hull.placement import Placed
@@ -83,9 +83,11 @@ def _build(
     columns, values, lower = np.empty(width, np.uint32), np.empty(width), np.empty(count)
     cut, touched = np.zeros(width), np.zeros((width >> BLOCK_BITS) + 1, np.uint8)
     scales, done, accepted, work = np.empty(count), 0, 0, 0
+    q, faces = max(placed.rows.shape[1], 2), placed.theta.shape[1]
+    room = np.empty(q, np.int64), np.empty(q, np.int64), np.empty(q), np.empty(faces)
     while done < count and work < SLICE:
         rhs, largest_term, terms = _derive(
-            system, tableau, placed, first + done, rules[first + done], cut, touched
+            system, tableau, placed, first + done, rules[first + done], cut, touched, room
         )
         begin = end = starts[accepted]
         columns, values = with_room(columns, values, begin, width)
@@ -116,9 +118,16 @@ def _build(
     )
 
 
-@kernel
+@borrowing_kernel
 def _derive(
-    system: System, tableau: Tableau, placed: Placed, c: int, rule: int, cut: Floats, touched: Ints
+    system: System,
+    tableau: Tableau,
+    placed: Placed,
+    c: int,
+    rule: int,
+    cut: Floats,
+    touched: Ints,
+    room: tuple[Ints, Ints, Floats, Floats],
 ) -> tuple[float, float, int]:
     """Write ``alpha . s >= 1`` into ``cut`` in terms of x.
 
@@ -132,8 +141,8 @@ def _derive(
     q = 0
     while q < placed.rows.shape[1] and placed.rows[c, q] >= 0:
         q += 1
-    at, stop = np.empty(q, np.int64), np.empty(q, np.int64)
-    ray, scratch = np.zeros(max(q, 2)), np.empty(faces)
+    at, stop, ray, scratch = room[0], room[1], room[2][: max(q, 2)], room[3]
+    ray[1] = 0.0
     rhs, mass, largest_term, slope, work = 1.0, 0.0, 0.0, 1.0, 0
     for i in range(q):
         row = placed.rows[c, i]

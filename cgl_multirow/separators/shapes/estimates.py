@@ -8,7 +8,7 @@ and ``continuous`` others from ``offset``. Every term is at least 0, so a sum ma
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats
-from cgl_multirow.core.jit import estimate_kernel, inline_estimate_kernel
+from cgl_multirow.core.jit import borrowing_estimate_kernel, inline_estimate_kernel
 from cgl_multirow.hull.coefficients import coefficient, intersection_coefficient
 
 Pair = tuple[Floats, Floats, Floats, int, int, int]
@@ -66,7 +66,7 @@ def lattice_free_activity(pair: Pair, theta: Floats, faces: int, enough: float) 
     return total
 
 
-@estimate_kernel
+@borrowing_estimate_kernel
 def any_activity(
     pair: Pair, rule: int, theta: Floats, steps: Floats, faces: int, scratch: Floats
 ) -> float:

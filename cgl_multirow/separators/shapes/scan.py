@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints
-from cgl_multirow.core.jit import estimate_kernel, inline_estimate_kernel, span
+from cgl_multirow.core.jit import (
+    borrowing_estimate_kernel,
+    inline_estimate_kernel,
+    span,
+)
 from cgl_multirow.hull.catalogue import OURS, Catalogue, Table, shapes_of
 from cgl_multirow.hull.coefficients import MONOIDAL
 from cgl_multirow.hull.placement import place_one
@@ -80,6 +84,18 @@ class Best(NamedTuple):
     key: Ints
 
 
+class _Scratch(NamedTuple):
+    a: Floats
+    b: Floats
+    weight: Floats
+    """Those of a ``Pair``."""
+    slot: Ints
+    """Each projected column's place in them."""
+    seen_by: Ints
+    """For each row, the last one that shares a column with it."""
+    for_polygons: tuple[Floats, Floats, Floats, Floats]
+
+
 def best_keys(
     tableau: Tableau,
     view: Projection,
@@ -93,9 +109,12 @@ def best_keys(
     best = Best(np.full(rows, least_violation), np.full(rows, -1))
     twin = twins(view.fingerprint, np.argsort(view.fingerprint))
     facts = tableau.f, tableau.binary, twin, *rows_by_column(view, twin)
-    slices = allowance.slices()
+    width, most, slices = len(view.weight), listed.table.faces.shape[1], allowance.slices()
+    room = np.zeros(2), np.zeros((most, 2)), np.zeros(most), np.zeros(most)
+    a, b, weight = np.zeros((3, 2 * width + 2))
+    scratch = _Scratch(a, b, weight, np.full(width, -1), np.full(rows, -1), room)
     while row < rows and (allowed := next(slices, 0)):
-        row, work = _scan(view, *facts, search, listed, best, row, allowed)
+        row, work = _scan(view, *facts, search, listed, best, scratch, row, allowed)
         allowance.spend(work + _CALL_WORK)
     keys, first = np.unique(best.key, return_index=True)
     order = np.argsort(-best.violation[first], kind="stable")
@@ -206,7 +225,7 @@ def _try_polygons(
     return evaluated
 
 
-@estimate_kernel
+@borrowing_estimate_kernel
 def _scan(
     view: Projection,
     f: Floats,
@@ -217,6 +236,7 @@ def _scan(
     search: Search,
     listed: Listed,
     best: Best,
+    scratch: _Scratch,
     first: int,
     max_work: int,
 ) -> tuple[int, int]:
@@ -226,11 +246,9 @@ def _scan(
     """
     starts, columns, rays = view.starts, view.columns, view.rays
     rows, width = len(f), len(view.weight)
-    a, b, weight = np.zeros(2 * width + 2), np.zeros(2 * width + 2), np.zeros(2 * width + 2)
-    slot, seen_by = np.full(width, -1, np.int64), np.full(rows, -1, np.int64)
+    a, b, weight, slot, seen_by, room = scratch
     splits, multiples, polygons, (faces, _, rules) = listed
-    offset, work, most, margin = width + 1, 0, faces.shape[1], search.margin
-    room = np.zeros(2), np.zeros((most, 2)), np.zeros(most), np.zeros(most)
+    offset, work, margin = width + 1, 0, search.margin
     has_cones, has_binary_polygons = max(search.cones) >= 0, False
     for shape in polygons:
         has_binary_polygons |= rules[shape] == MONOIDAL

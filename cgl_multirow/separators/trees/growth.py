@@ -1,0 +1,125 @@
+"""Grow a tree by always splitting its weakest leaf, on the column that gains most on both sides."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.hosts.lp_choice import lp_for
+from cgl_multirow.separators.protocol import Allowance
+from cgl_multirow.tableau.records import Basis
+from cgl_multirow.tableau.rows import fractionality
+
+_LEAST_FRACTION = 1e-3
+_FIRST_TRIALS, _TRIALS = 16, 3
+"""Columns whose two sides are solved, at the root and at a later node."""
+_SIFTED_FROM = 1000
+_DEEPEST = 200  # proofs follow a tree by recursion
+_PATIENCE = 0.4
+"""The share of its work after which a tree is given up, if its weakest leaf has not risen."""
+_EMPTY_GAIN = 4
+"""An empty side counts as this many times the gain of the other, or of a usual one."""
+_LEAST_GAIN, _CALL_WORK = 1e-9, 100_000
+
+
+class Branch(NamedTuple):
+    node: int
+    column: int
+    sign: int
+    """1 for ``column >= side``, and -1 for ``column <= side``."""
+    side: float
+
+
+class Leaf(NamedTuple):
+    path: tuple[Branch, ...]
+    value: float
+    """Infinite if it is empty."""
+    duals: Floats
+    """Of the rows. In an empty leaf, they show that its last branch cannot be taken."""
+    x: Floats
+    status: Ints
+
+
+class Growth:
+    def __init__(self, basis: Basis, x: Floats, cost: Floats, allowance: Allowance) -> None:
+        system, width = basis.system, len(x)
+        self._clock, self._work = allowance.clock, allowance.work
+        self._end = self._clock.work + allowance.work
+        self._cost, self._lp = cost, lp_for(system, cost, self._clock, _SIFTED_FROM)
+        self._lp.stop_scaling()
+        self._lower, self._upper = system.lower[:width], system.upper[:width]
+        self._integers = np.flatnonzero(system.integer[:width])
+        self._rises, self._trials = np.zeros((2, width)), np.zeros(width)
+        """Pseudocosts: the summed gains for each unit moved down and up, and their number."""
+        self._leaves = [Leaf((), float(cost @ x), np.empty(0), x, basis.status)]
+
+    def trees(self, most_leaves: int) -> Iterator[list[Leaf]]:
+        """The leaves after each split. Empty ones do not count, up to as many again."""
+        leaves, root = self._leaves, self._leaves[0].value
+        while len(leaves) < 2 * most_leaves and self._clock.work < self._end:
+            values = np.array([leaf.value for leaf in leaves])
+            weakest = int(values.argmin())
+            is_flat = values[weakest] <= root + _LEAST_GAIN * (1 + abs(root))
+            is_late = self._end - self._clock.work < (1 - _PATIENCE) * self._work
+            has_room = 0 < np.isfinite(values).sum() < most_leaves
+            if (is_flat and is_late) or not has_room or len(leaves[weakest].path) == _DEEPEST:
+                return
+            children = [self._explained(child) for child in self._best_split(leaves[weakest])]
+            if not children or None in children:
+                return
+            leaves[weakest : weakest + 1] = filter(None, children)
+            yield leaves.copy()
+
+    def _best_split(self, leaf: Leaf) -> list[Leaf]:
+        columns = self._integers[fractionality(leaf.x[self._integers]) >= _LEAST_FRACTION]
+        f, trials = leaf.x[columns] % 1, self._trials[columns]
+        usual = self._rises.sum(axis=1, keepdims=True) / max(1, self._trials.sum()) + _LEAST_GAIN
+        rises = np.where(trials > 0, self._rises[:, columns] / np.maximum(trials, 1), usual)
+        guess = np.maximum(rises, _LEAST_GAIN).prod(axis=0) * f * (1 - f)
+        best, best_score = list[Leaf](), 0.0
+        for k in np.argsort(-guess, kind="stable")[: _TRIALS if leaf.path else _FIRST_TRIALS]:
+            if best and (self._clock.work >= self._end or (trials[k] and guess[k] < best_score)):
+                continue
+            children = [child for sign in (-1, 1) if (child := self._child(leaf, columns[k], sign))]
+            if len(children) < 2:
+                continue
+            gains = np.maximum([child.value - leaf.value for child in children], _LEAST_GAIN)
+            if np.isinf(gains).all():
+                return children
+            gains[np.isinf(gains)] = _EMPTY_GAIN * max(usual.max(), gains.min())
+            self._rises[:, columns[k]] += gains / [f[k], 1 - f[k]]
+            self._trials[columns[k]] += 1
+            if gains.prod() > best_score:
+                best, best_score = children, gains.prod()
+        return best
+
+    def _child(self, leaf: Leaf, column: int, sign: int) -> Leaf | None:
+        side, lp = sign * np.ceil(sign * leaf.x[column]), self._lp
+        path = *leaf.path, Branch(len(self._leaves) - 1, int(column), sign, side)
+        self._enter(path, leaf.status)
+        outcome = lp.solve(max_work=self._end - self._clock.work)
+        if outcome == "optimal":
+            x = lp.x
+            return Leaf(path, float(self._cost @ x), lp.row_duals, x, lp.status)
+        return leaf._replace(path=path, value=np.inf) if outcome == "infeasible" else None
+
+    def _explained(self, leaf: Leaf) -> Leaf | None:
+        """CyLP gives no dual ray, so go from an empty leaf's parent as far towards it as can be."""
+        if np.isfinite(leaf.value):
+            return leaf
+        lp, (_, column, sign, _) = self._lp, leaf.path[-1]
+        self._enter(leaf.path[:-1], leaf.status)
+        lp.set_cost(np.where(np.arange(len(leaf.x)) == column, -float(sign), 0.0))
+        is_solved = lp.solve(primal=True) == "optimal"
+        explained = leaf._replace(duals=lp.row_duals, x=lp.x) if is_solved else None
+        lp.set_cost(self._cost)
+        return explained
+
+    def _enter(self, path: tuple[Branch, ...], status: Ints) -> None:
+        lower, upper = self._lower.copy(), self._upper.copy()
+        for _, column, sign, side in path:
+            (lower if sign > 0 else upper)[column] = side
+        self._lp.set_column_bounds(lower, upper)
+        self._lp.set_status(status)
+        self._clock.spend(_CALL_WORK)

@@ -9,7 +9,7 @@ from support import KINDS, extreme_points, optimum, random_model, rejections
 
 from benchmarks.generators import fixed_charge, lot_sizing
 from benchmarks.unseen import knapsacks
-from cgl_multirow import InputError, Model, Shape, UnboundedError, solve, tighten
+from cgl_multirow import InputError, Model, Shape, UnboundedError, read_model, solve, tighten
 from cgl_multirow.certificate.verifier.proof import verify
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.cutloop import paper
@@ -220,7 +220,7 @@ def test_strong_grows_trees_only_in_its_last_round(miplib):
 
 
 def test_without_multirow_the_same_work_goes_to_one_row_cuts(miplib):
-    model, runs = miplib("misc07"), {}
+    model, runs = read_model(miplib("misc07")), {}
     for multirow in (True, False):
         clock, options = Clock(), options_for("strong", effort=0.3, multirow=multirow)
         runs[multirow] = Run(model, options, clock).result(), clock.work

@@ -28,6 +28,13 @@ def cycles(length, count=1):
     return stable_set(np.kron(np.eye(count), np.roll(np.eye(length), 1, axis=1)))
 
 
+def on_integers(model):
+    """Its rows without their continuous columns, and with small entries, feasible at 0 or 1."""
+    matrix = np.sign(model.matrix.toarray()) * [1, 1, 1, 1, 2, 0, 0] + np.eye(5, 7)
+    sides = np.full(5, -np.inf), np.maximum(matrix[:, 4], 0) + 1
+    return replace(model, matrix=matrix, row_lower=sides[0], row_upper=sides[1])
+
+
 def test_an_odd_cycle_gets_its_inequality_with_a_proof(tmp_path):
     result = tighten(cycles(7), **ALONE, certificate=tmp_path / "proof")
     assert (result.lp_bound, result.bound) == pytest.approx((3.5, 3))
@@ -63,10 +70,7 @@ def test_a_sum_must_be_clearly_violated(slack, cuts):
 
 def test_cuts_are_valid_and_proved_on_all_kinds_of_model(tmp_path):
     proof, count = tmp_path / "proof", 0
-    for model in (random_model(seed, kind) for kind in KINDS for seed in range(25)):
-        matrix = np.fix(model.matrix.toarray() * (np.arange(7) < 5))  # all rows on integers
-        sides = {"row_lower": np.full(5, -np.inf), "row_upper": np.abs(np.ceil(model.row_upper))}
-        model = replace(model, matrix=matrix, **sides)
+    for model in map(on_integers, (random_model(s, kind) for kind in KINDS for s in range(80))):
         try:
             result = tighten(model, **ALONE, certificate=proof)
         except UnboundedError:

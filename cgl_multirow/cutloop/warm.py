@@ -1,6 +1,6 @@
 """Compile every kernel ahead, on all cores, and load them.
 
-A rehearsal on two small models calls them all. Run in Python, it shows their arguments' types, so
+A rehearsal on a few small models calls them all. Run in Python, it shows their arguments' types, so
 that they can be compiled side by side, in the order in which a run needs them.
 """
 
@@ -34,6 +34,12 @@ def _rehearse() -> None:
     ones = np.ones(3)
     rivals = Model(-ones, 1 - np.eye(3), -np.inf * ones, ones, 0 * ones, ones, ones > 0)
     tighten(example(), rounds=1)
+    tighten(rivals, families=["zero_half"], rounds=1)
+    rows, sides = [[1, 1, 1, 0], *np.c_[-np.eye(3), ones]], ([1, 0, 0, 0], [1, *np.inf * ones])
+    tighten(
+        Model([0, 0, 0, 1], rows, *sides, [0] * 4, [1, 1, 1, 2], [1, 1, 1, 0]), families=["merged"]
+    )
+    tighten(example(), families=["tree"], rounds=1, leaves=2)
     with_tight_coefficients(example(), least_factor=1.0)
     for model in (example(), rivals):  # only the second has a clique
         if tighten(model, "strong", rounds=2, effort=0.01).reason == "interrupted":

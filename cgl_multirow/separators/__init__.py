@@ -6,6 +6,7 @@ from cgl_multirow.separators.fitted import FittedShapes
 from cgl_multirow.separators.gomory import Gomory
 from cgl_multirow.separators.implied import ImpliedBounds
 from cgl_multirow.separators.linked import LinkedRows
+from cgl_multirow.separators.merged import MergedBounds
 from cgl_multirow.separators.mir import AggregatedRows
 from cgl_multirow.separators.objective import IntegralObjective
 from cgl_multirow.separators.pairs import PairScan
@@ -20,6 +21,7 @@ SEPARATORS: list[type[Separator]] = [
     PairScan,
     FittedShapes,
     ImpliedBounds,
+    MergedBounds,
     GreedyCliques,
     AggregatedRows,
     ZeroHalf,

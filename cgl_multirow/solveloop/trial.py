@@ -18,8 +18,9 @@ from cgl_multirow.cutloop.run import Run
 from cgl_multirow.presolve.presolved import Presolved
 
 _STRONG = PRESETS["strong"]
-SOLVERS_FAMILIES = tuple(name for name in _STRONG.families if name not in ("tree", "zero_half"))
-"""Those two raise the bound, but are not known to shorten a search."""
+_UNTRIED = "tree", "zero_half", "merged"
+"""They raise the bound, but are not known to shorten a search."""
+SOLVERS_FAMILIES = tuple(name for name in _STRONG.families if name not in _UNTRIED)
 _FAMILIES = tuple(name for name in SOLVERS_FAMILIES if name != "objective")  # it blinds branching
 FOR_SOLVERS = StrongParameters(budget=1e9, budget_growth=0.35, longest_row_cut=0, clp_scales=True)
 _PARAMETERS = replace(

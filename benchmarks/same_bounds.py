@@ -26,9 +26,9 @@ for path, preset in map(json.loads, sys.stdin):
 
 
 @cache
-def server(checkout):
+def server(checkout, program=SERVER):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    return subprocess.Popen([sys.executable, "-c", SERVER], cwd=checkout, text=True, **pipes)
+    return subprocess.Popen([sys.executable, "-c", program], cwd=checkout, text=True, **pipes)
 
 
 def both(path, preset, checkout):

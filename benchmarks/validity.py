@@ -11,6 +11,7 @@ from cgl_multirow.cutloop.options import FAMILIES
 SETTINGS = {
     "paper": {"preset": "paper", "rounds": 10},
     "strong": {"preset": "strong", "rounds": 10},
+    "tree": {"rounds": 3, "families": ("gmi", "tree"), "leaves": 8, "general_integers": True},
     "all families": {"rounds": 10, "families": FAMILIES, "general_integers": True},
 }
 

@@ -11,9 +11,9 @@ from cgl_multirow.hosts.clp import work_per_pivot
 class StrongParameters:
     """Work is counted as by ``Clock.work``."""
 
-    budget: float = 8e8
+    budget: float = 5.5e8
     """The work at an effort of 1, on the smallest models."""
-    budget_growth: float = 0.5
+    budget_growth: float = 0.6
     """The budget grows as this power of the work of one pivot."""
     effort_per_fractional: float = math.inf
     """Caps the effort, by the number of fractional variables in the first LP."""
@@ -83,7 +83,7 @@ class StrongParameters:
     """Cuts with no more nonzeros serve as rows to the separators that need no tableau."""
     clp_scales: bool = False
     """CLP scales the LP once more."""
-    tree_share: float = 0.5
+    tree_share: float = 0.8
     """Of the budget, the further work for trees once the rounds have ended."""
     trees: int = 3
     """The most that are grown, each on the cuts of the last."""

@@ -1,7 +1,7 @@
 """The strong preset: its bound beside SCIP's root node, and what each of its parts adds.
 
-With --before, the time in which it reaches the bound of another checkout. Optima come from the folder's ``instances.csv``, or else from the manifests. The same
-command resumes.
+With --before, the time in which it reaches the bound of another checkout. Optima come
+from the folder's ``instances.csv``, or else from the manifests. The same command resumes.
 """
 
 import json
@@ -32,7 +32,7 @@ from cgl_multirow.presolve.reductions import PresolveParameters
 
 TIME_LIMIT = 30
 STRONG = PRESETS["strong"]
-BRIEF_EFFORT, LEAD = 0.3, 1
+BRIEF_EFFORT, LEAD = 0.2, 1
 """The effort that is set beside another checkout, and the points that make a win or a loss."""
 OTHER = f"""
 import json, sys

@@ -1,5 +1,7 @@
 """An LP that shows CLP only some rows, or some columns, acts as the whole one does."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -10,7 +12,7 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import cuts_from
 from cgl_multirow.hosts.clp import Lp
 from cgl_multirow.hosts.lazy import LazyLp
-from cgl_multirow.hosts.lp_choice import lp_for
+from cgl_multirow.hosts.lp_choice import lp_for, spare_scaling
 from cgl_multirow.hosts.sifted import SiftedLp
 from cgl_multirow.tableau.start import starting_status
 from cgl_multirow.tableau.system import system_of
@@ -57,3 +59,14 @@ def test_it_is_infeasible_only_when_the_whole_one_is(kind):
     for least, outcome in ((1e6, "infeasible"), (1.0, "optimal")):
         lps, _ = both(kind, np.random.default_rng(0), least, col_upper=1.5)
         assert [lp.solve() for lp in lps] == [outcome] * 2
+
+
+@pytest.mark.parametrize(
+    ("entry", "is_spared"), [(1000, True), (1001, False), (1e-3, True), (9e-4, False)]
+)
+def test_clp_scales_unless_the_units_are_ordinary(entry, is_spared):
+    matrix = [[1, entry]]
+    system = system_of(Model([1, 1], matrix, [1], [np.inf], [0, 0], [1, 1], [1, 1]))
+    calls = []
+    spare_scaling(SimpleNamespace(stop_scaling=lambda: calls.append(1)), system)
+    assert bool(calls) == is_spared

@@ -14,7 +14,7 @@ from cgl_multirow.core.cuts import Cuts, join, no_cuts, take, violations, weight
 from cgl_multirow.cutloop.bases import BasisSearch
 from cgl_multirow.cutloop.loop import CutLoop
 from cgl_multirow.cutloop.select import norms
-from cgl_multirow.hosts.lp_choice import AnyLp, lp_for
+from cgl_multirow.hosts.lp_choice import AnyLp, lp_for, spare_scaling
 from cgl_multirow.tableau.records import Basis, System
 
 _DAMPING = 0.9
@@ -42,7 +42,7 @@ class LagrangianWalk(BasisSearch):
         lp = lp_for(system, self.lp.cost, self.clock)
         lp.set_status(status)
         if not self.options.strong.clp_scales:
-            lp.stop_scaling()
+            spare_scaling(lp, system)
         return _Walk(system, lp, set(), [])
 
     def learn(self, cuts: Cuts) -> None:

@@ -82,7 +82,7 @@ class StrongParameters:
     longest_row_cut: int = 60
     """Cuts with no more nonzeros serve as rows to the separators that need no tableau."""
     clp_scales: bool = False
-    """CLP scales the LP once more."""
+    """CLP scales even an LP that is in ordinary units."""
     tree_share: float = 0.8
     """Of the budget, the further work for trees once the rounds have ended."""
     trees: int = 3

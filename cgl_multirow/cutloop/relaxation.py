@@ -11,7 +11,7 @@ from cgl_multirow.core.costs import WIDE_SPAN, span_of
 from cgl_multirow.core.cuts import Cuts, join, no_cuts, take, violations
 from cgl_multirow.core.model import own_sense
 from cgl_multirow.hosts.clp import Outcome
-from cgl_multirow.hosts.lp_choice import lp_for
+from cgl_multirow.hosts.lp_choice import lp_for, spare_scaling
 from cgl_multirow.presolve.logic import Logic, logic_of
 from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.tableau.records import NOISE, Basis
@@ -70,9 +70,9 @@ class Relaxation:
         noise = 1e-9 * (1 + abs(self.value))
         return self.value - since > share * (self.value - self.lp_value) + noise
 
-    def stop_scaling(self) -> None:
+    def spare_scaling(self) -> None:
         """Until CLP fails on a batch."""
-        self._lp.stop_scaling()
+        spare_scaling(self._lp, self.system)
 
     def solve_first(self, status: Ints | None, max_work: float = np.inf) -> Outcome:
         self._lp.set_status(starting_status(self.system, self.cost) if status is None else status)

@@ -37,7 +37,7 @@ class StrongDriver:
             *([LiftAndProject(loop)] if parameters.membership_lps else []),
         ]
         if not parameters.clp_scales:
-            lp.stop_scaling()
+            lp.spare_scaling()
         self._pool = CutPool(len(lp.x), clock)
         self._tableaux: deque[Opened] = deque(maxlen=parameters.kept_tableaux)
         # A batch can take a cut for every fractional variable, so that large models are served.

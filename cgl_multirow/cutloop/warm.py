@@ -40,6 +40,7 @@ def _rehearse() -> None:
         Model([0, 0, 0, 1], rows, *sides, [0] * 4, [1, 1, 1, 2], [1, 1, 1, 0]), families=["merged"]
     )
     tighten(example(), families=["tree"], rounds=1, leaves=2)
+    tighten(rivals, families=["objective"], rounds=1)
     with_tight_coefficients(example(), least_factor=1.0)
     for model in (example(), rivals):  # only the second has a clique
         if tighten(model, "strong", rounds=2, effort=0.01).reason == "interrupted":

@@ -168,7 +168,6 @@ class Lp:
         )
 
     def stop_scaling(self) -> None:
-        """For a model in ordinary units. CLP would scale it at each solve, and pivot slower."""
         self._simplex.scaling = 0
 
     def set_cost(self, cost: Floats) -> None:

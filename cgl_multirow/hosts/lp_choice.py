@@ -1,5 +1,7 @@
 """The way of showing an LP to CLP that suits its shape."""
 
+import numpy as np
+
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.hosts.clp import Lp
@@ -11,6 +13,8 @@ AnyLp = Lp | LazyLp | SiftedLp
 
 _TALL, _LEAST_ROWS = 1.5, 500
 _WIDE, _LEAST_COLUMNS = 8, 3000
+_ORDINARY = 1000
+"""How far from 1 the largest entry of each row and column may be, in an LP that is not scaled."""
 
 
 def lp_for(
@@ -23,3 +27,12 @@ def lp_for(
     if width > max(least_columns, _WIDE * height):
         return SiftedLp(system, cost, clock)
     return Lp(system, cost, clock)
+
+
+def spare_scaling(lp: AnyLp, system: System) -> None:
+    """CLP pivots faster without. But beside a big-M, its tolerance would then hide whole units."""
+    of_columns = np.zeros(len(system.reach))
+    np.maximum.at(of_columns, system.columns, np.abs(system.values))
+    sizes = np.append(system.row_size, of_columns[of_columns > 0])
+    if ((sizes >= 1 / _ORDINARY) & (sizes <= _ORDINARY)).all():
+        lp.stop_scaling()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.hosts.lp_choice import lp_for
+from cgl_multirow.hosts.lp_choice import lp_for, spare_scaling
 from cgl_multirow.separators.protocol import Allowance
 from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.rows import fractionality
@@ -47,7 +47,7 @@ class Growth:
         self._clock, self._work = allowance.clock, allowance.work
         self._end = self._clock.work + allowance.work
         self._cost, self._lp = cost, lp_for(system, cost, self._clock, _SIFTED_FROM)
-        self._lp.stop_scaling()
+        spare_scaling(self._lp, system)
         self._lower, self._upper = system.lower[:width], system.upper[:width]
         self._integers = np.flatnonzero(system.integer[:width])
         self._rises, self._trials = np.zeros((2, width)), np.zeros(width)

@@ -32,7 +32,7 @@ from cgl_multirow.presolve.reductions import PresolveParameters
 
 TIME_LIMIT = 30
 STRONG = PRESETS["strong"]
-BRIEF_EFFORT, LEAD = 0.2, 1
+BRIEF_EFFORT, LEAD = 0.3, 1
 """The effort that is set beside another checkout, and the points that make a win or a loss."""
 OTHER = f"""
 import json, sys

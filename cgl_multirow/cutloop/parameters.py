@@ -11,15 +11,15 @@ from cgl_multirow.hosts.clp import work_per_pivot
 class StrongParameters:
     """Work is counted as by ``Clock.work``."""
 
-    budget: float = 5.5e8
+    budget: float = 3.2e8
     """The work at an effort of 1, on the smallest models."""
-    budget_growth: float = 0.6
+    budget_growth: float = 0.7
     """The budget grows as this power of the work of one pivot."""
     effort_per_fractional: float = math.inf
     """Caps the effort, by the number of fractional variables in the first LP."""
     overrun: float = math.inf
     """A round that passes this multiple of the budget is ended at once."""
-    search_share: float = 0.04
+    search_share: float = 0.05
     """Of the budget, for one search for bases."""
     least_search: float = 2e7
     """The work that a search gets on the smallest budget."""
@@ -29,7 +29,7 @@ class StrongParameters:
     """The share of the budget after which cuts become rows, and give cuts of higher rank."""
     ordinary_rounds_from: float = 0.9
     """The share after which only the optimal basis is read."""
-    stall_rounds: int = 3
+    stall_rounds: int = 2
     """A phase ends when this many rounds together add little to the gain."""
     first_stall: float = 0.02
     """Little, for the first phase, as a share of the gain."""
@@ -83,7 +83,7 @@ class StrongParameters:
     """Cuts with no more nonzeros serve as rows to the separators that need no tableau."""
     clp_scales: bool = False
     """CLP scales even an LP that is in ordinary units."""
-    tree_share: float = 0.8
+    tree_share: float = 1.0
     """Of the budget, the further work for trees once the rounds have ended."""
     trees: int = 3
     """The most that are grown, each on the cuts of the last."""

@@ -18,6 +18,7 @@ from cgl_multirow import EXAMPLE, tighten
 from cgl_multirow.core import kernel_cache
 from cgl_multirow.cutloop.example import example
 from cgl_multirow.cutloop.options import FAMILIES
+from cgl_multirow.cutloop.warm import warm
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.files.write import write_model
 from cgl_multirow.solveloop.solve import solve
@@ -193,6 +194,20 @@ for seed in range(len(FAMILIES)):
             pass
 """
     assert "Compiling" not in run(sys.executable, "-c", code, cwd=ROOT).stderr
+
+
+def test_every_kernel_that_python_calls_is_compiled_ahead():
+    def is_kernel(node):
+        return any(ast.unparse(d).endswith("kernel") for d in getattr(node, "decorator_list", ()))
+
+    parts = [node for path in PACKAGE.rglob("*.py") for node in ast.parse(path.read_text()).body]
+    nodes = (node for part in parts if not is_kernel(part) for node in ast.walk(part))
+    called = {getattr(node.func, "id", None) for node in nodes if isinstance(node, ast.Call)}
+    called &= {part.name for part in parts if is_kernel(part)}
+    warm()
+    ahead = kernel_cache.folder().glob(f"*-{kernel_cache.cpus()[0]}.nbc")
+    assert called
+    assert called - {path.name.split("-")[1] for path in ahead} == set()
 
 
 def test_a_wheel_and_a_git_url_install_a_package_that_runs_from_a_read_only_folder(tmp_path):

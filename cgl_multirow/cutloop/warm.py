@@ -30,16 +30,22 @@ _SHORT_JOBS = 7
 """Those that come after the longest, so that no core is left idle at the end."""
 
 
-def _rehearse() -> None:
+def _rivals(upper: float = 1.0) -> Model:
+    """Three integers, of which no two may be 1 together."""
     ones = np.ones(3)
-    rivals = Model(-ones, 1 - np.eye(3), -np.inf * ones, ones, 0 * ones, ones, ones > 0)
+    return Model(-ones, 1 - np.eye(3), -np.inf * ones, ones, 0 * ones, upper * ones, ones > 0)
+
+
+def _rehearse() -> None:
+    ones, rivals = np.ones(3), _rivals()
     tighten(example(), rounds=1)
     tighten(rivals, families=["zero_half"], rounds=1)
     rows, sides = [[1, 1, 1, 0], *np.c_[-np.eye(3), ones]], ([1, 0, 0, 0], [1, *np.inf * ones])
     tighten(
         Model([0, 0, 0, 1], rows, *sides, [0] * 4, [1, 1, 1, 2], [1, 1, 1, 0]), families=["merged"]
     )
-    tighten(example(), families=["tree"], rounds=1, leaves=2)
+    for model in (example(), rivals):  # only the second has a column to strengthen
+        tighten(model, families=["tree"], rounds=1, leaves=2)
     tighten(rivals, families=["objective"], rounds=1)
     with_tight_coefficients(example(), least_factor=1.0)
     for model in (example(), rivals):  # only the second has a clique
@@ -71,7 +77,9 @@ def _compile_the_rest() -> None:
     compiler.take_over()
     load_word_kernels()
     with tempfile.TemporaryDirectory() as folder:
-        tighten(example(), rounds=1, reformulate=True, certificate=f"{folder}/proof")
+        for model, families in ((example(), None), (_rivals(upper=1.5), ["clique"])):
+            proof = f"{folder}/proof"
+            tighten(model, families=families, rounds=1, reformulate=True, certificate=proof)
 
 
 def compile_all() -> None:

@@ -45,11 +45,12 @@ def of_pyomo():
     def solved(kind, solver):
         case = kind()
         case.generate_model(["dual", "rc"] * ("duals" in case.description))
-        case.model.del_component("slack")  # which its CBC does not give
+        for suffix in ("slack", "urc", "lrc"):  # which its CBC does not give
+            case.model.del_component(suffix)
         case.warmstart_model()
         results = pyo.SolverFactory(solver).solve(case.model, load_solutions=False)
         if solver != "cbc":
-            case.post_solve_test_validation(None, results)
+            case.post_solve_test_validation(unittest.TestCase(), results)
         if len(results.solution) and not case.solve_should_fail:
             case.model.solutions.load_from(results, default_variable_value=None)
         case.results_file = "expected.json"

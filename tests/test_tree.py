@@ -212,7 +212,7 @@ def test_trees_are_proved_with_their_empty_leaves(trees, tmp_path):
 
 
 def test_strong_grows_trees_only_in_its_last_round(miplib):
-    result = tighten(miplib("misc03"), "strong", effort=0.5)
+    result = tighten(miplib("misc03"), "strong")
     built = [each.families["tree"].built for each in result.rounds]
     assert len(built) > 3
     assert not any(built[:-1])

@@ -12,7 +12,7 @@ import pytest
 from benchmarks import changes
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
-from cgl_multirow import Model, SolverError, solve, tighten
+from cgl_multirow import Model, MultiRowCutGenerator, SolverError, solve, tighten
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.points import holds_once_rounded
@@ -99,10 +99,26 @@ def test_costs_that_differ_only_far_behind_and_a_point_that_gains_by_rounding():
     assert [trial(seed, ("alone",))["faults"] for seed in (620165, 620287)] == [[], []]
 
 
+@pytest.mark.parametrize("entries", [3, 1001])
 @pytest.mark.parametrize(("cents", "is_huge"), [(0, False), (0.1, True)])
-def test_a_row_that_is_scaled_down_is_measured_in_steps(cents, is_huge):
+def test_a_row_that_is_scaled_down_is_measured_in_steps(entries, cents, is_huge):
     model = binaries([-1, -1], [[2_583_739 + cents, 2_808_680]], [-INF], [3e6])
-    assert Prepared(model, Clock()).has_huge_term == is_huge
+    assert Prepared(padded(model, entries), Clock()).has_huge_term == is_huge
+
+
+@pytest.mark.parametrize(("count", "are_few"), [(500, True), (501, False)])
+def test_large_rows_are_few_by_their_own_entries(count, are_few):
+    model = padded(changes.side_by_side(*[budget(1e5)] * count), 5000)
+    assert risks.are_few(model, Prepared(model, Clock()).large_rows) == are_few
+
+
+def test_a_budget_in_a_model_that_is_not_small_gets_a_second_opinion():
+    """CBC alone ends 2 short of the optimum, on a budget of 8,447,992."""
+    from benchmarks.invariance import fault_of_solve
+
+    case = changes.changed(700823)
+    assert not risks.is_small(case.model)
+    assert fault_of_solve(case, "cbc", "alone") is None
 
 
 def test_two_solvers_that_drop_the_same_node_are_overruled_with_carries(monkeypatch):
@@ -262,6 +278,14 @@ def test_a_constant_changes_no_cut(tmp_path, preset, way):
         assert bound - 1e13 == pytest.approx(plain.bound - 1, abs=0.01)
 
 
+def test_a_huge_constant_beside_tiny_costs_is_not_scaled_out_of_range():
+    model = binaries([1e-9, 2e-9], [[2, 3]], [6], [INF], offset=1e15)
+    cbc = MultiRowCutGenerator().attach(model)
+    cbc.solve()
+    assert cbc.isRelaxationInfeasible()
+    assert risks.for_plain_cbc(model) == []
+
+
 def test_no_solver_and_no_gate_sees_a_constant(monkeypatch):
     seen = []
 
@@ -348,8 +372,11 @@ BATCH = Model([0, 2], [[7, -1]], [10], [10], [0, 0], [9, INF], [1, 0])
         (padded(choice([1, 1e9]), 1001), 2),
         (budget(9999), None),
         (budget(10_000), 0.25),
-        (padded(budget(1e7 - 1), 1001), None),
-        (padded(budget(1e7), 1001), 2),
+        (padded(budget(9999), 1001), None),
+        (padded(budget(10_000), 9999), 0.25),
+        (padded(budget(10_000), 10_000), 1),
+        (padded(budget(1e6 - 1), 1001), 0.25),
+        (padded(budget(1e6), 1001), 2),
         (padded(BATCH, 9999), 0.25),
         (padded(BATCH, 10_000), 1),
     ],

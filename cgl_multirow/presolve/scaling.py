@@ -49,7 +49,8 @@ class Scaling(NamedTuple):
 
 
 def scaled(model: Model, scaling: Scaling) -> Model:
-    if not scaling.changes_matrix and scaling.objective == 1:
+    """Without the objective's constant, which in the new units could pass for infinite."""
+    if not (scaling.changes_matrix or model.offset) and scaling.objective == 1:
         return model
     rows, columns, objective = scaling
     matrix = model.matrix.copy()
@@ -57,7 +58,7 @@ def scaled(model: Model, scaling: Scaling) -> Model:
     return replace(
         model,
         objective=model.objective * columns * objective,
-        offset=model.offset * objective,
+        offset=0.0,
         matrix=matrix,
         row_lower=model.row_lower * rows,
         row_upper=model.row_upper * rows,

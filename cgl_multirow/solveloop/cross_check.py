@@ -27,7 +27,7 @@ from cgl_multirow.solveloop.relief import relieved
 from cgl_multirow.solveloop.reported import ReportedBound, Reports
 
 _GLANCE, _SECOND_OPINION = 0.25, 2.0
-"""Seconds for a second report: on a small model at some risk, and at least if one is in doubt."""
+"""Seconds for a second report: on a model at some risk, and at least if one is in doubt."""
 _GLANCE_APART = 1.0
 """With the start of a process."""
 _STRICT, _STRICTEST = 1e-7, 1e-9
@@ -174,18 +174,16 @@ class CrossCheck:
             or len(reports.standing(closely=True))
             < sum(c.status != TAKEN_OVER for c in reports.made)
             or risks.has_big_m(prepared.model, risks.HUGE_M)
-            or prepared.has_huge_term
+            or prepared.has_blurred_term
             or (span if self.solver == "scip" else span_of(costs)) >= HUGE_SPAN
             or (self.solver == "cbc" and not process.library())  # with all its faults switched on
         ):
             return self._as_long_again()
-        if not risks.may_presolve(self.solver, prepared.model):  # its cuts can then be wrong
+        # Without its preprocessing, CBC's cuts can be wrong.
+        if prepared.large_rows.any() or not risks.may_presolve(self.solver, prepared.model):
             return _GLANCE if prepared.model.matrix.nnz < LARGE else _GLANCE_APART
         is_at_risk = (
-            prepared.is_unusual
-            or prepared.large_rows.any()
-            or span >= WIDE_SPAN
-            or risks.has_general_integers(prepared.model)
+            prepared.is_unusual or span >= WIDE_SPAN or risks.has_general_integers(prepared.model)
         )
         return _GLANCE if is_at_risk and risks.is_small(prepared.model) else 0.0
 
@@ -218,7 +216,7 @@ class CrossCheck:
         is_sure = any(
             each is other for each in self.reports.standing() for other in self._in_digits
         )
-        return bool(is_shown and risks.is_small(prepared.model) and not is_sure)
+        return bool(is_shown and risks.are_few(prepared.model, prepared.large_rows) and not is_sure)
 
     def _ask_again(self, attempt: _Attempt, clock: Clock) -> None:
         """Without our cuts. The best solution's cost bounds the columns."""

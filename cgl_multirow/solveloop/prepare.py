@@ -51,6 +51,7 @@ class Prepared:
             self.scaling = scaling_for(model)
         self.model = scaled(model, self.scaling)
         terms = risks.largest_terms(model, self.model)
+        self.has_blurred_term = terms.max(initial=0) >= risks.BLURRED_TERM
         self.has_huge_term = terms.max(initial=0) >= risks.HUGE_TERM
         self.may_crawl = risks.may_crawl(self.model, terms >= risks.HUGE_TERM)
         self.large_rows = terms >= risks.BIG_M

@@ -15,6 +15,8 @@ BIG_M = 1e4
 """From this ratio in a row, an integer that is off by a solver's tolerance moves other columns."""
 HUGE_M = 1e6
 """From this one on, a strict tolerance is no longer enough."""
+BLURRED_TERM = 1e6
+"""Times the tolerance of SCIP or HiGHS it is a unit, so a point that misses its row may pass."""
 HUGE_TERM = 1e7
 """Times CBC's tolerance it is a unit. CBC then drops a node whose rounded point misses a row."""
 
@@ -31,11 +33,12 @@ def largest_terms(model: Model, scaled_form: Model) -> Floats:
     tolerance. So there it is also counted in steps, such as cents.
     """
     given, own = largest_integer_terms(model), largest_integer_terms(scaled_form)
-    terms, matrix = np.maximum(given, own), model.matrix
-    for row in np.flatnonzero((given >= BIG_M) & (own < given)) if is_small(model) else ():
-        entries = slice(*matrix.indptr[row : row + 2])
-        if model.integer[matrix.indices[entries]].all():
-            terms[row] = given[row] / min(1.0, step_of(matrix.data[entries]))
+    terms, rows = np.maximum(given, own), np.flatnonzero((given >= BIG_M) & (own < given))
+    if len(rows):
+        part = model.matrix[rows]
+        has_fractions = by_row(np.maximum, part.data % 1, part.indptr, 0.0) > 0
+        rows = rows[has_fractions & (_count(part != 0, ~model.integer) == 0)]
+        terms[rows] = given[rows] / min(1.0, step_of(model.matrix[rows].data))
     return terms
 
 
@@ -53,6 +56,11 @@ def may_crawl(model: Model, huge_rows: Flags) -> bool:
 
 def is_small(model: Model) -> bool:
     return bool(model.matrix.nnz <= SMALL)
+
+
+def are_few(model: Model, rows: Flags) -> bool:
+    """Whether those rows alone would make a small model."""
+    return bool(np.diff(model.matrix.indptr)[rows].sum() <= SMALL)
 
 
 def has_general_integers(model: Model) -> bool:

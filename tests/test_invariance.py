@@ -4,7 +4,7 @@ import csv
 import time
 import warnings
 from dataclasses import replace
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 import pytest
@@ -145,6 +145,17 @@ def test_a_search_that_crawls_gives_way_to_the_next(seed, solver, way):
     from benchmarks.invariance import fault_of_solve
 
     assert fault_of_solve(changes.changed(seed), solver, way) is None
+
+
+@pytest.mark.parametrize("has_crawled", [False, True])
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_carries_get_a_turn_before_any_long_search_once_a_row_is_broken(has_crawled, is_broken):
+    model = Model([1] * 3, [[2e11, 3e11, -1]], [-INF], [4e11], [0] * 3, [2, 2, INF], [1] * 3)
+    asking = cross_check.CrossCheck("cbc", Prepared(model, Clock()), Request(), Clock())
+    asking.reports.made += [ReportedBound("cbc", "time_limit", -INF)] * has_crawled
+    asking._has_broken_a_row = is_broken
+    turns = takewhile(lambda attempt: attempt.is_brief, asking._further_attempts())
+    assert any(attempt.in_digits for attempt in turns) == is_broken
 
 
 @pytest.mark.parametrize(("turn", "relievers"), [(0.5, ["highs"]), (600, [])])

@@ -191,12 +191,15 @@ class CrossCheck:
         """Carries weaken a big-M's row, so there they come after the solvers that do without."""
         solvers, has_big_m = installed(), self.prepared.has_big_m
         others = [name for name in solvers if name != self.solver]
-        if self.prepared.may_crawl and any(r.status == "time_limit" for r in self.reports.made):
+        may_crawl = self.prepared.may_crawl
+        if may_crawl and any(r.status == "time_limit" for r in self.reports.made):
             yield from (_Attempt(name, is_brief=True) for name in others)
+            if self._has_broken_a_row:
+                yield from (_Attempt(name, in_digits=True, is_brief=True) for name in others)
             yield _Attempt(self.solver)
         if has_big_m or not self._needs_carries():
-            yield from map(_Attempt, others)
-        is_brief = has_big_m or self.prepared.may_crawl
+            yield from (_Attempt(n, is_brief=may_crawl and self._has_broken_a_row) for n in others)
+        is_brief = has_big_m or may_crawl
         if self._needs_carries():
             order = solvers if self._has_broken_a_row else others
             yield from (_Attempt(name, in_digits=True, is_brief=is_brief) for name in order)

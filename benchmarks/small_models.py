@@ -1,7 +1,7 @@
 """Seeded small models of the kinds that people write, each with its true answer.
 
 A case is a *clean* model, with tight constants and ordinary units, and the same problem as it is
-*written*, with a loose big-M or in bad scaling. The answer comes from the clean one.
+*written*, with a loose big-M or badly scaled. The answer comes from the clean one.
 """
 
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """Long sums of plain facts, exactly and fast.
 
-Multipliers are rounded so that every product is an integer of one *quantum*, and the sums fit
+Multipliers are rounded so that every product is a multiple of one *quantum*, and the sums fit
 128 bits. What a sum lacks of the wanted left side is its *residual*, and bounds make up for it.
 """
 

@@ -43,7 +43,7 @@ def gain_from_violations(model: Model, x: Floats) -> float:
 
 
 def _unmet(model: Model, x: Floats, noise: Floats) -> Floats:
-    """By how much each row is missed. A row of integers on integers is checked exactly."""
+    """By how much each row is missed. An integral row on integers is checked exactly."""
     matrix, sizes = model.matrix, abs(model.matrix)
     activity, mass = matrix @ x, sizes @ np.abs(x)
     unmet = np.maximum(model.row_lower - activity, activity - model.row_upper)

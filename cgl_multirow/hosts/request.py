@@ -81,7 +81,7 @@ class Request:
     turned_down: bool = False
     """For a restart of CBC with our cuts: few passes of its own, and none from the tableau."""
     tolerance: float | None = None
-    """How near to an integer an integer must be, if nearer than the solver asks by itself."""
+    """The integrality tolerance, if it is tighter than the solver's own."""
     may_crash: bool = False
     """Run in a process of its own, however small the model."""
 

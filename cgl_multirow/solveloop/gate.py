@@ -150,7 +150,7 @@ class Gate:
         return is_due and not self._lacks_kernels
 
     def _pays(self, progress: Progress) -> bool:
-        """A trial that falls short may pay later, against a trial incumbent."""
+        """A trial that falls short may pay later, against a better incumbent."""
         trial = self.trial
         return trial is not None and trial.bound >= self._target(progress, trial.lp_bound)
 

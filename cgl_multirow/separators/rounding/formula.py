@@ -144,7 +144,7 @@ def _measure(
         through[k] = used
         if used >= 0:
             vbounds_used += 1
-            scale = a * vbounds.sign[used]  # sign x = constant + slope switch - t
+            scale = a * vbounds.sign[used]  # sign x = constant + slope indicator - t
             rhs -= scale * vbounds.constant[used]
             mass += abs(scale * vbounds.constant[used])
             if scale < 0:

@@ -285,6 +285,15 @@ def test_jobs_share_a_worker_and_no_state(example_file, workplace):
     assert "crashed (Aborted)" in crashed["error"]
 
 
+def test_a_worker_that_is_killed_between_jobs_fails_none(example_file):
+    job = experiment.Experiment(experiment.find_instances(example_file.parent), ["gmi"]).jobs()[0]
+    first = jobs.run_job(job, example_file.read_bytes())
+    jobs._idle[-1].kill()
+    second = jobs.run_job(job, example_file.read_bytes())
+    jobs.stop_workers()
+    assert second["result"]["bound"] == first["result"]["bound"]
+
+
 def test_a_cap_holds_for_our_methods_and_the_users(example_file, workplace, cli):
     Path("mine.py").write_text("CHOSEN = ['gmi', 'split']\ndef deaf(model):\n    return 0")
     own = "--method", "listed=mine:CHOSEN", "--method", "deaf=mine:deaf"

@@ -12,7 +12,7 @@ import pytest
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
 from cgl_multirow import EXAMPLE, InputError, Model, read_model, solve
-from cgl_multirow.hosts.cbc import launch
+from cgl_multirow.hosts.cbc import launch, process
 
 INF = np.inf
 LOTS, HARD = lot_sizing(3, 3, 6, big=1e5), knapsacks(1, items=200, resources=20)
@@ -168,3 +168,23 @@ def test_cbcs_process_waits_a_moment_after_a_short_search_only(monkeypatch):
     solve(tiny)
     while waiting():
         time.sleep(0.01)
+
+
+@pytest.mark.parametrize("has_waited", [False, True])
+def test_a_process_that_is_killed_as_it_is_taken_is_no_crash_if_it_waited(monkeypatch, has_waited):
+    def job_after_a_kill(conversation):
+        if not killed:
+            killed.append(conversation._process)
+            conversation._process.send_signal(9)
+        return job(conversation)
+
+    monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
+    monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
+    tiny, job, killed = knapsacks(1, items=5, resources=1), process._Conversation._job, []
+    solve(tiny)
+    if not has_waited:
+        launch._end_waiting()
+    monkeypatch.setattr(process._Conversation, "_job", job_after_a_kill)
+    notes = solve(tiny).notes
+    launch._end_waiting()
+    assert (killed[0].has_waited, "crashed" in "".join(notes)) == (has_waited, not has_waited)

@@ -99,12 +99,8 @@ def _stop(group: int) -> None:
         os.killpg(group, signal.SIGKILL)
 
 
-def _worker() -> "subprocess.Popen[bytes]":
+def _new_worker() -> "subprocess.Popen[bytes]":
     """It ends itself when its input closes, so it never outlives this process."""
-    with contextlib.suppress(IndexError):
-        while (worker := _idle.pop()).poll() is not None:
-            _groups.discard(worker.pid)
-        return worker
     command, pipe = [sys.executable, "-P", "-m", "cgl_multirow.bench.worker"], subprocess.PIPE
     worker = subprocess.Popen(
         command, 0, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD, start_new_session=True
@@ -113,9 +109,16 @@ def _worker() -> "subprocess.Popen[bytes]":
     return worker
 
 
+def _idle_worker() -> "subprocess.Popen[bytes] | None":
+    with contextlib.suppress(IndexError):
+        return _idle.pop()
+    return None
+
+
 def _exit_status(folder: str, seconds: float) -> int | None:
     """Of the job in a folder, or None if it had to be killed."""
-    worker: Any = _worker()
+    idle = _idle_worker()
+    worker: Any = idle or _new_worker()
     deadline, replies = time.monotonic() + seconds, list[int]()
     with contextlib.suppress(BrokenPipeError):
         worker.stdin.write(json.dumps([folder, os.getcwd()]).encode() + b"\n")
@@ -135,7 +138,10 @@ def _exit_status(folder: str, seconds: float) -> int | None:
         return replies[1]
     _stop(worker.pid)
     worker.communicate()
-    return worker.returncode if time.monotonic() < deadline else None
+    if time.monotonic() >= deadline:
+        return None
+    was_killed_while_idle = idle and not replies
+    return _exit_status(folder, seconds) if was_killed_while_idle else worker.returncode
 
 
 def run_job(job: Job, content: bytes, own: OwnMethod | None = None) -> Record:

@@ -30,16 +30,14 @@ class Process:
             command, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
         )
         self._taken_at, self._timer = time.monotonic(), threading.Timer(0, int)
+        self.has_waited = False
 
     @classmethod
     def for_search(cls, library: str) -> "Process":
         if process := _waiting.pop(threading.current_thread(), None):
             process._timer.cancel()
-            process._taken_at = time.monotonic()
-            if process.child.poll() is None:
-                return process
-            process.end()
-        return cls(library)
+            process._taken_at, process.has_waited = time.monotonic(), True
+        return process or cls(library)
 
     def send_signal(self, number: int) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):

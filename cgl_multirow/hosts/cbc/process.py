@@ -51,6 +51,10 @@ _UNKNOWN_SETTING = re.compile(r"(?:No match|Short match|Multiple matches) for (\
 _WRONG_VALUE = re.compile(r".*(was provided for|is illegal for|Possible options for| has value ).*")
 
 
+class _KilledWhileIdleError(Exception):
+    """No fault of CBC's, and not to be seen beforehand: a process takes a moment to die."""
+
+
 @cache
 def library() -> str | None:
     """CBC's library in CyLP's wheel, if it is there and is the one that the worker knows."""
@@ -76,8 +80,11 @@ def search(model: Model, request: Request, clock: Clock) -> Search:
         found = conversation.until_the_end()
         is_in_order = not conversation.stop
         return found
+    except _KilledWhileIdleError:
+        pass
     finally:
         process.release(is_in_order)
+    return search(model, request, clock)
 
 
 def check_settings(settings: Mapping[str, str]) -> None:
@@ -141,6 +148,8 @@ class _Conversation:
                     pass  # the log first, since a message may be the last
                 elif process.stdout in ready:
                     message = worker.receive(process.stdout)
+                    if message is None and self._process.has_waited and not log.last_line:
+                        raise _KilledWhileIdleError
                     if message is None:
                         raise SolverError(f"CBC crashed, after saying: {log.last_line[:200]}")
                     if message["kind"] == "end":

@@ -4,7 +4,7 @@ import csv
 import time
 import warnings
 from dataclasses import replace
-from itertools import product, takewhile
+from itertools import product
 
 import numpy as np
 import pytest
@@ -22,6 +22,7 @@ from cgl_multirow.hosts.request import Request
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.scaling import scaling_for
 from cgl_multirow.solveloop import cross_check, risks
+from cgl_multirow.solveloop.attempts import Attempt, Attempts
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.relief import relieved
 from cgl_multirow.solveloop.reported import ReportedBound, Reports
@@ -147,15 +148,43 @@ def test_a_search_that_crawls_gives_way_to_the_next(seed, solver, way):
     assert fault_of_solve(changes.changed(seed), solver, way) is None
 
 
-@pytest.mark.parametrize("has_crawled", [False, True])
-@pytest.mark.parametrize("is_broken", [False, True])
-def test_carries_get_a_turn_before_any_long_search_once_a_row_is_broken(has_crawled, is_broken):
+def attempts_on_a_model_that_may_crawl():
     model = Model([1] * 3, [[2e11, 3e11, -1]], [-INF], [4e11], [0] * 3, [2, 2, INF], [1] * 3)
-    asking = cross_check.CrossCheck("cbc", Prepared(model, Clock()), Request(), Clock())
-    asking.reports.made += [ReportedBound("cbc", "time_limit", -INF)] * has_crawled
-    asking._has_broken_a_row = is_broken
-    turns = takewhile(lambda attempt: attempt.is_brief, asking._further_attempts())
-    assert any(attempt.in_digits for attempt in turns) == is_broken
+    reports = Reports(model, Request(), 1.0)
+    return Attempts("cbc", Prepared(model, Clock()), reports), reports
+
+
+def test_turns_grow_and_go_first_to_the_search_that_came_furthest():
+    attempts, _ = attempts_on_a_model_that_may_crawl()
+    slow = {Attempt("highs", in_digits=True): 1.0, Attempt("cbc", in_digits=True): 2.0}
+    turns = []
+    for attempt, seconds in attempts.in_turns(2.0):
+        turns.append((attempt, seconds))
+        if attempt in slow and seconds < 10:
+            attempts.note_time_out(attempt, slow[attempt])
+    first, second = reversed(slow)
+    assert turns[-4:] == [(first, 6), (second, 6), (first, 18), (second, 18)]
+    assert [seconds for _, seconds in turns[:-4]] == [2] * len(set(turns[:-4]))
+
+
+@pytest.mark.parametrize("stands", [False, True])
+def test_a_search_that_ended_is_asked_again_only_with_a_better_solution(stands):
+    attempts, reports = attempts_on_a_model_that_may_crawl()
+    asked = []
+    for attempt, _ in attempts.in_turns(2.0):
+        asked.append(attempt)
+        if len(asked) == 2:
+            reports.offer(np.zeros(3))
+            reports.made += [ReportedBound("cbc", "optimal", 0.0)] * stands
+    assert asked[len(set(asked)) :] == ([] if stands else asked[:2])
+
+
+def test_the_chosen_solver_gets_its_turn_with_carries_before_a_long_search():
+    """HiGHS crawls on the carries of this model, and CBC is done with them at once."""
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import fault_of_solve
+
+    assert fault_of_solve(changes.changed(800464), "cbc", "alone") is None
 
 
 @pytest.mark.parametrize(("turn", "relievers"), [(0.5, ["highs"]), (600, [])])

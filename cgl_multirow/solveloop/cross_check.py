@@ -21,6 +21,7 @@ from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
 from cgl_multirow.solveloop import risks
+from cgl_multirow.solveloop.attempts import Attempt, Attempts
 from cgl_multirow.solveloop.engines import TITLES, engine, installed
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.relief import relieved
@@ -48,22 +49,13 @@ class Answer(NamedTuple):
     notes: list[str]
 
 
-class _Attempt(NamedTuple):
-    solver: str
-    in_digits: bool = False
-    """With carries, which exclude every point that passes a large row only by a tolerance."""
-    is_brief: bool = False
-    is_last_resort: bool = False
-    """Without presolve, and with the strictest tolerance."""
-
-
 class CrossCheck:
     def __init__(self, solver: str, prepared: Prepared, request: Request, clock: Clock) -> None:
         self.solver, self.prepared, self._request, self.clock = solver, prepared, request, clock
         self.reports = Reports(prepared.original, request, 1 / prepared.scaling.objective)
         self.nodes = 0
         self._failures: list[str] = []
-        self._has_broken_a_row = False
+        self._attempts = Attempts(solver, prepared, self.reports)
         self._in_digits: list[ReportedBound] = []
 
     @property
@@ -102,10 +94,9 @@ class CrossCheck:
             and risks.has_big_m(self.prepared.model, risks.HUGE_M)
         ):
             self._search_near_zero()
-        for attempt in self._further_attempts():
+        for attempt, turn in self._attempts.in_turns(self._as_long_again()):
             standing = {reported.solver for reported in reports.standing(closely=True)}
-            seconds = self._as_long_again() if attempt.is_brief else math.inf
-            seconds = self._seconds_for_second_opinion() if reports.standing() else seconds
+            seconds = min(turn, self._seconds_for_second_opinion()) if reports.standing() else turn
             if (len(standing) > 1 and not self._lacks_carries()) or not seconds or self._limit():
                 break
             is_new = len(standing) < 2 and attempt.solver not in standing
@@ -133,6 +124,7 @@ class CrossCheck:
         self.clock = clock
         for solver, found in finished.items():
             self.record(solver, found, prepared)
+        self._attempts.was_relieved = any(r.status == "time_limit" for r in self.reports.made)
 
     def _search_near_zero(self) -> None:
         """There a big-M is small, and any solution's cost then shrinks it for the whole model."""
@@ -158,7 +150,7 @@ class CrossCheck:
     def _is_in_trouble(self) -> bool:
         """So much that one report is not enough, though the second opinion ran out of time."""
         if self.reports.x is None:
-            return self._has_broken_a_row
+            return self._attempts.has_broken_a_row
         return self.prepared.may_crawl and self.reports.has_fallen
 
     def _as_long_again(self) -> float:
@@ -187,41 +179,16 @@ class CrossCheck:
         )
         return _GLANCE if is_at_risk and risks.is_small(prepared.model) else 0.0
 
-    def _further_attempts(self) -> Iterator[_Attempt]:
-        """Carries weaken a big-M's row, so there they come after the solvers that do without."""
-        solvers, has_big_m = installed(), self.prepared.has_big_m
-        others = [name for name in solvers if name != self.solver]
-        may_crawl = self.prepared.may_crawl
-        if may_crawl and any(r.status == "time_limit" for r in self.reports.made):
-            yield from (_Attempt(name, is_brief=True) for name in others)
-            if self._has_broken_a_row:
-                yield from (_Attempt(name, in_digits=True, is_brief=True) for name in others)
-            yield _Attempt(self.solver)
-        if has_big_m or not self._needs_carries():
-            yield from (_Attempt(n, is_brief=may_crawl and self._has_broken_a_row) for n in others)
-        is_brief = has_big_m or may_crawl
-        if self._needs_carries():
-            order = solvers if self._has_broken_a_row else others
-            yield from (_Attempt(name, in_digits=True, is_brief=is_brief) for name in order)
-        yield from (_Attempt(name, is_last_resort=True) for name in (*others, self.solver))
-        if is_brief and self._needs_carries():
-            yield from (_Attempt(name, in_digits=True) for name in solvers)
-
-    def _needs_carries(self) -> bool:
-        prepared = self.prepared
-        is_broken = self._has_broken_a_row and prepared.large_rows.any()
-        return bool(is_broken or prepared.has_huge_term)
-
     def _lacks_carries(self) -> bool:
         """Without them, two solvers can be wrong alike where a large row has shown its danger."""
         prepared = self.prepared
-        is_shown = prepared.may_crawl or (self._has_broken_a_row and prepared.large_rows.any())
+        is_shown = prepared.may_crawl or self._attempts.has_broken_a_large_row
         is_sure = any(
             each is other for each in self.reports.standing() for other in self._in_digits
         )
         return bool(is_shown and risks.are_few(prepared.model, prepared.large_rows) and not is_sure)
 
-    def _ask_again(self, attempt: _Attempt, clock: Clock) -> None:
+    def _ask_again(self, attempt: Attempt, clock: Clock) -> None:
         """Without our cuts. The best solution's cost bounds the columns."""
         prepared, solver = self.prepared, attempt.solver
         if attempt.in_digits or (prepared.has_big_m and self.reports.x is not None):
@@ -234,6 +201,8 @@ class CrossCheck:
         with self._noting_failure():
             self.record(solver, engine(solver)(prepared.model, request, clock), prepared)
             self._in_digits += self.reports.made[-1:] * attempt.in_digits
+            if (reported := self.reports.made[-1]).status == "time_limit":
+                self._attempts.note_time_out(attempt, reported.bound)
 
     @contextlib.contextmanager
     def _noting_failure(self) -> Iterator[None]:
@@ -247,7 +216,7 @@ class CrossCheck:
         self.nodes += found.nodes
         if found.x is not None and found.objective is not None:
             if (x := prepared.solution_at(found.x, found.objective, self.clock)) is None:
-                self._has_broken_a_row = True
+                self._attempts.has_broken_a_row = True
             else:
                 self.reports.offer(x)
         has_gap = self._request.gap or self._request.absolute_gap

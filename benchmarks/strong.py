@@ -28,7 +28,6 @@ from cgl_multirow.cutloop.options import PRESETS, options_for
 from cgl_multirow.cutloop.parameters import StrongParameters
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.hosts import scip
-from cgl_multirow.presolve.reductions import PresolveParameters
 
 TIME_LIMIT = 30
 STRONG = PRESETS["strong"]
@@ -60,8 +59,9 @@ def without(*families):
 
 PARTS = {
     "the reformulation": {"reformulate": False},
-    "probing": {"presolve": PresolveParameters(probing_work=0)},
-    "integral rows and implied integers": {"presolve": PresolveParameters(finds_integers=False)},
+    "probing": {"presolve": STRONG.presolve._replace(probing_work=0)},
+    "substitution": {"presolve": STRONG.presolve._replace(substitutions=0)},
+    "integral rows and implied integers": {"presolve": STRONG.presolve._replace(finds_integers=False)},
     **{name: without(name) for name in ("implied", "clique", "mir", "linked", "objective")},
     **{name: without(name) for name in ("tree", "zero_half", "merged")},
     "cuts as rows": {"strong": StrongParameters(longest_row_cut=0)},

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cgl_multirow.certificate.events import GIVEN
-from cgl_multirow.certificate.facts import Fact, Left, Rational, UnprovedError
+from cgl_multirow.certificate.facts import Fact, Rational, UnprovedError
 from cgl_multirow.certificate.prover import Plan
 from cgl_multirow.certificate.rational import derive
 from cgl_multirow.certificate.spaces import Space
@@ -137,11 +136,7 @@ class LogicProofs:
         return None
 
     def _from_probing(self, literals: list[int]) -> Fact:
-        events, time = self._reductions.events, self._prover.standing.time
+        if len(literals) != 2:
+            raise UnprovedError
         pair = [2 * self._columns[k >> 1] + (k & 1) for k in literals]
-        left: Left = {k >> 1: Rational(1 - 2 * (k & 1)) for k in pair}
-        for literal, other in (pair, pair[::-1]) if len(pair) == 2 else ():
-            event = events.best(other, events.probes_of(literal, time), time)
-            if event != GIVEN and events.value[event] <= (other & 1) - 1:
-                return self._reductions.on_both_values(literal >> 1, left, time)
-        raise UnprovedError
+        return self._reductions.conflict(pair, self._prover.standing.time)

@@ -12,6 +12,7 @@ from cgl_multirow.certificate.facts import Fact, Left, Rational, Terms, Unproved
 from cgl_multirow.certificate.integers import Integers
 from cgl_multirow.certificate.rational import Bounds, contradiction, derive, either
 from cgl_multirow.certificate.script import Script
+from cgl_multirow.certificate.substitutions import Substitutions
 from cgl_multirow.core.arrays import Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.presolve.history import ASSUMED, EITHER, FAILURE, ROUNDED, History, by_place
@@ -34,6 +35,7 @@ class Reductions:
         self._times = [stage.time for stage in self.stages]
         self._proved: dict[Any, Fact | None] = {}
         self._changed: dict[int, Ints] = {}
+        self.substitutions = Substitutions(self)
 
     def bounds_at(self, time: int, probes: Sequence[int] = ()) -> Bounds:
         best, probes = self.events.best, list(probes)
@@ -82,6 +84,16 @@ class Reductions:
         branches = [self._branch(2 * binary + value, left, time, terms[value]) for value in (0, 1)]
         return either(self.script, left, self.integers.split_binary(binary).split, *branches)
 
+    def conflict(self, pair: list[int], time: int) -> Fact:
+        """That two literals exclude each other, from the probe of one."""
+        events = self.events
+        left: Left = {k >> 1: Rational(1 - 2 * (k & 1)) for k in pair}
+        for literal, other in (pair, pair[::-1]):
+            event = events.best(other, events.probes_of(literal, time), time)
+            if event != GIVEN and events.value[event] <= (other & 1) - 1:
+                return self.on_both_values(literal >> 1, left, time)
+        raise UnprovedError
+
     def _branch(self, literal: int, left: Left, time: int, terms: Terms) -> Fact:
         probes = self.events.probes_of(literal, time)
         if (failure := self.events.failure_in(probes, time)) != GIVEN:
@@ -116,7 +128,9 @@ class Reductions:
     def _prove_row(self, stage: int, row: int, sign: int) -> Fact:
         if not stage:
             return self.script.given_row(row, sign)
-        old, (kind, model, time, literals) = self.row(stage - 1, row, sign), self.stages[stage]
+        old, (kind, model, time, literals, _) = self.row(stage - 1, row, sign), self.stages[stage]
+        if kind == "substituted":
+            return self.substitutions.applied_to(old, stage)
         before, after = self._floats(stage - 1, row, sign), self._floats(stage, row, sign)
         changed = {j: Rational(value) for j, value in after.items() if value != before[j]}
         left, bounds = old.left | changed, self.bounds_at(time)

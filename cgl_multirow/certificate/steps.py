@@ -1,5 +1,6 @@
 """The steps with which a derivation proves its cut: split, combine rows, and round."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -46,11 +47,14 @@ class Proofs:
             self.logic = LogicProofs(self.spaces[-1])
 
     def bound(self) -> Fact | None:
-        cost = self.prover.script.cost()
+        cost, substitutions = self.prover.script.cost(), self.prover.reductions.substitutions
         for presolved, optimum, value in reversed(self._lps):
-            hoped = presolved.cost(value) * presolved.scaling.objective
-            if fact := lp_bound(self.space_of(optimum.basis.system), optimum, cost, 1.0, hoped):
-                return fact
+            space = self.space_of(optimum.basis.system)
+            own = substitutions.rewritten(cost, space.stage)
+            hoped = presolved.cost(value) * presolved.scaling.objective - own.constant
+            if fact := lp_bound(space, optimum, own.left, 1.0, hoped):
+                with contextlib.suppress(UnprovedError):
+                    return substitutions.restored(cost, own, fact)
         return None
 
     def space_of(self, system: System) -> Space:
@@ -143,6 +147,9 @@ class Steps:
             facts, on_rows = self._proofs.space_of(rows[0]).facts_of(*rows)
             weights.insert(0, on_rows)
         facts += [fact for terms, _ in known for fact, _ in terms]
+        if rows and self._proofs.space_of(rows[0]) is not self._space:
+            substitutions, stage = self._prover.reductions.substitutions, self._space.stage
+            facts = [substitutions.applied_to(fact, stage) for fact in facts]
         fact = self._prover.cut(self._left, Plan(facts, self._scale * np.hstack(weights), tree))
         columns, values = fact.arrays
         integer = self._prover.reductions.stages[self._space.stage].model.integer

@@ -169,6 +169,8 @@ class CutLoop:
         first, options, started = self.lp, self.options, now()
         work = options.presolve.probing_work * options.effort
         parameters = options.presolve._replace(probing_work=work)
+        if options.functions:  # they may ask for the row of any column
+            parameters = parameters._replace(substitutions=0)
         tighter = reformulated(
             first.presolved, fractionality(first.x), self.clock, parameters, history
         )

@@ -10,6 +10,7 @@ import numpy as np
 from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.jit import inline_kernel
 from cgl_multirow.core.model import Model
+from cgl_multirow.presolve.equivalences import Equivalences
 
 ASSUMED, EITHER, ROUNDED, END, FAILURE = range(-5, 0)
 """A probe runs from ``ASSUMED`` to ``END``. ``EITHER`` holds in both of the last two."""
@@ -48,6 +49,8 @@ class Stage(NamedTuple):
     time: int
     literals: Ints | None = None
     """For each side, the literal that it was lifted by."""
+    equivalences: Equivalences | None = None
+    """Those that were substituted."""
 
 
 class History:
@@ -74,6 +77,10 @@ class History:
     def note_rows(self, kind: str, model: Model, literals: Ints | None = None) -> None:
         if self._is_kept:
             self.stages.append(Stage(kind, model, self.time, literals))
+
+    def note_substitution(self, model: Model, equivalences: Equivalences) -> None:
+        if self._is_kept:
+            self.stages.append(Stage("substituted", model, self.time, None, equivalences))
 
     def note_integers(self, reasons: list[tuple[int, int]]) -> None:
         if self._is_kept:

@@ -44,28 +44,32 @@ def binaries_of(model: Model) -> Flags:
     return model.integer & (model.col_lower == 0) & (model.col_upper == 1)
 
 
+def _useful(model: Model, lines: Floats) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """Of probing's implications, those that still say more than the bounds."""
+    (indicator, column), sign = lines[:, :2].T.astype(np.int64), lines[:, 2]
+    most = np.where(sign > 0, model.col_upper[column], -model.col_lower[column])
+    at_0, at_1 = np.minimum(lines[:, 3], most), np.minimum(lines[:, 4], most)
+    useful = binaries_of(model)[indicator] & (at_0 != at_1) & np.isfinite(at_0) & np.isfinite(at_1)
+    return indicator[useful], column[useful], sign[useful], at_0[useful], at_1[useful]
+
+
+def conflicts_of(model: Model, implications: Floats) -> Ints:
+    """Lines of two literals that exclude each other, the smaller first, with no line twice."""
+    on_binaries = implications[binaries_of(model)[implications[:, 1].astype(np.int64)]]
+    indicator, column, sign, at_0, at_1 = _useful(model, on_binaries)
+    first, second = 2 * indicator + (at_1 < at_0), 2 * column + (sign > 0)
+    keys = np.sort(np.minimum(first, second) << 32 | np.maximum(first, second))
+    keys = keys[np.diff(keys, prepend=-1) > 0]  # many times faster than np.unique
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+
+
 def logic_of(model: Model, implications: Floats | None = None) -> Logic:
     """From single rows, and from the implications that probing found."""
     sides, binary = sides_of(model), binaries_of(model)
     lines = np.empty((0, 5)) if implications is None else implications
-    indicator, column, sign = (
-        lines[:, 0].astype(np.int64),
-        lines[:, 1].astype(np.int64),
-        lines[:, 2],
-    )
-    most = np.where(sign > 0, model.col_upper[column], -model.col_lower[column])
-    at_0, at_1 = np.minimum(lines[:, 3], most), np.minimum(lines[:, 4], most)
-    useful = binary[indicator] & (at_0 != at_1) & np.isfinite(at_0) & np.isfinite(at_1)
-    is_conflict = useful & binary[column]
-    first = (2 * indicator + (at_1 < at_0))[is_conflict]
-    second = (2 * column + (sign > 0))[is_conflict]
-    keys = np.sort(np.minimum(first, second) << 32 | np.maximum(first, second))
-    keys = keys[np.diff(keys, prepend=-1) > 0]  # many times faster than np.unique
-    edges = np.column_stack([keys >> 32, keys & 0xFFFFFFFF]).ravel()
-
-    indicator, column, sign, at_0, at_1 = (
-        part[useful & ~is_conflict] for part in (indicator, column, sign, at_0, at_1)
-    )
+    edges = conflicts_of(model, lines).ravel()
+    on_others = lines[~binary[lines[:, 1].astype(np.int64)]]
+    indicator, column, sign, at_0, at_1 = _useful(model, on_others)
     slope = at_1 - at_0
     slope += np.where((at_0 % 1 == 0) & (at_1 % 1 == 0), 0, PAD * np.abs(at_0))
     parts = zip(_stated_vbounds(sides, binary), (column, indicator, sign, at_0, slope), strict=True)

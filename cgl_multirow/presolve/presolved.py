@@ -11,14 +11,16 @@ from cgl_multirow.core.costs import without_constant
 from cgl_multirow.core.cuts import Cuts, cuts_from, join, no_cuts, take
 from cgl_multirow.core.model import Model, cost_of
 from cgl_multirow.core.safe_scales import safely_scaled
+from cgl_multirow.presolve.equivalences import BY_PROBING
 from cgl_multirow.presolve.history import History
 from cgl_multirow.presolve.logic import Logic, logic_of
 from cgl_multirow.presolve.reductions import PresolveParameters, Reduced, reduced
+from cgl_multirow.presolve.redundancy import can_bind, is_repeated
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts, scaled, scaling_for, unscaled_cuts
 
 REDUCTION = "reduction"
 """The family of the rows and bounds that the reformulation tightened."""
-_REDUNDANT, _ROUNDING = 1e-9, 1e-13
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,9 @@ class Presolved:
     columns: Ints
     rows: Ints
     """The user's column and row that each of its own stands for."""
+    spread: sparse.csr_matrix
     fixed: Floats
-    """For each of the user's columns: its scaled value if it was left out, or else 0."""
+    """At its point x, the user's columns have the scaled values ``spread @ x + fixed``."""
     reductions: Cuts
     """Over the user's columns. With them, the user's LP is this model's."""
     logic: Logic | None = None
@@ -43,9 +46,7 @@ class Presolved:
         return (value + self.model.offset) / self.scaling.objective + self.constant
 
     def point(self, x: Floats) -> Floats:
-        whole = self.fixed.copy()
-        whole[self.columns] = x
-        return whole * self.scaling.columns
+        return (self.spread @ x + self.fixed) * self.scaling.columns
 
     def cuts(self, cuts: Cuts) -> Cuts:
         """As users and their solvers get them."""
@@ -66,7 +67,7 @@ class Presolved:
         """Cuts of the rescaled model, over this one's columns. Those left empty are dropped."""
         place = np.full(len(self.fixed) + 1, -1)
         place[self.columns] = np.arange(len(self.columns))
-        matrix, moved = cuts.matrix[:, self.columns], cuts.matrix @ self.fixed
+        matrix, moved = (cuts.matrix @ self.spread).sorted_indices(), cuts.matrix @ self.fixed
         lower = cuts.lower - moved - _ROUNDING * (abs(cuts.matrix) @ np.abs(self.fixed))
         own = replace(cuts_from(matrix, lower, "", ""), families=cuts.families)
         for index, origin in enumerate(cuts.origins):
@@ -82,7 +83,8 @@ def rescaled(model: Model) -> Presolved:
     )
     plain, constant = without_constant(plain)
     scaling = scaling_for(plain)
-    everything = np.arange(width), np.arange(height), np.zeros(width)
+    spread = sparse.identity(width, format="csr")
+    everything = np.arange(width), np.arange(height), spread, np.zeros(width)
     return Presolved(
         model, scaled(plain, scaling), scaling, *everything, no_cuts(width), None, constant
     )
@@ -99,13 +101,17 @@ def reformulated(
     if (found := reduced(given.model, priority, clock, parameters, history)) is None:
         return None
     model = found.model
-    is_free = model.col_lower < model.col_upper
-    is_free[0] |= not is_free.any()  # a model needs a column
-    columns, fixed = np.flatnonzero(is_free), np.where(is_free, 0.0, model.col_lower)
+    spread, offset = _spread_of(found)
+    stays = spread.diagonal() != 0
+    is_free = stays & (model.col_lower < model.col_upper)
+    is_free[stays.argmax()] |= not is_free.any()  # a model needs a column
+    columns, fixed = np.flatnonzero(is_free), np.where(stays & ~is_free, model.col_lower, 0.0)
     shift = model.matrix.astype(np.longdouble) @ fixed  # a big-M must not swallow the side
     matrix, bounds = model.matrix[:, columns], (model.col_lower[columns], model.col_upper[columns])
     lower, upper = (model.row_lower - shift).astype(float), (model.row_upper - shift).astype(float)
-    is_needed = _can_bind(matrix, lower, upper, *bounds)
+    is_needed = can_bind(matrix, lower, upper, *bounds)
+    if parameters.substitutions:
+        is_needed &= ~is_repeated(matrix, lower, upper)
     rows = np.flatnonzero(is_needed)
     small = Model(
         model.objective[columns],
@@ -114,13 +120,13 @@ def reformulated(
         upper[rows],
         *bounds,
         model.integer[columns],
-        offset=float(model.objective @ fixed),
+        offset=model.offset + float(model.objective @ fixed),
     )
     lines = found.implications
     if lines is not None:
         place = np.where(is_free, np.cumsum(is_free) - 1, -1)[lines[:, :2].astype(np.int64)]
         lines = np.column_stack([place, lines[:, 2:]])[(place >= 0).all(axis=1)]
-    reductions = _as_cuts(given.model, found._replace(tighter=found.tighter & is_needed))
+    reductions = _as_cuts(given.model, found, is_needed)
     reductions = exported_cuts(reductions, given.scaling)
     logic = logic_of(small, lines)
     return Presolved(
@@ -129,32 +135,37 @@ def reformulated(
         given.scaling,
         columns,
         rows,
-        fixed,
+        spread[:, columns],
+        spread @ fixed + offset,
         reductions,
         logic,
         given.constant,
     )
 
 
-def _can_bind(
-    matrix: sparse.csr_matrix, lower: Floats, upper: Floats, col_lower: Floats, col_upper: Floats
-) -> Flags:
-    # In SciPy 1.13, ``maximum`` keeps zeros, and zero times an infinite bound is NaN.
-    positive, negative = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
-    least = positive @ col_lower + negative @ col_upper
-    most = positive @ col_upper + negative @ col_lower
-    return (least < lower - _REDUNDANT) | (most > upper + _REDUNDANT)
+def _spread_of(found: Reduced) -> tuple[sparse.csr_matrix, Floats]:
+    """All substitutions in one."""
+    width = len(found.model.objective)
+    spread, offset = sparse.identity(width, format="csr"), np.zeros(width)
+    for equivalences in found.equivalences:
+        step, shift = equivalences.as_map(width)
+        spread, offset = spread @ step, spread @ shift + offset
+    return spread, offset
 
 
-def _as_cuts(given: Model, found: Reduced) -> Cuts:
-    model, parts = found.model, []
+def _as_cuts(given: Model, found: Reduced, is_needed: Flags) -> Cuts:
+    model, tighter, parts = found.model, found.tighter & is_needed, []
     identity = sparse.identity(len(model.objective), format="csr")
     for shape, matrix, lower, is_new in (
-        ("row", model.matrix, model.row_lower, found.tighter),
-        ("row", -model.matrix, -model.row_upper, found.tighter),
+        ("row", model.matrix, model.row_lower, tighter),
+        ("row", -model.matrix, -model.row_upper, tighter),
         ("bound", identity, model.col_lower, model.col_lower > given.col_lower),
         ("bound", -identity, -model.col_upper, model.col_upper < given.col_upper),
     ):
         chosen = np.flatnonzero(is_new & np.isfinite(lower))
         parts.append(cuts_from(matrix[chosen], lower[chosen] + 0.0, REDUCTION, shape))
+    for each in found.equivalences:
+        new = each.where((each.row == BY_PROBING) | np.append(found.tighter, False)[each.row])
+        rows = new.as_rows(len(model.objective))
+        parts += [cuts_from(s * rows, s * new.offset + 0.0, REDUCTION, "row") for s in (1.0, -1.0)]
     return join(parts)

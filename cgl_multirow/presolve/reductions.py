@@ -12,9 +12,16 @@ from cgl_multirow.core.arrays import Flags, Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import Model
 from cgl_multirow.presolve.coefficients import tighten_coefficients, with_sides
+from cgl_multirow.presolve.equivalences import (
+    Equivalences,
+    from_conflicts,
+    from_equations,
+    substitutable,
+    substituted,
+)
 from cgl_multirow.presolve.history import History
 from cgl_multirow.presolve.integrality import implied_integers, with_integral_rows
-from cgl_multirow.presolve.logic import binaries_of
+from cgl_multirow.presolve.logic import binaries_of, conflicts_of
 from cgl_multirow.presolve.probing import Findings, probe
 from cgl_multirow.presolve.propagation import integral_bounds, propagate
 from cgl_multirow.presolve.sides import Sides, sides_of
@@ -33,6 +40,8 @@ class PresolveParameters(NamedTuple):
     """Of the columns and rows, that a pass must change for another to follow."""
     finds_integers: bool = True
     """Look for integral rows and implied integers."""
+    substitutions: int = 0
+    """The most times in a row that equivalent columns are replaced. A chain takes several."""
 
 
 class Reduced(NamedTuple):
@@ -41,9 +50,39 @@ class Reduced(NamedTuple):
     tighter: Flags
     """The rows that now say more."""
     implications: Floats | None
+    equivalences: list[Equivalences]
+    """In the order of their substitution."""
 
 
-_WORK_PER_ENTRY = 300
+_WORK_PER_ENTRY, _SUBSTITUTION_WORK = 300, 100
+
+
+class _Substitutions:
+    def __init__(self, given: Model, most: int, history: History, clock: Clock) -> None:
+        self._integer, self._most, self._history, self._clock = given.integer, most, history, clock
+        self.made: list[Equivalences] = []
+        self.is_replaced = np.zeros(len(given.integer), bool)
+
+    def applied_to(self, model: Model, implications: Floats | None = None) -> Model:
+        """What probing has just found, if given, and then what the equations say."""
+        if self._most and implications is not None:
+            model = self._once(model, from_conflicts(conflicts_of(model, implications)))
+        for _ in range(self._most):
+            before, model = model, self._once(model, from_equations(model))
+            if model is before:
+                break
+        return model
+
+    def _once(self, model: Model, found: Equivalences) -> Model:
+        if not len(found.column):
+            return model
+        self._clock.spend(_SUBSTITUTION_WORK * model.matrix.nnz)
+        if not len((found := substitutable(found, model, self._integer)).column):
+            return model
+        model, self.is_replaced[found.column] = substituted(model, found), True
+        self.made.append(found)
+        self._history.note_substitution(model, found)
+        return model
 
 
 def reduced(
@@ -57,9 +96,10 @@ def reduced(
     tighter, implications = np.zeros(len(model.row_lower), bool), None
     one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
     work_left, history = parameters.probing_work, history or History(model, is_kept=False)
+    substitutions = _Substitutions(model, parameters.substitutions, history, clock)
     for _ in range(parameters.passes):
         clock.spend(_WORK_PER_ENTRY * model.matrix.nnz)
-        before = model
+        before, was_replaced = model, substitutions.is_replaced.copy()
         if parameters.finds_integers:
             integer, reasons = implied_integers(model)
             history.note_integers(reasons)
@@ -75,11 +115,14 @@ def reduced(
             or (lower > upper).any()
         ):
             return None
+        bounded = replace(model, col_lower=lower, col_upper=upper)
+        if (model := substitutions.applied_to(bounded)) is not bounded:
+            sides = sides_of(model)
         eligible = one_sided[sides.row]
         changed = tighten_coefficients(sides, lower, upper, eligible, parameters.least_factor)
         model = replace(with_sides(model, sides, changed), col_lower=lower, col_upper=upper)
         history.note_rows("capped", model)
-        binaries = np.flatnonzero(binaries_of(model))
+        binaries = np.flatnonzero(binaries_of(model) & ~substitutions.is_replaced)
         if work_left > 0 and len(binaries):
             sides, work = sides_of(model), clock.work
             uses = np.diff(sides.column_starts)[binaries]
@@ -94,11 +137,13 @@ def reduced(
             model = replace(with_sides(model, sides, lifted), col_lower=lower, col_upper=upper)
             history.note_rows("lifted", model, found.slack_literal)
             changed |= lifted
+            model = substitutions.applied_to(model, found.implications)
         tighter[sides.row[changed]] = True
         moved = model.integer & (upper - lower < before.col_upper - before.col_lower)
+        moved |= substitutions.is_replaced & ~was_replaced
         if moved.sum() + changed.sum() <= parameters.paying_share * (len(moved) + len(changed)):
             break
-    return Reduced(model, tighter, implications)
+    return Reduced(model, tighter, implications, substitutions.made)
 
 
 def _with_less_slack(sides: Sides, found: Findings, eligible: Flags) -> tuple[Sides, Flags]:

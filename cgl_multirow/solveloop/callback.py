@@ -15,6 +15,7 @@ from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.options import OVERRIDES, PRESETS, Options, options_for
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
+from cgl_multirow.presolve.reductions import PresolveParameters
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
 from cgl_multirow.solveloop.gate import GateParameters
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
@@ -65,7 +66,8 @@ class CutCallback:
         self._is_auto = checks.check_choice("preset", preset, ["auto", *PRESETS]) == "auto"
         given = {name: value for name, value in overrides.items() if value is not None}
         preset, defaults = "strong" if self._is_auto else preset, _DEFAULTS[preset]
-        self._options = options_for(preset, **(defaults | given))
+        options = options_for(preset, **(defaults | given))
+        self._options = replace(options, presolve=PresolveParameters())
         self._prefers_binaries = overrides.get("general_integers") is None
         self.where = checks.check_choice("place", where, PLACES)
         self.in_loop, self.in_tree = where != "before", checks.check_flag("tree", tree)

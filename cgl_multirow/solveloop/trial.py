@@ -16,6 +16,7 @@ from cgl_multirow.cutloop.parameters import StrongParameters
 from cgl_multirow.cutloop.relaxation import Relaxation
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.presolve.presolved import Presolved
+from cgl_multirow.presolve.reductions import PresolveParameters
 
 _STRONG = PRESETS["strong"]
 _UNTRIED = "tree", "zero_half", "merged"
@@ -48,7 +49,8 @@ def longest_cut(model: Model) -> int:
 def brief_run(model: Model, effort: float, clock: Clock, **hooks: Any) -> Run:
     """The strong preset, cut down to what a solver's search gains from."""
     options = replace(_STRONG, effort=effort, families=_FAMILIES, max_length=longest_cut(model))
-    return Run(model, replace(options, strong=_PARAMETERS), clock, confirm=False, **hooks)
+    options = replace(options, strong=_PARAMETERS, presolve=PresolveParameters())
+    return Run(model, options, clock, confirm=False, **hooks)
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,9 @@ PARTS = {
     "the reformulation": {"reformulate": False},
     "probing": {"presolve": STRONG.presolve._replace(probing_work=0)},
     "substitution": {"presolve": STRONG.presolve._replace(substitutions=0)},
-    "integral rows and implied integers": {"presolve": STRONG.presolve._replace(finds_integers=False)},
+    "integral rows and implied integers": {
+        "presolve": STRONG.presolve._replace(finds_integers=False)
+    },
     **{name: without(name) for name in ("implied", "clique", "mir", "linked", "objective")},
     **{name: without(name) for name in ("tree", "zero_half", "merged")},
     "cuts as rows": {"strong": StrongParameters(longest_row_cut=0)},

@@ -102,7 +102,7 @@ def substitutable(found: Equivalences, model: Model, is_stated_integer: Flags) -
     found = found.where(np.lexsort((rank[found.kept], found.column)))
     found = found.where(np.diff(found.column, prepend=-1) > 0)
     found = found.where(~np.isin(found.kept, found.column))
-    return found.where(~_would_cancel(lines, found.as_map(width)[0])[found.kept])
+    return found.where(~np.isin(found.kept, residues(lines, found.as_map(width)[0]).indices))
 
 
 def _keeps_bounds(found: Equivalences, model: Model) -> Flags:
@@ -114,10 +114,10 @@ def _keeps_bounds(found: Equivalences, model: Model) -> Flags:
     return keeps_lower & (most <= upper + _SAME_BOUND * (1 + np.abs(upper)))
 
 
-def _would_cancel(lines: sparse.csr_matrix, spread: sparse.csr_matrix) -> Flags:
-    sums = abs(lines @ spread)
-    is_residue = (sums < _CANCELLED * (abs(lines) @ abs(spread))).multiply(sums > 0)
-    return np.bincount(is_residue.nonzero()[1], minlength=lines.shape[1]) > 0
+def residues(rows: sparse.csr_matrix, spread: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Marks the entries of their product that have nearly cancelled, but not quite."""
+    sums = abs(rows @ spread)
+    return (sums < _CANCELLED * (abs(rows) @ abs(spread))).multiply(sums > 0).tocsr()
 
 
 def substituted(model: Model, found: Equivalences) -> Model:

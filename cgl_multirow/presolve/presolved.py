@@ -11,7 +11,7 @@ from cgl_multirow.core.costs import without_constant
 from cgl_multirow.core.cuts import Cuts, cuts_from, join, no_cuts, take
 from cgl_multirow.core.model import Model, cost_of
 from cgl_multirow.core.safe_scales import safely_scaled
-from cgl_multirow.presolve.equivalences import BY_PROBING
+from cgl_multirow.presolve.equivalences import BY_PROBING, residues
 from cgl_multirow.presolve.history import History
 from cgl_multirow.presolve.logic import Logic, logic_of
 from cgl_multirow.presolve.reductions import PresolveParameters, Reduced, reduced
@@ -64,7 +64,10 @@ class Presolved:
         return unscaled_cuts(cuts, self.scaling)
 
     def crush(self, cuts: Cuts) -> Cuts:
-        """Cuts of the rescaled model, over this one's columns. Those left empty are dropped."""
+        """Cuts of the rescaled model, over this one's columns.
+
+        Those left empty are dropped, and those with an entry that is mere rounding.
+        """
         place = np.full(len(self.fixed) + 1, -1)
         place[self.columns] = np.arange(len(self.columns))
         matrix, moved = (cuts.matrix @ self.spread).sorted_indices(), cuts.matrix @ self.fixed
@@ -72,7 +75,8 @@ class Presolved:
         own = replace(cuts_from(matrix, lower, "", ""), families=cuts.families)
         for index, origin in enumerate(cuts.origins):
             own.origins[index] = origin._replace(sources=place[origin.sources])
-        return take(own, np.diff(own.starts) > 0)
+        is_noisy = np.diff(residues(cuts.matrix, self.spread).indptr) > 0
+        return take(own, (np.diff(own.starts) > 0) & ~is_noisy)
 
 
 def rescaled(model: Model) -> Presolved:

@@ -12,6 +12,7 @@ from cgl_multirow.certificate.verifier.proof import verify
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import cuts_from, violations
 from cgl_multirow.cutloop.options import PRESETS
+from cgl_multirow.cutloop.strong import StrongDriver
 from cgl_multirow.presolve import equivalences, presolved
 from cgl_multirow.presolve.redundancy import is_repeated
 
@@ -116,6 +117,21 @@ def test_the_cuts_are_valid_give_the_bound_and_are_proved(kind, tmp_path):
         assert result.bound == pytest.approx(optimum(model, False, cuts=result.cuts), abs=1e-5)
         assert verify(model, proof)[:2] == (None, result.certified_bound)
         assert result.certified_bound == pytest.approx(result.bound, abs=1e-3)
+
+
+def test_the_papers_cuts_are_carried_over_to_the_small_model_with_their_proofs(
+    monkeypatch, tmp_path
+):
+    monkeypatch.setattr(StrongDriver, "play", lambda _: False)
+    monkeypatch.setattr(StrongDriver, "finish", lambda _: None)
+    proved = 0
+    for model, points in cases("binary", range(30, 50)):
+        result = tighten(model, "strong", certificate=tmp_path / "proof.vipr")
+        assert all(violations(result.cuts, x).max(initial=0) <= 1e-7 for x in points)
+        assert verify(model, tmp_path / "proof.vipr")[:2] == (None, result.certified_bound)
+        assert result.certified_bound == pytest.approx(result.bound, abs=1e-3)
+        proved += result.cuts_proved
+    assert proved >= 5
 
 
 def pair(link, side, uses=(2, 3), cost=(1, 2), upper=(5, 5), integer=False):

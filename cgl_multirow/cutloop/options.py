@@ -61,6 +61,7 @@ PRESETS = {
         reformulate=True,
         general_integers=True,
         margin=1e-4,
+        leaves=256,
         presolve=PresolveParameters(substitutions=8),
     ),
 }

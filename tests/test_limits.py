@@ -173,7 +173,7 @@ def test_a_huge_gap_or_number_of_threads_is_taken(solver):
 
 @pytest.mark.usefixtures("place")
 def test_an_exception_in_on_progress_reaches_the_caller(solver, children):
-    threads, called_on = threading.active_count(), set()
+    threads, called_on = set(threading.enumerate()), set()
 
     def broken(*_):
         called_on.add(threading.current_thread())
@@ -181,7 +181,8 @@ def test_an_exception_in_on_progress_reaches_the_caller(solver, children):
 
     with pytest.raises(ZeroDivisionError, match="mine"):
         solve(lot_sizing(0), solver, on_progress=broken)
-    assert (called_on, threading.active_count()) == ({threading.current_thread()}, threads)
+    assert called_on == {threading.current_thread()}
+    assert set(threading.enumerate()) <= threads
     assert all(child.poll() is not None for child in children)
 
 

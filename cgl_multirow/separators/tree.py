@@ -8,6 +8,7 @@ from scipy import sparse
 
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.cuts import no_cuts
+from cgl_multirow.core.model import cost_of
 from cgl_multirow.separators.candidates import Candidates, exact_rows
 from cgl_multirow.separators.protocol import Allowance, Checked, Point, Separator, Stage, Unchecked
 from cgl_multirow.separators.trees.cut import Root, TreeCut
@@ -52,7 +53,7 @@ class SmallTree(Separator):
         row, cost, presolved = root.over_columns(cut), self.lp.cost, self.lp.presolved
         units = presolved.scaling.columns[presolved.columns]
         nonbasic = cut.coefficients * root.sign, root.reduced_costs * root.sign
-        pairs = (row, cost), (row / units, cost / units), nonbasic
+        pairs = (row, cost), (row / units, cost_of(presolved.original)[presolved.columns]), nonbasic
         return any(_cosine(*pair) > MAX_COSINE for pair in pairs)
 
 

@@ -18,11 +18,12 @@ from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.hosts import highs
 from cgl_multirow.hosts.cbc import process
-from cgl_multirow.hosts.request import Request
+from cgl_multirow.hosts.request import Request, Search
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.scaling import scaling_for
 from cgl_multirow.solveloop import cross_check, risks
 from cgl_multirow.solveloop.attempts import Attempt, Attempts
+from cgl_multirow.solveloop.engines import installed
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.relief import relieved
 from cgl_multirow.solveloop.reported import ReportedBound, Reports
@@ -139,13 +140,38 @@ def test_a_big_m_on_one_binary_does_not_crawl(second, may_crawl):
 
 @pytest.mark.parametrize(
     ("seed", "solver", "way"),
-    [(504475, "cbc", "alone"), (506879, "highs", "restarted"), (507225, "scip", "alone")],
+    [
+        *((504475, "cbc", "alone"), (506879, "highs", "restarted")),
+        *((507225, "scip", "alone"), (904078, "cbc", "alone")),
+    ],
 )
 def test_a_search_that_crawls_gives_way_to_the_next(seed, solver, way):
     pytest.importorskip("pyscipopt")
     from benchmarks.invariance import fault_of_solve
 
     assert fault_of_solve(changes.changed(seed), solver, way) is None
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+@pytest.mark.parametrize("most", [2, INF], ids=["large row", "may crawl"])
+def test_once_a_row_is_broken_each_solver_is_asked_though_none_finishes(
+    monkeypatch, most, is_broken
+):
+    def out_of_time(_, attempt, clock):
+        asked.append(attempt)
+        clock.time_limit = 0
+
+    def first_search(asking):
+        asking.record("cbc", Search("optimal", np.array([0.0, 1, 0]), -2.0, -2.0, 0), prepared)
+        asking._attempts.has_broken_a_row = is_broken
+
+    model = Model([-1, -2, 9], [[2e7 + 1, 3e7, -1]], [-INF], [4e7], [0] * 3, [1, 1, most], [1] * 3)
+    asked, prepared = [], Prepared(model, Clock())
+    monkeypatch.setattr(cross_check.CrossCheck, "_ask_again", out_of_time)
+    answer = cross_check.CrossCheck("cbc", prepared, Request(), Clock()).answer(first_search)
+    in_digits = {attempt.solver for attempt in asked if attempt.in_digits}
+    assert in_digits == (set(installed()) if is_broken else set())
+    assert answer.notes == ["No second solver has confirmed it."] * is_broken
 
 
 def attempts_on_a_model_that_may_crawl():

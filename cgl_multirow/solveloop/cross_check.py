@@ -149,9 +149,12 @@ class CrossCheck:
 
     def _is_in_trouble(self) -> bool:
         """So much that one report is not enough, though the second opinion ran out of time."""
+        is_broken = self._attempts.has_broken_a_row
         if self.reports.x is None:
-            return self._attempts.has_broken_a_row
-        return self.prepared.may_crawl and self.reports.has_fallen
+            return is_broken
+        if self.prepared.may_crawl:
+            return is_broken or self.reports.has_fallen
+        return is_broken and self._lacks_carries()
 
     def _as_long_again(self) -> float:
         return max(_SECOND_OPINION, self.clock.seconds)
@@ -252,6 +255,8 @@ class CrossCheck:
                 c.solver for c in reports.made if c in standing or reports.holds(c)
             }:
                 notes.append(f"The answer is from {TITLES[standing[0].solver]}.")
+            if self._is_in_trouble() and len({each.solver for each in standing}) == 1:
+                notes.append("No second solver has confirmed it.")
             if reports.x is None:
                 return Answer("infeasible", None, math.inf, self.nodes, notes)
             bound = max(reported.bound for reported in standing)

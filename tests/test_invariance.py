@@ -174,6 +174,22 @@ def test_once_a_row_is_broken_each_solver_is_asked_though_none_finishes(
     assert answer.notes == ["No second solver has confirmed it."] * is_broken
 
 
+def test_units_that_suit_the_tightened_model_are_not_forced_on_the_given_one():
+    pytest.importorskip("pyscipopt")
+    from benchmarks.invariance import fault_of_solve
+
+    assert fault_of_solve(changes.changed(905299), "cbc", "alone") is None
+
+
+@pytest.mark.parametrize(("smallest", "reports"), [(1e-7, 1), (1e-9, 0)])
+def test_a_row_that_cannot_be_written_in_digits_only_loses_that_attempt(smallest, reports):
+    rows = [[2e7, smallest, 1e12], [1, 1, 1], [1, -1, 1]]
+    model = Model([-1, 1, 1], rows, [-INF, 1, 0], [3e7, 9, 9], [0] * 3, [9] * 3, [1, 0, 0])
+    asking = cross_check.CrossCheck("cbc", Prepared(model, Clock()), Request(), Clock())
+    asking._ask_again(Attempt("cbc", in_digits=True), Clock())
+    assert len(asking.reports.made) == reports
+
+
 def attempts_on_a_model_that_may_crawl():
     model = Model([1] * 3, [[2e11, 3e11, -1]], [-INF], [4e11], [0] * 3, [2, 2, INF], [1] * 3)
     reports = Reports(model, Request(), 1.0)

@@ -84,7 +84,8 @@ def scaling_for(model: Model) -> Scaling:
     spread = _spread(model, rows, columns)
     if spread > _ORDINARY_SPREAD or _has_faint_line(model):
         fitted = _fitted_exponents(model)
-        if spread - _spread(model, *fitted) > _LEAST_GAIN and _stays_finite(model, *fitted):
+        is_better = spread - _spread(model, *fitted) > _LEAST_GAIN
+        if is_better and stays_finite(model, Scaling(2 ** fitted[0], 2 ** fitted[1])):
             rows, columns = fitted
     return Scaling(2**rows, 2**columns, 2 ** _cost_exponent(model, columns))
 
@@ -132,13 +133,14 @@ def _spread(model: Model, rows: Floats, columns: Floats) -> float:
     return float(smallest.max() - smallest.min())
 
 
-def _stays_finite(model: Model, rows: Floats, columns: Floats) -> bool:
+def stays_finite(model: Model, scaling: Scaling) -> bool:
+    rows, columns, objective = scaling
     sizes = np.concatenate(
         [
-            *(side * 2**rows for side in (model.row_lower, model.row_upper)),
-            *(bound / 2**columns for bound in (model.col_lower, model.col_upper)),
-            model.objective * 2**columns,
-            model.matrix.data * 2 ** (rows[_entry_rows(model)] + columns[model.matrix.indices]),
+            *(side * rows for side in (model.row_lower, model.row_upper)),
+            *(bound / columns for bound in (model.col_lower, model.col_upper)),
+            model.objective * columns * objective,
+            model.matrix.data * rows[_entry_rows(model)] * columns[model.matrix.indices],
         ]
     )
     return bool((np.abs(sizes[np.isfinite(sizes)]) < INFINITE).all())

@@ -16,7 +16,7 @@ import numpy as np
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import HUGE_SPAN, WIDE_SPAN, span_of
-from cgl_multirow.core.errors import InfeasibleError, SolverError
+from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError
 from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
@@ -195,7 +195,10 @@ class CrossCheck:
         """Without our cuts. The best solution's cost bounds the columns."""
         prepared, solver = self.prepared, attempt.solver
         if attempt.in_digits or (prepared.has_big_m and self.reports.x is not None):
-            prepared = Prepared(prepared.original, clock, self.reports.cost, attempt.in_digits)
+            try:
+                prepared = Prepared(prepared.original, clock, self.reports.cost, attempt.in_digits)
+            except InputError:  # counted in a row's smallest unit, some number would be infinite
+                return
         # HiGHS's presolve can crash on a carry with no bounds.
         request = self._request_for(solver, prepared)
         request = replace(request, may_crash=request.may_crash or attempt.in_digits)

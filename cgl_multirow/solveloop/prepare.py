@@ -16,7 +16,7 @@ from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
 from cgl_multirow.presolve.propagation import integral_bounds
-from cgl_multirow.presolve.scaling import scaled, scaling_for
+from cgl_multirow.presolve.scaling import scaled, scaling_for, stays_finite
 from cgl_multirow.solveloop import risks
 
 _LOOSE = 10.0
@@ -98,6 +98,8 @@ class Prepared:
         if not original.objective[free].any():
             return x
         scaling = self.scaling._replace(columns=self.scaling.columns[: len(x)])
+        if not stays_finite(original, scaling):  # it was fitted once the big Ms had shrunk
+            scaling = scaling_for(original)
         model, point = scaled(original, scaling), x / scaling.columns
         gain = gain_from_violations(model, point)
         if gain < _WORTHLESS * grain_of(original.objective) * scaling.objective:

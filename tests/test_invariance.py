@@ -181,6 +181,14 @@ def test_units_that_suit_the_tightened_model_are_not_forced_on_the_given_one():
     assert fault_of_solve(changes.changed(905299), "cbc", "alone") is None
 
 
+@pytest.mark.parametrize("scips_seed", [0, 1, 4])
+def test_scip_finds_the_optimum_of_identical_blocks(scips_seed):
+    pytest.importorskip("pyscipopt")
+    case, options = changes.changed(906619), {"randomization/randomseedshift": scips_seed}
+    found = solve(case.model, solver="scip", cuts=False, options=options)
+    assert (found.objective, found.notes) == (pytest.approx(case.optimum), ())
+
+
 @pytest.mark.parametrize(("smallest", "reports"), [(1e-7, 1), (1e-9, 0)])
 def test_a_row_that_cannot_be_written_in_digits_only_loses_that_attempt(smallest, reports):
     rows = [[2e7, smallest, 1e12], [1, 1, 1], [1, -1, 1]]

@@ -66,6 +66,8 @@ def set_from_text(scip: Any, name: str, text: str) -> None:
 def _set_up(scip: Any, variables: list[Any], request: Request) -> None:
     scip.setParam("misc/catchctrlc", False)  # its own handler prints, and hides the press from us
     scip.setParams({"limits/gap": request.gap, "limits/absgap": request.absolute_gap})
+    # Symmetry found during presolve outlives the fixing of independent blocks, and loses optima.
+    scip.setParam("propagating/symmetry/maxprerounds", 0)
     scip.hideOutput(not request.log)  # its redirectOutput crashes without the interpreter lock
     if not request.presolve:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)

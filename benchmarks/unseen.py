@@ -37,7 +37,7 @@ def median(seed, places=30, centres=5):
     return built.model()
 
 
-def commitment(seed, units=24, hours=24):
+def commitment(seed, units=24, hours=24, big=None):
     """Power plants with a least output, start-up costs and ramps."""
     rng, built = np.random.default_rng(seed), Builder()
     most, hourly = rng.integers(60, 400, units), np.ones(hours)
@@ -50,7 +50,7 @@ def commitment(seed, units=24, hours=24):
         built.row(each(is_on[:, hour], most), lower=np.ceil(1.1 * demand))
     for unit, hour in itertools.product(range(units), range(hours)):
         now, before, size = (unit, hour), (unit, hour - 1), most[unit]
-        built.row([(made[now], 1), (is_on[now], -size)], upper=0)
+        built.switch(made[now], is_on[now], size, big)
         built.row([(made[now], 1), (is_on[now], -(size // 3))], lower=0)
         built.row([(starts[now], 1), (is_on[now], -1), (is_on[before], 1)], lower=0)
         built.row([(made[now], 1), (made[before], -1)], -(size // 2), size // 2)

@@ -8,17 +8,10 @@ from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request
 from cgl_multirow.solveloop import searches
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.engines import engine
-from cgl_multirow.solveloop.gate import GateParameters
+from cgl_multirow.solveloop.policy import Policy
 from cgl_multirow.solveloop.solve import solve_with
 
-EAGER = GateParameters(
-    first_trial=0.0,
-    second_trial=0.0,
-    growth=math.inf,
-    share_of_gap_left=0.0,
-    least_doubtful=10.0,
-    least_hopeful=10.0,
-)
+EAGER = Policy(first_trial=0.0, growth=math.inf, share_of_gap_left=0.0, least_trial=math.inf)
 
 
 def restarted(model, solver="cbc", time_limit=math.inf, claim=lambda objective: objective):
@@ -33,11 +26,11 @@ def restarted(model, solver="cbc", time_limit=math.inf, claim=lambda objective: 
             return engine(solver)(model, request, clock)
         found = engine(solver)(model, replace(request, watch=None, node_limit=0), clock)
         objective = math.inf if found.objective is None else claim(found.objective)
-        if request.watch.takes_over(Progress(objective, is_past_root=True)):
+        if request.watch.takes_over(Progress(objective, is_past_root=True, pivots=1)):
             return found._replace(status=TAKEN_OVER, bound=None)
         return engine(solver)(model, replace(request, watch=None), clock)
 
     callback = CutCallback()
-    callback.gate_parameters = EAGER
+    callback.policy = EAGER
     with mock.patch.object(searches, "engine", side_effect=lambda _: first) as patched:
         return solve_with(model, solver, callback, Request(), time_limit)

@@ -1,7 +1,7 @@
 """Full solves with and without the cuts, in fresh orders of the rows and columns.
 
-In place of a folder, ``big-m``, ``unseen`` and ``held-out`` name sets of seeded models. Seconds are
-CPU time, with that of child processes; a time-out counts as its limit. The same command resumes.
+In place of a folder, a key of ``SEEDED`` names a set of seeded models. Seconds are CPU time, with
+that of child processes; a time-out counts as its limit. The same command resumes.
 """
 
 import csv
@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import fmean
 from unittest import mock
 
-from benchmarks import held_out, unseen
+from benchmarks import held_out, planning, unseen
 from benchmarks.common import is_of_miplib3, model_at, parser, resumed, verdict
 from benchmarks.generators import fixed_charge, location, lot_sizing
 from benchmarks.in_tools import in_mip
@@ -25,8 +25,9 @@ from cgl_multirow.cli.output import print_table
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.gaps import slack_of
 from cgl_multirow.core.model import minimising
-from cgl_multirow.hosts.cbc import process
+from cgl_multirow.hosts.cbc import launch, process
 from cgl_multirow.hosts.request import Request
+from cgl_multirow.solveloop import searches
 from cgl_multirow.solveloop.engines import SOLVERS, engine
 from cgl_multirow.solveloop.solve import solve
 
@@ -39,6 +40,8 @@ SEEDED = {
     },
     "unseen": {family.__name__: family for family in unseen.FAMILIES},
     "held-out": {family.__name__: family for family in held_out.FAMILIES},
+    "planning": planning.TUNED_ON,
+    "planning-held-out": planning.HELD_OUT,
 }
 SEEDS = range(11, 14)
 HARD = (
@@ -48,14 +51,14 @@ HARD = (
 """Those of the paper's models that plain CBC does not solve in 20 s."""
 
 
-def plain_search(model, solver, time_limit):
+def plain_search(model, solver, time_limit, threads=1):
     """With the solver's own defaults, and none of our guards or checks."""
     with mock.patch.object(process, "switches_for", return_value={}):
-        return engine(solver)(minimising(model), Request(), Clock(time_limit))
+        return engine(solver)(minimising(model), Request(threads=threads), Clock(time_limit))
 
 
-def plain(model, solver, time_limit):
-    found = plain_search(model, solver, time_limit)
+def plain(model, solver, time_limit, threads=1):
+    found = plain_search(model, solver, time_limit, threads)
     sign = -1 if model.maximize else 1
     objective, bound = (value and sign * value for value in (found.objective, found.bound))
     return found.status == "optimal", objective, bound, found.nodes, ""
@@ -77,9 +80,9 @@ def with_attach(model, _, time_limit):
 
 
 def without_switches(*arguments):
-    """CBC keeps all its cuts and passes in a restart."""
-    usual = process.switches_for
-    with mock.patch.object(process, "switches_for", lambda request: usual(_turned_up(request))):
+    """The solver keeps its own settings in a restart."""
+    usual = searches._restart
+    with mock.patch.object(searches, "_restart", lambda *given: usual(*given[:-1], False)):
         return with_solve(*arguments)
 
 
@@ -94,10 +97,6 @@ def in_python_mip(model, _, time_limit, cuts):
     return status == "OPTIMAL", built.objective_value, built.objective_bound, 0, ""
 
 
-def _turned_up(request):
-    return Request(**vars(request) | {"turned_down": False})
-
-
 VARIANTS = {
     "plain": plain,
     "solve": with_solve,
@@ -108,20 +107,33 @@ VARIANTS = {
 }
 
 
-def solved(source, order, variant, solver, time_limit):
+def model_from(source, order):
     model = model_at(source) if isinstance(source, str) else SEEDED[source[0]][source[1]](source[2])
-    model, before = permuted(model, order), sum(os.times()[:4])
+    return permuted(model, order)
+
+
+def cpu_seconds():
+    """With those of child processes, which count once they have ended."""
+    launch._end_waiting()
+    return sum(os.times()[:4])
+
+
+def solved(source, order, variant, solver, time_limit):
+    model, before = model_from(source, order), cpu_seconds()
     run = partial(in_python_mip, cuts=variant != "plain") if solver == "mip" else VARIANTS[variant]
     is_solved, objective, bound, nodes, decision = run(model, solver, time_limit)
-    seconds = sum(os.times()[:4]) - before if is_solved else time_limit
+    seconds = cpu_seconds() - before if is_solved else time_limit
     facts = {"solved": is_solved, "objective": objective, "bound": bound, "nodes": nodes}
     return facts | {"seconds": seconds, "decision": decision}
 
 
-def models_of(args):
-    """Each model's source, family and optimum, if that is known."""
-    if families := SEEDED.get(args.folder.name):
-        return [((args.folder.name, f, seed), f, None) for f in families for seed in SEEDS]
+def models_of(args, order):
+    """Each model's source, family and optimum, if that is known. Planning models are drawn afresh
+    for each order."""
+    if families := SEEDED.get(name := args.folder.name):
+        if name.startswith("planning"):
+            return [((name, f, 100 * order + k), f, None) for k, f in enumerate(families)]
+        return [((name, f, seed), f, None) for f in families for seed in SEEDS]
     instances = find_instances(args.folder, args.only)
     if is_of_miplib3(instances):
         easy = [i for i in instances if paper_name(i.name) not in (None, *HARD)]
@@ -171,6 +183,20 @@ def report(runs, variants):
     print_table(["Seconds over plain", *variants], lines)
 
 
+def wrong_optima(results):
+    """Print each, and yield its variant. A seeded model minimises, and the best claim counts."""
+    claims = defaultdict(list)
+    for ((source, _, _), _, _), run in results:
+        if run["solved"]:
+            claims[source].append(run["objective"])
+    for ((source, _, known), order, variant), run in results:
+        if run["solved"]:
+            optimum = min(claims[source]) if known is None else known
+            if abs(run["objective"] - optimum) > slack_of(optimum):
+                print(f"{source}, order {order}, {variant}: {run['objective']} for {optimum}")
+                yield variant
+
+
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--solver", choices=[*SOLVERS, "mip"], default="cbc")
@@ -182,25 +208,17 @@ def main():
     cases = [
         (model, order, variant)
         for order in args.orders
-        for model in models_of(args)
+        for model in models_of(args, order)
         for variant in ("plain", *args.variants)
     ]
     tasks = [(model[0], *rest, args.solver, args.time_limit) for model, *rest in cases]
     results = list(zip(cases, resumed(solved, tasks, args.out, args.jobs), strict=True))
-    runs, claims, wrong = defaultdict(lambda: defaultdict(list)), defaultdict(list), 0
-    for ((source, _, _), _, _), run in results:
-        if run["solved"]:
-            claims[source].append(run["objective"])
-    for ((source, family, known), order, variant), run in results:
+    runs = defaultdict(lambda: defaultdict(list))
+    for ((_, family, _), _, variant), run in results:
         runs[None][variant].append(run)
         runs[family][variant].append(run)
-        if run["solved"]:  # the seeded models minimise, and plain CBC can miss their optimum
-            optimum = min(claims[source]) if known is None else known
-            if abs(run["objective"] - optimum) > slack_of(optimum):
-                print(f"{source}, order {order}, {variant}: {run['objective']} for {optimum}")
-                wrong += variant != "plain"
     report(runs, args.variants)
-    verdict("wrong optima of ours", wrong, at_most=0)
+    verdict("wrong optima of ours", sum(v != "plain" for v in wrong_optima(results)), at_most=0)
 
 
 if __name__ == "__main__":

@@ -1,38 +1,52 @@
 """The gate takes over where that pays, and otherwise leaves the solver's search alone."""
 
 import math
-import os
 import re
+import threading
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import KINDS, extreme_points, optimum, random_model
 
+from benchmarks import planning
 from benchmarks.generators import fixed_charge, lot_sizing, single_item
 from benchmarks.restarts import EAGER, restarted
-from benchmarks.unseen import knapsacks, set_cover
+from benchmarks.unseen import knapsacks, set_cover, tardiness
 from cgl_multirow import InputError, Model, MultiRowCutGenerator
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import infeasibility, minimising
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.cbc.log import Log
-from cgl_multirow.hosts.request import Progress, Request
+from cgl_multirow.hosts.clp import work_per_pivot
+from cgl_multirow.hosts.request import SMALL, Progress, Request, Search
 from cgl_multirow.solveloop import gate, searches
 from cgl_multirow.solveloop import trial as trials
 from cgl_multirow.solveloop.callback import CutCallback
-from cgl_multirow.solveloop.gate import Gate, GateParameters
+from cgl_multirow.solveloop.cross_check import CrossCheck
+from cgl_multirow.solveloop.gate import Gate
+from cgl_multirow.solveloop.policy import Policy, policy_for
+from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.solve import solve, solve_with
 from cgl_multirow.solveloop.statistics import Statistics
 
 LOOSE = lot_sizing(2, 4, 8, big=1e5)
 
 
-def gated(model, solver, gate_parameters, node_limit=None):
+def gated(model, solver, policy, **request):
     callback = CutCallback()
-    callback.gate_parameters = gate_parameters
-    return solve_with(model, solver, callback, Request(node_limit=node_limit), math.inf)
+    callback.policy = policy
+    return solve_with(model, solver, callback, Request(**request), math.inf)
+
+
+def gate_on(model, policy, statistics=None, **options):
+    return Gate(model, policy, statistics or Statistics(), Clock(), math.inf, **options)
+
+
+def pivots_for(work, model):
+    return work / work_per_pivot(*model.matrix.shape, model.matrix.nnz)
 
 
 def tried(model, cutoff=math.inf):
@@ -40,15 +54,18 @@ def tried(model, cutoff=math.inf):
 
 
 def test_a_short_solve_gets_no_trial(solver):
-    found = gated(example(), solver, GateParameters(first_trial=1e6))
+    found = gated(example(), solver, Policy(first_trial=1e15))
     assert (found.objective, found.statistics.separations) == (pytest.approx(EXAMPLE_OPTIMUM), 0)
     assert found.statistics.decision == "stood aside, since the solve ended before a trial was due"
 
 
-def test_a_solver_that_is_stuck_at_its_root_is_named_as_the_reason():
-    watch = Gate(LOOSE, EAGER, Statistics(), Clock(), math.inf)
-    assert not watch.is_due(Progress(bound=5.0))
-    assert watch.decision == "stood aside, since the solver did not leave its root"
+@pytest.mark.parametrize(("work", "trials"), [(0.99, 0), (1.01, 1)])
+def test_a_solver_that_sits_at_its_root_with_no_incumbent_is_helped_in_the_end(work, trials):
+    statistics, policy = Statistics(), Policy()
+    watch = gate_on(LOOSE, policy, statistics)
+    progress = Progress(bound=5.0, pivots=pivots_for(work * policy.patience, LOOSE))
+    assert (watch.takes_over(progress), statistics.separations) == (bool(trials), trials)
+    assert trials or watch.due == pytest.approx(pivots_for(policy.patience, LOOSE))
 
 
 def test_where_the_gate_stands_aside_the_search_is_the_plain_one(solver):
@@ -74,9 +91,6 @@ def test_each_running_solver_can_be_taken_over(solver, monkeypatch):
 def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
     model = fixed_charge(2, 25, 4, big=1e5)
     generator = MultiRowCutGenerator()
-    generator._callback.gate_parameters = GateParameters(
-        least_doubtful=10, least_hopeful=10
-    )  # on any machine
     cbc = generator.attach(model)
     cbc.logLevel = 0
     cbc.solve()
@@ -86,9 +100,9 @@ def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
     assert (cbc.objectiveValue, plain.status) == (pytest.approx(optimum(model)), "node_limit")
 
 
-@pytest.mark.parametrize(("counts", "is_turned_down"), [(1, True), (0, False)])
+@pytest.mark.parametrize(("patience", "is_turned_down"), [(1, True), (0, False)])
 def test_a_restart_gets_the_incumbent_the_nodes_left_and_if_early_a_short_root(
-    monkeypatch, counts, is_turned_down
+    monkeypatch, patience, is_turned_down
 ):
     requests = []
 
@@ -100,9 +114,7 @@ def test_a_restart_gets_the_incumbent_the_nodes_left_and_if_early_a_short_root(
         return found
 
     monkeypatch.setattr(searches, "engine", lambda _: search)
-    gated(
-        LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, turned_down_trials=counts), node_limit=100
-    )
+    gated(LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, patience=patience), node_limit=100)
     seen = [(r.node_limit, r.start is not None, r.turned_down) for r in requests]
     assert seen == [(100, False, False), (30, True, is_turned_down)]
 
@@ -182,22 +194,20 @@ def test_a_trial_that_fails_warns_and_keeps_the_solve(monkeypatch):
 
 
 def test_a_trial_that_falls_short_pays_against_a_better_incumbent():
-    gate_parameters = replace(EAGER, share_of_gap_left=0.2)
-    watch, best = Gate(LOOSE, gate_parameters, Statistics(), Clock(), math.inf), optimum(LOOSE)
-    far = Progress(100 * best, 0.5 * best, 0, True)
-    assert watch.is_due(far)
+    statistics, best = Statistics(), optimum(LOOSE)
+    watch = gate_on(LOOSE, replace(EAGER, share_of_gap_left=0.2), statistics)
+    far = Progress(100 * best, 0.5 * best, 0, True, 1)
     assert not watch.takes_over(far)
-    assert not watch.is_due(far)
-    assert watch.is_due(far._replace(objective=best))
+    assert watch.takes_over(far._replace(objective=best))
+    assert statistics.separations == 1
 
 
 @pytest.mark.parametrize("has_incumbent", [True, False])
 @pytest.mark.parametrize("share", [0.1, 1e6])
 def test_a_gain_that_earns_no_restart_is_called_too_small(has_incumbent, share):
-    gate_parameters = replace(EAGER, share_of_gap_left=share, share_of_own_gain=share)
-    watch, best = Gate(LOOSE, gate_parameters, Statistics(), Clock(), math.inf), optimum(LOOSE)
+    policy = replace(EAGER, share_of_gap_left=share, share_of_own_gain=share)
+    watch, best = gate_on(LOOSE, policy), optimum(LOOSE)
     progress = Progress(best if has_incumbent else math.inf, 0.5 * best, 0, True)
-    assert watch.is_due(progress)
     assert watch.takes_over(progress) == (share < 1)
     if share < 1:
         watch.hand_over(watch.trial, 1.0)
@@ -206,47 +216,87 @@ def test_a_gain_that_earns_no_restart_is_called_too_small(has_incumbent, share):
 
 
 @pytest.mark.parametrize("change", [None, "coefficient", "continuous"])
-def test_a_model_that_only_counts_waits_for_the_second_trial(monkeypatch, change):
-    model, time = set_cover(1, items=20, sets=30), [0.0]
+def test_a_model_that_only_counts_waits_for_the_second_trial(change):
+    model = set_cover(1, items=20, sets=30)
     matrix, integer = model.matrix.copy(), model.integer.copy()
     matrix.data[0], integer[0] = 2 if change == "coefficient" else 1, change != "continuous"
-    monkeypatch.setattr(gate, "now", lambda: time[0])
-    statistics, counts, progress = Statistics(), [], Progress(1e6, is_past_root=True)
-    model = replace(model, matrix=matrix, integer=integer)
-    watch = Gate(model, GateParameters(), statistics, Clock(), math.inf)
-    for time[0] in (0.2, 2.9, 3.1):
-        if watch.is_due(progress):
-            assert not watch.takes_over(progress)
+    statistics, counts, model = Statistics(), [], replace(model, matrix=matrix, integer=integer)
+    watch = gate_on(model, policy := policy_for(model, "cbc"), statistics)
+    for work in (3.9e7, 4.1e7, 0.99 * policy.patience, 1.01 * policy.patience):
+        assert not watch.takes_over(Progress(1e6, 0, 9, True, pivots_for(work, model)))
         counts.append(statistics.separations)
-    assert counts == ([1, 1, 2] if change else [0, 0, 1])
-    assert not watch.turns_down
+    assert counts == ([0, 1, 1, 2] if change else [0, 0, 0, 1])
+
+
+@pytest.mark.parametrize("host", ["highs", "scip"])
+@pytest.mark.parametrize("is_mirrored", [False, True], ids=["x <= M y", "M y >= x"])
+@pytest.mark.parametrize(("others", "is_early"), [(6, True), (7, False)])
+def test_a_strong_solver_gets_an_early_trial_if_enough_integers_switch_flows(
+    host, is_mirrored, others, is_early
+):
+    rows, width = np.c_[np.eye(4), -50 * np.eye(4), np.zeros((4, others))], 8 + others
+    sides = ([0] * 4, [np.inf] * 4) if is_mirrored else ([-np.inf] * 4, [0] * 4)
+    columns = [0] * width, [50] * 4 + [1] * (width - 4), np.arange(width) >= 4
+    model = Model(np.ones(width), -rows if is_mirrored else rows, *sides, *columns)
+    assert policy_for(model, host).is_early == is_early
+
+
+def test_every_planning_model_invites_an_early_trial_and_no_schedule_does():
+    for family in (planning.TUNED_ON | planning.HELD_OUT).values():
+        assert policy_for(family(1), "highs").is_early
+    for family in (tardiness, knapsacks, set_cover):
+        assert not policy_for(family(1), "highs").is_early
+
+
+def test_a_fixed_charge_network_is_cut_at_once_and_the_same_way_however_slow_the_clock(
+    solver, monkeypatch
+):
+    model = fixed_charge(3, 45, 4)
+    first = solve(model, solver)
+    honest = time.perf_counter
+    monkeypatch.setattr(time, "perf_counter", lambda: 7 * honest())
+    second = solve(model, solver)
+    assert first.statistics.decision.startswith("started again")
+    assert (first.status, first.objective) == ("optimal", pytest.approx(optimum(model)))
+    assert (first.nodes, first.x.tolist()) == (second.nodes, second.x.tolist())
+    assert first.statistics.families == second.statistics.families
+
+
+@pytest.mark.parametrize(("cap", "has_rounds"), [(1e5, False), (1e9, True)])
+def test_a_doubtful_trial_ends_with_its_work(cap, has_rounds):
+    policy = Policy(first_trial=0, least_trial=cap, share_of_gap_left=1e6)
+    watch = gate_on(LOOSE, policy)
+    assert not watch.takes_over(Progress(2 * optimum(LOOSE), is_past_root=True))
+    assert ("found no bound" in watch.decision) != has_rounds
 
 
 def test_a_solve_that_ends_before_its_restart_says_so():
-    watch = Gate(LOOSE, EAGER, Statistics(), Clock(), math.inf)
-    progress = Progress(optimum(LOOSE), is_past_root=True)
-    assert watch.is_due(progress)
-    assert watch.takes_over(progress)
+    watch = gate_on(LOOSE, EAGER)
+    assert watch.takes_over(Progress(optimum(LOOSE), is_past_root=True))
     assert watch.decision == "stood aside, since the solve ended before it could start again"
 
 
-def test_cbc_is_held_while_the_gate_runs_a_trial():
-    states = []
-
+def test_a_solver_is_held_for_the_watch_at_the_same_steps_in_every_run(solver):
     class Watch:
-        def is_due(self, progress):
-            return progress.objective < math.inf
+        def __init__(self, pause):
+            self.due, self.seen, self._pause = 0.0, [], pause
 
-        def takes_over(self, _):
-            states.append(os.waitid(os.P_ALL, 0, os.WSTOPPED).si_code)
-            return True
+        def takes_over(self, progress):
+            time.sleep(self._pause)
+            self.seen.append(progress)
+            self.due = 1.5 * progress.pivots
+            return progress.nodes > 1
 
-    found = process.search(lot_sizing(0), Request(watch=Watch()), Clock(60))
-    assert (found.status, states) == ("taken_over", [os.CLD_STOPPED])
-    assert infeasibility(lot_sizing(0), found.x, 1e-6) is None
+    model, watches = knapsacks(1), [Watch(0), Watch(0.02)]
+    found = [searches.engine(solver)(model, Request(watch=w), Clock()) for w in watches]
+    assert watches[0].seen == watches[1].seen
+    assert watches[0].seen[-1].pivots > watches[0].seen[0].pivots
+    assert [each.status for each in found] == ["taken_over"] * 2
+    assert (found[0].nodes, found[0].x.tolist()) == (found[1].nodes, found[1].x.tolist())
+    assert infeasibility(model, found[0].x, 1e-6) is None
 
 
-def test_the_watch_sees_what_cbcs_preprocessing_gains_before_the_log_tells_it():
+def test_the_watch_sees_what_cbcs_preprocessing_gains():
     # Edges make a weak LP, and preprocessing widens them to cliques.
     size, rng = 100, np.random.default_rng(0)
     ends = np.argwhere(np.triu(rng.random((size, size)) < 0.3, 1))
@@ -256,24 +306,65 @@ def test_the_watch_sees_what_cbcs_preprocessing_gains_before_the_log_tells_it():
     seen = []
 
     class Watch:
-        def is_due(self, progress):
-            return progress.bound > -0.8 * size / 2
+        due = 0.0
 
         def takes_over(self, progress):
             seen.append(progress)
-            return True
+            return progress.bound > -0.8 * size / 2
 
-    process.search(model, Request(watch=Watch()), Clock(60))
-    assert [progress.is_past_root for progress in seen] == [False]
+    assert process.search(model, Request(watch=Watch()), Clock(60)).status == "taken_over"
+    assert not seen[-1].is_past_root
+
+
+@pytest.mark.parametrize(("nodes", "is_beside"), [(45, False), (65, True)])
+def test_a_second_thread_runs_the_trials_unless_the_model_is_small(
+    solver, monkeypatch, nodes, is_beside
+):
+    threads, model = [], fixed_charge(3, nodes, 4)
+    assert (model.matrix.nnz > SMALL) == is_beside
+
+    def spy(*given):
+        threads.append(threading.current_thread())
+        return trials.run_trial(*given)
+
+    monkeypatch.setattr(gate, "run_trial", spy)
+    found = solve(model, solver, threads=2)
+    assert (threads[0] is not threading.current_thread()) == is_beside
+    assert not is_beside or not any(thread.is_alive() for thread in threads)
+    assert (found.status, found.notes) == ("optimal", ())
+    assert found.objective == pytest.approx(solve(model, "highs").objective)
+
+
+def test_the_solver_goes_on_beside_a_trial_and_its_end_ends_the_trial(monkeypatch):
+    def endless(model, cutoff, effort, clock, goes_on):
+        while not clock.stop:
+            time.sleep(0.01)
+
+    monkeypatch.setattr(gate, "run_trial", endless)
+    watch = gate_on(LOOSE, EAGER, statistics := Statistics(), is_beside=True)
+    for pivots in (10, 20):
+        assert not watch.takes_over(Progress(1e6, is_past_root=True, pivots=pivots))
+        assert pivots < watch.due < 1.1 * pivots
+    watch.close()
+    assert statistics.separations == 1
+
+
+@pytest.mark.parametrize(("gain", "counts"), [(1e-9, False), (1.0, True)])
+def test_a_second_opinion_changes_the_solution_and_the_nodes_only_if_it_is_better(gain, counts):
+    model = Model([1, 0], [[1, 1]], [5], [np.inf], [0, 0], [9, 9], [0, 1])
+    check = CrossCheck("cbc", prepared := Prepared(model, Clock()), Request(), Clock())
+    for name, cost, nodes in (("cbc", 3.0, 10), ("highs", 3 - gain, 7)):
+        check.record(name, Search("optimal", np.array([cost, 4.0]), cost, cost, nodes), prepared)
+    assert (check.nodes, check.reports.x[0]) == ((17, 2.0) if counts else (10, 3.0))
 
 
 def test_cbcs_log_tells_its_progress():
     log = Log()
     log.read("Continuous objective value is -8 - 0.00 seconds")
     log.read("Cbc0012I Integer solution of 7.5 found by RINS after 9 iterations and 0 nodes (1 s)")
-    assert log.progress == (7.5, pytest.approx(-8, 1e-4), 0, False)
+    assert log.progress == (7.5, pytest.approx(-8, 1e-4), 0, False, 0)
     log.read("Cbc0010I After 40 nodes, 3 on tree, 1e+50 best solution, best possible 2 (1 s)")
-    assert log.progress == (7.5, pytest.approx(2, 1e-4), 40, True)
+    assert log.progress == (7.5, pytest.approx(2, 1e-4), 40, True, 0)
 
 
 @pytest.mark.parametrize("option", [{"gate": False}, {"rounds": 2}, {"on_cuts": len}], ids=str)

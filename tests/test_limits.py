@@ -201,11 +201,10 @@ def test_only_cbcs_own_thread_touches_its_model(children, monkeypatch, tmp_path)
     monkeypatch.setattr(process._Conversation, "_grace", lambda _: math.inf)
 
     class Watch:
-        def is_due(self, progress):
-            return progress.nodes > 0
+        due = math.inf
 
-        def takes_over(self, _):
-            return True
+        def takes_over(self, progress):
+            return progress.nodes > 0
 
     found = process.search(lot_sizing(0), Request(watch=Watch()), Clock())
     assert (found.status, found.x is not None) == ("taken_over", True)

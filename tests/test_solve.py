@@ -80,8 +80,11 @@ def test_what_cannot_be_done_is_said(monkeypatch):
         found = solve(MOST, start=np.ones(30))
     assert (found.objective, len(found.notes)) == (pytest.approx(BEST), 1)
     with pytest.warns(UserWarning, match="CBC has one thread"):
-        assert "one thread" in solve(example(), threads=2).notes[0]
-    assert solve(example(), "highs", threads=2).notes == ()
+        assert "one thread" in solve(example(), threads=2, gate=False).notes[0]
+    assert solve(example(), "highs", threads=2).notes == solve(example(), threads=2).notes == ()
+    monkeypatch.setitem(solve.__globals__, "_MOST_THREADS", 8)
+    with pytest.warns(UserWarning, match="CBC has one thread, and the cuts take a second"):
+        solve(example(), threads=3)
     monkeypatch.setattr(process, "library", lambda: None)
     with pytest.warns(UserWarning, match="takes no start"):
         solve(MOST, start=np.zeros(30), node_limit=0)
@@ -117,7 +120,7 @@ def test_the_command_has_the_same_options(cli, cli_json, tmp_path):
     write_solution(tmp_path / "one.sol", MOST, np.eye(30)[0])
     found = cli_json("solve", path, "--start", tmp_path / "one.sol", "--time-limit", 0)
     assert found["objective"] >= MOST.objective[0] + 100
-    _, out, err = cli("solve", path, "--threads", 2, "--log")
+    _, out, err = cli("solve", path, "--threads", 2, "--no-cuts", "--log")
     assert ("Cbc0001I" in out, "one thread" in err) == (True, True)
 
 

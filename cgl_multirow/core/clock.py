@@ -40,7 +40,8 @@ class Clock:
         self.work = 0.0
         """Steps of the kernels and of CLP, each very roughly a nanosecond. Unlike time, it is the
         same in every run, so it is what effort is decided on."""
-        self.work_limit = math.inf
+        self.work_limit = self.work_cap = math.inf
+        """The first is the driver's to set, and the second its caller's."""
         self._interrupt = [False]  # shared with the clocks of its parts
 
     @property
@@ -77,7 +78,7 @@ class Clock:
         self.work += work
         if reason := self.stop:
             raise Stopped(reason)
-        if self.work > self.work_limit:
+        if self.work > min(self.work_limit, self.work_cap):
             raise Stopped("budget")
 
     @contextmanager

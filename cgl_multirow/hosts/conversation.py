@@ -25,7 +25,7 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.compiler import can_start_python
 from cgl_multirow.core.errors import SolverError
 from cgl_multirow.core.model import Model
-from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search, Separator
+from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search, Separator, Watch
 from cgl_multirow.hosts.worker import GREETING, STOP, Caller, Job, Problem, ReadLp, Row
 
 LARGE = 10_000
@@ -132,6 +132,9 @@ class _Conversation:
     def _take(self, kind: str, *content: Any) -> None:
         if kind == "progress":
             self._follow(*content)
+        elif kind == "held":
+            self._follow(*content)
+            self._ask_watch(*content)
         elif kind == "solution":
             self._known = self._known._replace(x=content[0], objective=content[1])
         elif kind == "lp":
@@ -152,10 +155,12 @@ class _Conversation:
         self._known = self._known._replace(bound=bound, nodes=progress.nodes)
         if request.on_progress:
             request.on_progress(progress)
-        if request.watch:
-            if not self._stop and request.watch.is_due(progress):
-                self._is_taken_over = request.watch.takes_over(progress)
-            self._send(STOP if self._stop else None)
+
+    def _ask_watch(self, progress: Progress) -> None:
+        watch: Watch = self._request.watch  # type: ignore[assignment]
+        if not self._stop:
+            self._is_taken_over = watch.takes_over(progress)
+        self._send(STOP if self._stop else watch.due)
 
     def _answer(self, calls: int, value: float, problem: Problem, basis: Ints) -> None:
         separator: Separator = self._request.separator  # type: ignore[assignment]

@@ -20,6 +20,12 @@ _STATUSES = {
     Status.kSolutionLimit: "node_limit",
     Status.kInterrupt: "interrupted",
 }
+_PIVOTS_PER_ROOT_STEP, _PIVOTS_PER_NODE = 700, 40
+"""While it runs, HiGHS does not tell its iterations."""
+TURNED_DOWN = dict.fromkeys(
+    ("mip_allow_restart", "mip_heuristic_run_rins", "mip_heuristic_run_root_reduced_cost"), False
+)
+"""On a tight root, RENS finds a solution near the best, and these only repeat its work."""
 
 
 def loaded(problem: Problem, **options: Any) -> Any:
@@ -52,6 +58,8 @@ def _options_for(request: Request) -> dict[str, Any]:
         "presolve": "choose" if request.presolve else "off",
         "threads": request.threads,
     }
+    if request.turned_down:
+        options |= TURNED_DOWN
     if request.tolerance:
         options["mip_feasibility_tolerance"] = request.tolerance
     if request.node_limit is not None:
@@ -72,10 +80,15 @@ def run(job: Job, caller: Caller) -> Search:
         start.col_value = request.start
         highs.setSolution(start)
 
+    root_steps = 0
+
     def tell(call: Any) -> None:
+        nonlocal root_steps
         state, nodes = call.data_out, call.data_out.mip_node_count
+        root_steps += not nodes
         bounds = state.mip_primal_bound - shift, state.mip_dual_bound - shift
-        caller.tell(Progress(*bounds, nodes, nodes > 0))
+        pivots = _PIVOTS_PER_ROOT_STEP * root_steps + _PIVOTS_PER_NODE * nodes
+        caller.tell(Progress(*bounds, nodes, nodes > 0, pivots))
 
     def keep(call: Any) -> None:
         state = call.data_out

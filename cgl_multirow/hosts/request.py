@@ -44,16 +44,19 @@ class Progress(NamedTuple):
     bound: float = -math.inf
     nodes: int = 0
     is_past_root: bool = False
+    pivots: float = 0.0
+    """Its work so far, as so many pivots on the model's LP. It is the same in every run."""
 
 
 class Watch(Protocol):
     """Follows a search without changing its path."""
 
-    def is_due(self, progress: Progress) -> bool:
-        """Asked often. If it is, the solver is held while ``takes_over`` is asked."""
+    due: float
+    """The pivots at which it is asked again. It is also asked at the first step, at each better
+    solution, and when the solver leaves its root."""
 
     def takes_over(self, progress: Progress) -> bool:
-        """If it does, the search ends with the status ``TAKEN_OVER`` and its best solution."""
+        """The solver is held meanwhile. If so, it ends as ``TAKEN_OVER``, with its incumbent."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ class Request:
     """A feasible point."""
     presolve: bool = True
     turned_down: bool = False
-    """For a restart of CBC with our cuts: few passes of its own, and none from the tableau."""
+    """For a restart with our cuts: the solver does less of its own at the root."""
     tolerance: float | None = None
     """The integrality tolerance, if it is tighter than the solver's own."""
     may_crash: bool = False

@@ -28,6 +28,9 @@ _STATUSES = {
 _LEAST_TOLERANCE = 1e-7
 """In trouble SCIP asks its LP solver for a thousandth of it, and 1e-10 is the least there."""
 _AFTER_SCIPS_OWN = -100_000
+TURNED_DOWN = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5}
+"""On top of our cuts, its later rounds add next to nothing, and a restart repeats them."""
+_PIVOTS_PER_ITERATION, _PIVOTS_PER_STEP = 2, 400
 
 Separate = Callable[[Callable[[], float], ReadLp], list[Row]]
 
@@ -75,6 +78,8 @@ def _set_up(scip: Any, variables: list[Any], request: Request) -> None:
         scip.setParam("numerics/feastol", max(request.tolerance, _LEAST_TOLERANCE))
     if request.node_limit is not None:
         scip.setParam("limits/totalnodes", request.node_limit + 1)
+    if request.turned_down:
+        scip.setParams(TURNED_DOWN)
     if request.node_limit == 0:
         scip.setParam("presolving/maxrestarts", 0)
     for name, text in request.settings.items():
@@ -117,22 +122,31 @@ class _Watcher(pyscipopt.Eventhdlr):  # type: ignore[misc]
     def __init__(self, caller: Caller, shift: float, variables: list[Any] | None) -> None:
         """With ``variables``, solutions are sent too."""
         self._caller, self._shift, self._variables = caller, shift, variables
+        self._root_steps = 0
 
     def eventinit(self) -> None:
         kinds = pyscipopt.SCIP_EVENTTYPE
         solutions = kinds.BESTSOLFOUND if self._variables else 0
-        self.model.catchEvent(kinds.NODEBRANCHED | kinds.FIRSTLPSOLVED | solutions, self)
+        bounds = getattr(kinds, "DUALBOUNDIMPROVED", 0)  # from SCIP 10 on
+        self.model.catchEvent(kinds.NODEBRANCHED | kinds.FIRSTLPSOLVED | bounds | solutions, self)
 
     def eventexec(self, event: Any) -> None:
         scip = self.model
         if self._variables and event.getType() == pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND:
             self._caller.send(("solution", *_best_solution(scip, self._variables, self._shift)))
             return
+        if scip.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
+            return
         objective, bound = (
             math.copysign(math.inf, value) if scip.isInfinity(abs(value)) else value - self._shift
             for value in (scip.getPrimalbound(), scip.getDualbound())
         )
-        self._caller.tell(Progress(objective, bound, scip.getNTotalNodes(), scip.getDepth() > 0))
+        nodes = scip.getNTotalNodes()
+        is_past_root = scip.getNNodes() > 1
+        self._root_steps += not is_past_root
+        iterations = scip.getNLPIterations() + scip.getNStrongbranchLPIterations()
+        pivots = _PIVOTS_PER_ITERATION * iterations + _PIVOTS_PER_STEP * (nodes + self._root_steps)
+        self._caller.tell(Progress(objective, bound, nodes, is_past_root, pivots))
 
 
 def include_separator(

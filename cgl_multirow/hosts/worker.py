@@ -68,7 +68,7 @@ class Caller:
         self.must_stop = False
         self.on_stop: Callable[[], object] = lambda: None
         """Called from another thread, and again for as long as the search goes on."""
-        self._told, self._told_at = Progress(), 0.0
+        self._told, self._told_at, self._due = Progress(), 0.0, 0.0
         self.calls, self._next_call = 0, 1.0
 
     def deliver(self, message: Any) -> None:
@@ -84,15 +84,16 @@ class Caller:
         return self._replies.get()
 
     def tell(self, progress: Progress) -> None:
-        """Returns when a watch has seen it, so the solver is held while that looks."""
+        """If a watch is to see it, the solver is held until it has."""
         told, now = self._told, time.monotonic()
         is_news = (progress.objective, progress.is_past_root) != (told.objective, told.is_past_root)
-        if is_news or now >= self._told_at + _PROGRESS_EVERY_SECONDS:
-            if self._job.is_watched:
-                self._ask("progress", progress)
-            else:
-                self.send(("progress", progress))
-            self._told, self._told_at = progress, time.monotonic()
+        if self._job.is_watched and (is_news or progress.pivots >= self._due):
+            self._due = self._ask("held", progress) or 0.0
+        elif is_news or now >= self._told_at + _PROGRESS_EVERY_SECONDS:
+            self.send(("progress", progress))
+        else:
+            return
+        self._told, self._told_at = progress, time.monotonic()
 
     def separate(self, read_value: Callable[[], float], read_lp: ReadLp) -> list[Row]:
         self.calls += 1

@@ -17,7 +17,7 @@ from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.presolve.reductions import PresolveParameters
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
-from cgl_multirow.solveloop.gate import GateParameters
+from cgl_multirow.solveloop.policy import Policy
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import FOR_SOLVERS, SOLVERS_FAMILIES, longest_cut
 
@@ -79,7 +79,7 @@ class CutCallback:
         says_how = given or on_cuts or self.in_tree or where != "callback" or not self._is_auto
         self.is_gated = checks.check_flag("gate", gate) and not says_how
         """Whoever says how to cut gets the cuts unconditionally."""
-        self.gate_parameters: GateParameters | None = None
+        self.policy: Policy | None = None
         """In place of the solver's usual one."""
         self.clock = Clock()
         """The solve's. Its end, or Ctrl-C, also ends a separation."""

@@ -218,13 +218,15 @@ class CrossCheck:
             self._failures.append(f"{error}.")
 
     def record(self, solver: str, found: Search, prepared: Prepared) -> None:
-        """Check a search's solution, and note its bound."""
-        self.nodes += found.nodes
+        """Check a search's solution, and note its bound. One that only confirms adds no nodes."""
+        was_settled, cost = bool(self.reports.standing(closely=True)), self.reports.cost
         if found.x is not None and found.objective is not None:
             if (x := prepared.solution_at(found.x, found.objective, self.clock)) is None:
                 self._attempts.has_broken_a_row = True
             else:
                 self.reports.offer(x)
+        if not was_settled or self.reports.cost < cost:
+            self.nodes += found.nodes
         has_gap = self._request.gap or self._request.absolute_gap
         bound = found.objective if found.status == "optimal" and not has_gap else found.bound
         if found.status == "infeasible":

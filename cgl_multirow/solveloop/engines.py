@@ -34,12 +34,14 @@ def can_be_watched(solver: str) -> bool:
     return engine(solver) is not cylp_search.search
 
 
-def shortcomings(solver: str, request: Request) -> list[str]:
+def shortcomings(solver: str, request: Request, is_gated: bool) -> list[str]:
     """What is asked of a solver that it cannot do, in words."""
     is_cylp, alone = not can_be_watched(solver), "CBC runs through CyLP here, which"
+    cuts_threads = int(is_gated and not is_cylp)
+    second = ", and the cuts take a second" * cuts_threads
     unmet = {
-        f"This build of {TITLES[solver]} has one thread: only HiGHS takes more.": (
-            request.threads > 1 and solver != "highs"
+        f"This build of {TITLES[solver]} has one thread{second}: only HiGHS takes more.": (
+            request.threads > 1 + cuts_threads and solver != "highs"
         ),
         f"{alone} takes no start: it is only kept as a solution.": (
             is_cylp and request.start is not None

@@ -41,8 +41,10 @@ class Reports:
             self.offer(request.start)
 
     def offer(self, x: Floats) -> None:
-        """Keep a checked solution, if it is the best."""
-        if (cost := value_at(self._model, x)) < self.cost:
+        """Keep a checked solution, if it is the best. A second opinion ends by the clock, so a tie
+        must not move the solution."""
+        margin = self.closely if self.standing(closely=True) else 0.0
+        if (cost := value_at(self._model, x)) < self.cost - margin:
             self.x, self.cost = x, cost
             self._loosely = _SAME_COST * (abs(cost) + 10 * self._unit)
             rounding = _ROUNDING * float(np.abs(self._model.objective * x).sum())

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from cgl_multirow.core.cuts import tightened
-from cgl_multirow.hosts.request import TAKEN_OVER, Request
+from cgl_multirow.hosts.request import SMALL, TAKEN_OVER, Request
 from cgl_multirow.solveloop import risks
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.cross_check import CrossCheck
 from cgl_multirow.solveloop.engines import can_be_watched, engine
-from cgl_multirow.solveloop.gate import FOR_STRONG_ROOTS, Gate, GateParameters
+from cgl_multirow.solveloop.gate import Gate
+from cgl_multirow.solveloop.policy import policy_for
 from cgl_multirow.solveloop.trial import Trial
 
 
@@ -31,15 +32,16 @@ def search(cross_check: CrossCheck, callback: CutCallback | None) -> None:
 
 def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     solver, prepared, clock = cross_check.solver, cross_check.prepared, cross_check.clock
-    gate_parameters = callback.gate_parameters or (
-        GateParameters() if solver == "cbc" else FOR_STRONG_ROOTS
-    )
-    gate = Gate(prepared.model, gate_parameters, callback.statistics, clock, callback.time_limit)
-    first = request = replace(cross_check.first_request, watch=gate)
+    model, request = prepared.model, cross_check.first_request
+    # Beside a trial, a solver needs a process of its own: its callbacks take the interpreter lock.
+    is_beside = request.threads > 1 and model.matrix.nnz > SMALL
+    policy = callback.policy or policy_for(model, solver, is_beside)
+    gate = Gate(model, policy, callback.statistics, clock, callback.time_limit, is_beside)
+    first = request = replace(request, watch=gate, may_crash=request.may_crash or is_beside)
     trial: Trial | None = None
     try:
         while True:
-            found = engine(solver)(trial.model if trial else prepared.model, request, clock)
+            found = engine(solver)(trial.model if trial else model, request, clock)
             if trial and found.x is not None:
                 found = found._replace(x=prepared.polished(trial.uncrush(found.x), clock))
             cross_check.record(solver, found, prepared)
@@ -49,6 +51,7 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
             first.show(f"cgl-multirow {gate.decision}\n")
             request = _restart(cross_check, first, trial, gate.turns_down)
     finally:
+        gate.close()
         callback.statistics.decision = gate.decision
 
 

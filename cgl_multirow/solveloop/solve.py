@@ -122,7 +122,8 @@ def solve_with(
     cancel: Any = None,
 ) -> Solution:
     engine(solver)  # an extra is imported off the clock
-    unmet = [warn_and_go_on(text, UserWarning, 3) for text in shortcomings(solver, request)]
+    lacks = shortcomings(solver, request, is_gated=bool(callback and callback.is_gated))
+    unmet = [warn_and_go_on(text, UserWarning, 3) for text in lacks]
     clock, is_cold = Clock(time_limit, cancel), callback is not None and compiler.is_running()
     with clock.catching_interrupts():
         # The gate loads the kernels for a trial, unless the solver's own timer would count that.

@@ -8,7 +8,7 @@ NO_VALUE = 1e49
 """CBC's objective value is larger than this when it has no solution."""
 
 _LIMIT_MESSAGES = {"Cbc0003I": "node_limit", "Cbc0011I": "gap_limit"}
-_PAST_ROOT, _COMPLETED = ("Cbc0010I", "Cbc0013I"), "Cbc0001I"
+_PAST_ROOT = "Cbc0010I", "Cbc0013I"
 _FOUND = re.compile(r"Integer solution of (\S+) found|MIPStart provided solution with cost (\S+)")
 _NODES = re.compile(r"Cbc00(?:04|10|12|16)I.* (\d+) nodes")
 _BOUND = re.compile(
@@ -23,13 +23,11 @@ class Log:
         self.progress = Progress()
         self.last_line = ""
         self.limit_met: str | None = None
-        self.has_ended = False
 
     def read(self, line: str) -> None:
-        code, (objective, bound, nodes, is_past_root) = line[:8], self.progress
+        code, (objective, bound, nodes, is_past_root, _) = line[:8], self.progress
         self.last_line = line or self.last_line
         self.limit_met = _LIMIT_MESSAGES.get(code, self.limit_met)
-        self.has_ended |= code == _COMPLETED or code in _LIMIT_MESSAGES
         if (value := _number(_FOUND.search(line))) is not None:
             objective = min(objective, value)
         if (value := _number(_BOUND.match(line))) is not None:  # rounded to six digits or more

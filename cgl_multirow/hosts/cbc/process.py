@@ -10,7 +10,6 @@ import math
 import os
 import re
 import selectors
-import signal
 import sys
 import time
 from collections.abc import Mapping
@@ -34,7 +33,15 @@ from cgl_multirow.hosts.cbc.log import NO_VALUE, Log
 from cgl_multirow.hosts.clp import finite, status_of_codes
 from cgl_multirow.hosts.completion import solution_from
 from cgl_multirow.hosts.conversation import POLL_SECONDS
-from cgl_multirow.hosts.request import SMALL, TAKEN_OVER, Progress, Request, Search, Separator
+from cgl_multirow.hosts.request import (
+    SMALL,
+    TAKEN_OVER,
+    Progress,
+    Request,
+    Search,
+    Separator,
+    Watch,
+)
 from cgl_multirow.hosts.settings import unknown_setting
 
 ROOT_ONLY, EVERY_NODE = -99, 1
@@ -133,8 +140,6 @@ class _Conversation:
         self._has_job = False
         self._waits_until, self._silence = math.inf, 0.0
         self._incumbent: dict[str, Any] | None = None
-        self._latest_bound = -math.inf
-        """For the watch alone: read in mid-search, it is void once CBC has met a limit."""
 
     def until_the_end(self) -> Search:
         process, log, job = self._process.child, self._log, self._job()
@@ -159,12 +164,13 @@ class _Conversation:
                         self._has_job = True
                     else:
                         self._take(message)
-                if not self.stop and (stop := self._reason_to_stop(log.progress)):
-                    self.stop = stop
+                if self._request.on_progress and not self.stop:
+                    self._request.on_progress(log.progress)
+                if self._waits_until == math.inf and (stop := self._clock.stop):
                     if not self._has_job:
+                        self.stop = stop
                         return Search(stop, None, None, None, 0)
-                    self._send({"kind": "stop"})
-                    self._waits_until = time.monotonic() + self._grace()
+                    self._stop_as(stop, self._grace())
                 if time.monotonic() >= self._waits_until and (found := self._without_waiting()):
                     return found
 
@@ -180,8 +186,12 @@ class _Conversation:
             self._answer(message)
         elif message["kind"] == "solution":
             self._incumbent = message
-        elif _known(message["value"]) is not None:
-            self._latest_bound = message["value"]
+        else:
+            self._ask_watch(message)
+
+    def _stop_as(self, status: str, grace: float) -> None:
+        self._send({"kind": "stop"})
+        self.stop, self._waits_until = status, time.monotonic() + grace
 
     def _grace(self) -> float:
         if (logged := _known(self._log.progress.objective)) is None:
@@ -201,16 +211,17 @@ class _Conversation:
         objective = None if x is None else value_at(model, x)
         return Search(self.stop or "", x, objective, _known(progress.bound), progress.nodes)
 
-    def _reason_to_stop(self, progress: Progress) -> str | None:
-        watch, takes_over = self._request.watch, False
-        if self._request.on_progress:
-            self._request.on_progress(progress)
-        progress = progress._replace(bound=max(progress.bound, self._latest_bound))
-        if watch and watch.is_due(progress) and not self._clock.stop and not self._log.has_ended:
-            self._process.send_signal(signal.SIGSTOP)
-            takes_over = watch.takes_over(progress)
-            self._process.send_signal(signal.SIGCONT)
-        return self._clock.stop or (TAKEN_OVER if takes_over else None)
+    def _ask_watch(self, held: dict[str, Any]) -> None:
+        """After a takeover CBC ends by itself, so that its solution is the same in every run."""
+        watch: Watch = self._request.watch  # type: ignore[assignment]
+        cost, bound = (
+            held[name] if _known(held[name]) is not None else missing
+            for name, missing in (("cost", math.inf), ("bound", -math.inf))
+        )
+        progress = Progress(cost, bound, held["nodes"], held["nodes"] > 0, held["pivots"])
+        if not (self.stop or self._clock.stop) and watch.takes_over(progress):
+            self._stop_as(TAKEN_OVER, math.inf)
+        self._send({"kind": "go on", "due": float(watch.due)})
 
     def _send(self, message: dict[str, Any]) -> None:
         with contextlib.suppress(BrokenPipeError):  # the next read tells why
@@ -236,7 +247,7 @@ class _Conversation:
             "gap": request.gap,
             "constant": request.constant,
             "absolute_gap": request.absolute_gap,
-            "tells_bound": bool(request.watch),
+            "is_watched": bool(request.watch),
             "how_often": separator and (EVERY_NODE if separator.in_tree else ROOT_ONLY),
         }
 

@@ -32,6 +32,8 @@ CXX_NAMES = (
 _BEFORE_SEARCH, _AFTER_SEARCH = 3, 4
 _LINE_BUFFERED = 1
 _NO_ACTION, _SOLUTION_EVENTS = -1, (202, 203)
+_PIVOTS_PER_ITERATION, _PIVOTS_PER_EVENT = 6, 10
+"""Its cuts and its strong branching are not among the iterations that it counts."""
 _WORDS_SEARCHED = 160
 """Of a CbcModel, which is longer."""
 _WORD = ctypes.sizeof(c_void_p)
@@ -66,7 +68,9 @@ class _Worker:
     def __init__(self, library: str, out: "BinaryIO") -> None:
         self._library, self._out = ctypes.CDLL(library), out
         self._replies: SimpleQueue[dict[str, Any]] = SimpleQueue()
-        self._told_bound, self._told_cost = 0.0, 1e49
+        self._told_cost, self._due = 1e49, 0.0
+        self._told_state = 1e50, False
+        self._pivots, self._iterations = 0.0, [0, 0]
         self._searching: Any = None
         self._must_stop = self._was_stopped = False
         self._calls, self._next_call = 0, 1.0
@@ -152,20 +156,33 @@ class _Worker:
     def _on_event(self, handler: int, event: int) -> int:
         """CBC calls this between its steps, which is the only safe time to touch its model."""
         if self._searching:
-            is_main = c_void_p.from_address(handler + _WORD).value == self._searching[1]
-            if is_main and event in _SOLUTION_EVENTS:
+            model = c_void_p.from_address(handler + _WORD).value
+            if model == self._searching[1] and event in _SOLUTION_EVENTS:
                 self._tell_solution()
-            if self._job["tells_bound"] and not self._was_stopped:
-                self._tell_bound()
+            if self._job["is_watched"] and not self._must_stop:
+                self._count_pivots(model)
+                self._wait_for_watch()
             self._pass_on_stop()
         return _NO_ACTION
 
-    def _tell_bound(self) -> None:
-        """The log leaves out what preprocessing gains, and lags by up to a thousand nodes."""
-        bound = self._call("Cbc_getBestPossibleObjValue", self._searching, result=c_double)
-        if bound != self._told_bound:
-            self._told_bound = bound
-            send(self._out, {"kind": "bound", "value": bound})
+    def _count_pivots(self, model: int | None) -> None:
+        """A search within the search, as of a heuristic, counts its iterations from 0."""
+        is_inner = model != self._searching[1]
+        count = self._call("Cbc_getIterationCount", (c_void_p * 2)(None, model))
+        last, self._iterations[is_inner] = self._iterations[is_inner], count
+        iterations = count - last if count >= last else count
+        self._pivots += _PIVOTS_PER_ITERATION * iterations + _PIVOTS_PER_EVENT
+
+    def _wait_for_watch(self) -> None:
+        """While a heuristic runs, CBC may put its incumbent aside."""
+        model = self._searching
+        cost = min(self._told_state[0], self._call("Cbc_getObjValue", model, result=c_double))
+        nodes = self._call("Cbc_getNodeCount", model)
+        if (cost, nodes > 0) != self._told_state or self._pivots >= self._due:
+            bound = self._call("Cbc_getBestPossibleObjValue", model, result=c_double)
+            state = {"cost": cost, "bound": bound, "nodes": nodes, "pivots": self._pivots}
+            send(self._out, {"kind": "held", **state})
+            self._told_state, self._due = (cost, nodes > 0), self._replies.get()["due"]
 
     def _tell_solution(self) -> None:
         """Over the preprocessed columns. CBC's own way back from them can take seconds."""

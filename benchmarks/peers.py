@@ -1,0 +1,138 @@
+"""``solve`` on each solver beside its peers: HiGHS, SCIP and the current CBC, each alone.
+
+In place of a folder, a set of seeded models may be named, as for ``benchmarks.solves``. The gap is
+0 for all. Seconds are CPU time with that of child processes, or wall time for a method on two
+threads. A time-out counts as its limit. The same command resumes.
+"""
+
+import re
+import subprocess
+import tempfile
+import time
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+from benchmarks.common import parser, resumed, verdict
+from benchmarks.solves import (
+    cpu_seconds,
+    mean_seconds,
+    model_from,
+    models_of,
+    plain,
+    with_solve,
+    without_switches,
+    wrong_optima,
+)
+from cgl_multirow.cli.output import print_table
+from cgl_multirow.core.model import minimising
+from cgl_multirow.hosts import conversation, highs_search
+from cgl_multirow.solveloop.engines import SOLVERS
+
+PEERS = ("HiGHS", "SCIP", "cbcbox")
+
+
+def alone(model, time_limit, solver, threads=1):
+    """In this process, as a user would run it."""
+    with mock.patch.object(conversation, "LARGE", float("inf")):
+        return plain(model, solver, time_limit, threads)
+
+
+def current_cbc(model, time_limit):
+    from cbcbox import cbc_bin_path
+
+    with tempfile.TemporaryDirectory() as folder:
+        minimising(model).write(path := Path(folder, "model.mps"))
+        command = [cbc_bin_path(), path, "-ratioGap", "0", "-threads", "1", "-solve"]
+        try:
+            log = subprocess.check_output(command, text=True, timeout=time_limit)
+        except subprocess.SubprocessError:
+            log = ""
+    found = re.search(r"Result - Optimal solution found.*?Objective value: *(\S+)", log, re.S)
+    objective = found and (-1 if model.maximize else 1) * float(found[1])
+    return bool(found), objective, objective, 0, ""
+
+
+def switches_alone(model, time_limit):
+    """HiGHS with the settings of a restart, and no cut of ours."""
+    usual = highs_search.loaded
+    with mock.patch.object(highs_search, "loaded", partial(usual, **highs_search.TURNED_DOWN)):
+        return alone(model, time_limit, "highs")
+
+
+def _on(solver, run, **options):
+    return lambda model, time_limit: run(model, solver, time_limit, **options)
+
+
+METHODS = {
+    "HiGHS": partial(alone, solver="highs"),
+    "SCIP": partial(alone, solver="scip"),
+    "cbcbox": current_cbc,
+    **{solver: _on(solver, with_solve) for solver in SOLVERS},
+    "highs-no-switches": _on("highs", without_switches),
+    "HiGHS-switches": switches_alone,
+    "HiGHS-2": partial(alone, solver="highs", threads=2),
+    **{f"{solver}-2": _on(solver, with_solve, threads=2) for solver in SOLVERS},
+}
+
+
+def timed(source, order, method, time_limit):
+    read = time.perf_counter if method.endswith("-2") else cpu_seconds
+    model, before = model_from(source, order), read()
+    is_solved, objective, _, nodes, decision = METHODS[method](model, time_limit)
+    seconds = min(read() - before, time_limit) if is_solved else time_limit
+    facts = {"solved": is_solved, "objective": objective, "nodes": nodes, "decision": decision}
+    return facts | {"seconds": seconds}
+
+
+def report(runs):
+    """``runs`` are by family, with None for all, and by method."""
+    whole = runs[None]
+    best = min(
+        (m for m in whole if m in PEERS),
+        key=lambda method: mean_seconds(whole[method]),
+        default=next(iter(whole)),
+    )
+    lines = [
+        [family or "all", *(f"{mean_seconds(of[m]) / mean_seconds(of[best]):.2f}" for m in whole)]
+        for family, of in runs.items()
+        if family != ""
+    ]
+    lines += [
+        ["seconds", *(f"{mean_seconds(found):.2f}" for found in whole.values())],
+        ["solved", *(str(sum(run["solved"] for run in found)) for found in whole.values())],
+        [
+            f"restarted, of {len(whole[best])}",
+            *(str(sum(r["decision"].startswith("started") for r in f)) for f in whole.values()),
+        ],
+    ]
+    print_table([f"Seconds over {best}", *whole], lines)
+
+
+def main():
+    arguments = parser(__doc__)
+    arguments.add_argument("--methods", nargs="+", choices=METHODS, default=[*PEERS, *SOLVERS])
+    arguments.add_argument("--orders", type=int, nargs="+", default=[501, 502, 503], help="seeds")
+    arguments.add_argument("--time-limit", type=float, default=20.0)
+    arguments.add_argument("--out", type=Path, default="benchmarks/results/peers.jsonl")
+    args = arguments.parse_args()
+    cases = [
+        (model, order, method)
+        for order in args.orders
+        for model in models_of(args, order)
+        for method in args.methods
+    ]
+    tasks = [(model[0], *rest, args.time_limit) for model, *rest in cases]
+    results = list(zip(cases, resumed(timed, tasks, args.out, args.jobs), strict=True))
+    runs = defaultdict(lambda: defaultdict(list))
+    for ((_, family, _), _, method), run in results:
+        runs[None][method].append(run)
+        runs[family][method].append(run)
+    report(runs)
+    wrong = sum(method.startswith(SOLVERS) for method in wrong_optima(results))
+    verdict("wrong optima of ours", wrong, at_most=0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+"""When cuts are tried in a solve, with how much work, and whether they pay. See docs/solveloop.md.
+
+It reads no clock. Work is counted as by ``Clock.work``, and a second is very roughly 5e8 of it.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cgl_multirow.core.model import Model
+from cgl_multirow.hosts.request import Progress
+
+_NOISE = 1e-4
+"""A relative gain that is no more than rounding."""
+_LEAST_SWITCHES = 0.4
+"""Of the integers. In unit commitment, half of them only count the starts."""
+_EFFORT_PER_WORK, _MOST_EFFORT = 5e-9, 2.0
+
+
+@dataclass(frozen=True)
+class Policy:
+    """CBC's, on most models."""
+
+    first_trial: float = 4e7
+    """The work that the solver has to itself, so that a tiny solve never loads the kernels."""
+    patience: float = 1.6e9
+    """After this work, its own root has had its chance. No second trial comes sooner."""
+    growth: float = 8.0
+    """The next trial comes when the solver has done this many times the work."""
+    trial_share: float = 0.2
+    """Of that work, for a trial that is not yet halfway to earning a restart."""
+    least_trial: float = 1.4e8
+    least_effort: float = 0.15
+    needs_incumbent: bool = True
+    """For a trial before the solver's root has had its chance."""
+    share_of_lp_gap: float = 0.6
+    """What our bound must then close of the gap to the incumbent."""
+    share_of_gap_left: float = 0.2
+    """The same later, of the gap that the solver's own cuts and search have left."""
+    share_of_own_gain: float = 0.3
+    """With no incumbent: what we must add to the solver's gain over the LP bound."""
+
+    @property
+    def is_early(self) -> bool:
+        return self.first_trial < self.patience
+
+    def next_trial(self, work: float) -> float:
+        return max(self.growth * work, self.patience)
+
+    def doubtful_work(self, work: float) -> float:
+        return max(self.least_trial, self.trial_share * work)
+
+    def effort(self, work: float) -> float:
+        return max(self.least_effort, min(_EFFORT_PER_WORK * self.trial_share * work, _MOST_EFFORT))
+
+    def target(self, progress: Progress, base: float, lp_bound: float, is_ripe: bool) -> float:
+        """The bound that is worth a restart. ``base`` is the best that the solver has."""
+        if not (is_ripe or self.share_of_lp_gap):
+            step = 0.0
+        elif progress.objective == math.inf:
+            step = self.share_of_own_gain * (base - lp_bound)
+        else:
+            share = self.share_of_gap_left if is_ripe else self.share_of_lp_gap
+            step = share * (progress.objective - base)
+        return max(base + step, just_above(base))
+
+
+def just_above(bound: float) -> float:
+    return bound + _NOISE * (1 + abs(bound))
+
+
+def policy_for(model: Model, solver: str, is_beside: bool = False) -> Policy:
+    policy, is_inviting = Policy(), _is_made_of_switches(model)
+    if solver != "cbc":  # they tighten a model themselves, and lose more in a late restart
+        policy = replace(policy, trial_share=0.05, least_trial=8e7, share_of_gap_left=0.3)
+    if solver != "cbc" and is_inviting:
+        policy = replace(policy, least_trial=2e8, least_effort=0.3, share_of_lp_gap=0.0)
+    if is_inviting:
+        policy = replace(policy, needs_incumbent=False)
+    elif solver != "cbc" or _only_counts(model):
+        policy = replace(policy, first_trial=policy.patience)
+    if is_beside and solver != "highs":  # the second core would be idle
+        policy = replace(policy, trial_share=1.0, growth=3.0)
+    return policy
+
+
+def _only_counts(model: Model) -> bool:
+    """Integers with coefficients of 1 or -1. Nothing can be tightened, and the LPs are slow."""
+    return bool(model.integer.all() and (abs(model.matrix.data) == 1).all())
+
+
+def _is_made_of_switches(model: Model) -> bool:
+    """A switch is an integer y in a row ``a . x <= M y``, with continuous x and positive a."""
+    integer, is_switch = model.integer.astype(float), np.zeros(len(model.integer), bool)
+    for rows in (model.matrix[model.row_upper == 0], -model.matrix[model.row_lower == 0]):
+        above, below = rows > 0, rows < 0
+        has_flows = (above @ integer == 0) & (above.getnnz(axis=1) > 0)
+        has_one_integer = (below @ integer == 1) & (below.getnnz(axis=1) == 1)
+        is_switch[below[has_flows & has_one_integer].indices] = True
+    return bool(is_switch.sum() >= _LEAST_SWITCHES * max(1, integer.sum()))

@@ -51,9 +51,10 @@ class Progress(NamedTuple):
 class Watch(Protocol):
     """Follows a search without changing its path."""
 
-    due: float
-    """The pivots at which it is asked again. It is also asked at the first step, at each better
-    solution, and when the solver leaves its root."""
+    @property
+    def due(self) -> float:
+        """The pivots at which it is asked again. It is also asked at the first step, at each better
+        solution, and when the solver leaves its root."""
 
     def takes_over(self, progress: Progress) -> bool:
         """The solver is held meanwhile. If so, it ends as ``TAKEN_OVER``, with its incumbent."""

@@ -36,7 +36,8 @@ class Gate:
         """
         self._model, self._policy, self._statistics = model, policy, statistics
         self._clock, self._budget, self._is_beside = clock, budget, is_beside
-        self._pivot_work = work_per_pivot(*model.matrix.shape, model.matrix.nnz)
+        height, width = model.matrix.shape
+        self._pivot_work = work_per_pivot(height, width, model.matrix.nnz)
         self._work = self._work_before_restart = 0.0
         self._next_trial, self._floor = policy.first_trial, -math.inf
         self._progress, self._trial_clock = Progress(), clock.within(0)

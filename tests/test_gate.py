@@ -27,7 +27,7 @@ from cgl_multirow.solveloop import trial as trials
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.cross_check import CrossCheck
 from cgl_multirow.solveloop.gate import Gate
-from cgl_multirow.solveloop.policy import Policy, policy_for
+from cgl_multirow.solveloop.policy import Policy, policy_for, solvers_work_per_pivot
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.solve import solve, solve_with
 from cgl_multirow.solveloop.statistics import Statistics
@@ -46,7 +46,7 @@ def gate_on(model, policy, statistics=None, **options):
 
 
 def pivots_for(work, model):
-    return work / work_per_pivot(*model.matrix.shape, model.matrix.nnz)
+    return work / solvers_work_per_pivot(model)
 
 
 def tried(model, cutoff=math.inf):
@@ -239,6 +239,14 @@ def test_a_strong_solver_gets_an_early_trial_if_enough_integers_switch_flows(
     columns = [0] * width, [50] * 4 + [1] * (width - 4), np.arange(width) >= 4
     model = Model(np.ones(width), -rows if is_mirrored else rows, *sides, *columns)
     assert policy_for(model, host).is_early == is_early
+
+
+@pytest.mark.parametrize(("items", "is_less"), [(200, False), (300, True)])
+def test_a_solvers_pivot_on_a_large_lp_counts_less_than_ours(items, is_less):
+    model = set_cover(1, items)
+    ours = work_per_pivot(*model.matrix.shape, model.matrix.nnz)
+    assert 0.9 * ours < solvers_work_per_pivot(model) <= ours
+    assert (solvers_work_per_pivot(model) < ours) == is_less
 
 
 def test_every_planning_model_invites_an_early_trial_and_no_schedule_does():

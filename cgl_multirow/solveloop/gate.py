@@ -10,9 +10,8 @@ from cgl_multirow.core.compiler import compiler
 from cgl_multirow.core.errors import InfeasibleError, UnboundedError
 from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.warm import load_kernels
-from cgl_multirow.hosts.clp import work_per_pivot
 from cgl_multirow.hosts.request import Progress
-from cgl_multirow.solveloop.policy import Policy, just_above
+from cgl_multirow.solveloop.policy import Policy, just_above, solvers_work_per_pivot
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import Trial, run_trial
 
@@ -36,9 +35,8 @@ class Gate:
         """
         self._model, self._policy, self._statistics = model, policy, statistics
         self._clock, self._budget, self._is_beside = clock, budget, is_beside
-        height, width = model.matrix.shape
-        self._pivot_work = work_per_pivot(height, width, model.matrix.nnz)
-        self._work = self._work_before_restart = 0.0
+        self._pivot_work = solvers_work_per_pivot(model)
+        self._work = self._work_before_restart = self._hopeful_work = 0.0
         self._next_trial, self._floor = policy.first_trial, -math.inf
         self._progress, self._trial_clock = Progress(), clock.within(0)
         self._thread: threading.Thread | None = None
@@ -118,7 +116,7 @@ class Gate:
     @property
     def _can_compare(self) -> bool:
         has_incumbent = self._progress.objective < math.inf
-        return self._is_ripe or has_incumbent or not self._policy.needs_incumbent
+        return self._is_ripe or has_incumbent or self._policy.is_invited
 
     def _is_time_for_trial(self) -> bool:
         if self._statistics.seconds >= self._budget:
@@ -154,9 +152,10 @@ class Gate:
             with contextlib.nullcontext() if self._began_cold else off_the_clock():
                 load_kernels()
         clock = self._trial_clock = self._clock.within(self._budget - self._statistics.seconds)
-        clock.work_cap = math.inf if self._restart else self._policy.doubtful_work(self._work)
-        self._next_trial = self._policy.next_trial(self._work)
-        run = partial(self._run_trial, self._progress.objective, self._policy.effort(self._work))
+        policy, work = self._policy, self._work
+        self._hopeful_work, self._next_trial = policy.hopeful_work(work), policy.next_trial(work)
+        clock.work_cap = self._hopeful_work if self._restart else policy.doubtful_work(work)
+        run = partial(self._run_trial, self._progress.objective, policy.effort(work))
         if self._is_beside:
             self._thread, self._is_busy = threading.Thread(target=run), True
             self._thread.start()
@@ -176,6 +175,6 @@ class Gate:
     def _goes_on(self, lp_bound: float, bound: float, rounds: int) -> bool:
         target = self._target(lp_bound)
         if bound >= (self._base(lp_bound) + target) / 2:
-            self._trial_clock.work_cap = math.inf
+            self._trial_clock.work_cap = self._hopeful_work
         # What later rounds add falls off about so.
         return not rounds or bound + (bound - lp_bound) / rounds**2 >= target

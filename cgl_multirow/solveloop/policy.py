@@ -9,12 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cgl_multirow.core.model import Model
+from cgl_multirow.hosts.clp import work_per_pivot
 from cgl_multirow.hosts.request import Progress
 
 _NOISE = 1e-4
 """A relative gain that is no more than rounding."""
 _LEAST_SWITCHES = 0.4
 """Of the integers. In unit commitment, half of them only count the starts."""
+_HOPEFUL = 5
+_TYPICAL_PIVOT = 1e4
 _EFFORT_PER_WORK, _MOST_EFFORT = 5e-9, 2.0
 
 
@@ -32,10 +35,10 @@ class Policy:
     """Of that work, for a trial that is not yet halfway to earning a restart."""
     least_trial: float = 1.4e8
     least_effort: float = 0.15
-    needs_incumbent: bool = True
-    """For a trial before the solver's root has had its chance."""
+    is_invited: bool = False
+    """An early trial then needs no incumbent, and only has to pass the solver's own bound."""
     share_of_lp_gap: float = 0.6
-    """What our bound must then close of the gap to the incumbent."""
+    """What any other early trial must close of the gap to the incumbent."""
     share_of_gap_left: float = 0.2
     """The same later, of the gap that the solver's own cuts and search have left."""
     share_of_own_gain: float = 0.3
@@ -51,12 +54,15 @@ class Policy:
     def doubtful_work(self, work: float) -> float:
         return max(self.least_trial, self.trial_share * work)
 
+    def hopeful_work(self, work: float) -> float:
+        return _HOPEFUL * self.doubtful_work(work)
+
     def effort(self, work: float) -> float:
         return max(self.least_effort, min(_EFFORT_PER_WORK * self.trial_share * work, _MOST_EFFORT))
 
     def target(self, progress: Progress, base: float, lp_bound: float, is_ripe: bool) -> float:
         """The bound that is worth a restart. ``base`` is the best that the solver has."""
-        if not (is_ripe or self.share_of_lp_gap):
+        if self.is_invited and not is_ripe:
             step = 0.0
         elif progress.objective == math.inf:
             step = self.share_of_own_gain * (base - lp_bound)
@@ -66,18 +72,23 @@ class Policy:
         return max(base + step, just_above(base))
 
 
+def solvers_work_per_pivot(model: Model) -> float:
+    """On a large LP a solver's pivots stay sparse, and cost less than ours are counted as."""
+    height, width = model.matrix.shape
+    ours = work_per_pivot(height, width, model.matrix.nnz)
+    return min(ours, math.sqrt(ours * _TYPICAL_PIVOT))
+
+
 def just_above(bound: float) -> float:
     return bound + _NOISE * (1 + abs(bound))
 
 
 def policy_for(model: Model, solver: str, is_beside: bool = False) -> Policy:
-    policy, is_inviting = Policy(), _is_made_of_switches(model)
+    policy = Policy()
     if solver != "cbc":  # they tighten a model themselves, and lose more in a late restart
         policy = replace(policy, trial_share=0.05, least_trial=8e7, share_of_gap_left=0.3)
-    if solver != "cbc" and is_inviting:
-        policy = replace(policy, least_trial=2e8, least_effort=0.3, share_of_lp_gap=0.0)
-    if is_inviting:
-        policy = replace(policy, needs_incumbent=False)
+    if _is_made_of_switches(model):
+        policy = replace(policy, is_invited=True, least_trial=2e8, least_effort=0.3)
     elif solver != "cbc" or _only_counts(model):
         policy = replace(policy, first_trial=policy.patience)
     if is_beside and solver != "highs":  # the second core would be idle

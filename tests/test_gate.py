@@ -1,10 +1,12 @@
 """The gate takes over where that pays, and otherwise leaves the solver's search alone."""
 
+import gc
 import math
 import re
 import threading
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -302,6 +304,16 @@ def test_a_solver_is_held_for_the_watch_at_the_same_steps_in_every_run(solver):
     assert [each.status for each in found] == ["taken_over"] * 2
     assert (found[0].nodes, found[0].x.tolist()) == (found[1].nodes, found[1].x.tolist())
     assert infeasibility(model, found[0].x, 1e-6) is None
+
+
+def test_freeing_a_stopped_scip_waits_for_no_watch():
+    pytest.importorskip("pyscipopt")
+    watch = SimpleNamespace(due=0.0, takes_over=lambda _: False)
+    found = searches.engine("scip")(knapsacks(1), Request(watch=watch, node_limit=20), Clock())
+    collector = threading.Thread(target=gc.collect, daemon=True)
+    collector.start()
+    collector.join(20)
+    assert (found.status, collector.is_alive()) == ("node_limit", False)
 
 
 def test_the_watch_sees_what_cbcs_preprocessing_gains():

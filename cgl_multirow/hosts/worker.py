@@ -110,6 +110,7 @@ class Caller:
             self.send(("end", importlib.import_module(module).run(self._job, self), self.calls))
         except Exception as error:  # the solvers' bindings raise nothing more specific
             self.send(("failure", str(error) or type(error).__name__))
+        self.must_stop = True  # SCIP calls back as it is freed, when no reply can come
 
 
 def main(module: str) -> None:

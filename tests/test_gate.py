@@ -29,7 +29,7 @@ from cgl_multirow.solveloop import trial as trials
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.cross_check import CrossCheck
 from cgl_multirow.solveloop.gate import Gate
-from cgl_multirow.solveloop.policy import Policy, policy_for, solvers_work_per_pivot
+from cgl_multirow.solveloop.policy import Policy, Visits, policy_for, solvers_work_per_pivot
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.solve import solve, solve_with
 from cgl_multirow.solveloop.statistics import Statistics
@@ -399,3 +399,18 @@ def test_the_command_tells_the_decision(cli, cli_json, example_file):
     assert "overridden" in cli_json("solve", example_file, "--no-gate")["statistics"]["decision"]
     with pytest.raises(InputError, match="gate"):
         MultiRowCutGenerator(gate="no")
+
+
+@pytest.mark.parametrize(
+    ("in_tree", "gains", "pauses"),
+    [
+        (False, [16, 16, 16], [3, 3, math.inf]),
+        (False, [14], [math.inf]),
+        (True, [16, 14, 14, 16, 16, 16], [3, 2, 4, 2, 1, 1]),
+    ],
+)
+def test_without_the_gate_a_run_that_pays_earns_another(in_tree, gains, pauses):
+    visits = Visits(in_tree)
+    first = visits.effort
+    assert [visits.calls_to_next(gain, 100 - gain) for gain in gains] == pauses
+    assert visits.effort < first / 100

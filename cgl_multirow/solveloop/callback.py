@@ -1,4 +1,4 @@
-"""What to do when a solver asks for cuts. It knows no solver."""
+"""Answer a solver's call for cuts, as the policy says. It knows no solver."""
 
 import math
 from collections.abc import Callable
@@ -17,17 +17,13 @@ from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.presolve.reductions import PresolveParameters
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
-from cgl_multirow.solveloop.policy import Policy
+from cgl_multirow.solveloop.policy import EFFORT_PER_FRACTIONAL, Policy, Visits
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import FOR_SOLVERS, SOLVERS_FAMILIES, longest_cut
 
 PLACES = ("callback", "before", "both")
 ARGUMENTS = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", *OVERRIDES)
 
-# The automatic preset. A run's effort grows with the number of fractional variables, which tells
-# a root that is wide open from one that the solver has nearly closed.
-_EFFORT_PER_FRACTIONAL, _MOST_EFFORT, _EFFORT_IN_TREE = 0.003, 0.6, 0.005
-_ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
 _MOVED = 1e-6
 _BRIEF = replace(
     FOR_SOLVERS,
@@ -96,8 +92,7 @@ class CutCallback:
         self._calls_before, self._seconds_before = self.statistics.calls, self.statistics.seconds
         self._first_value = math.nan
         self.next_call = 1.0
-        self._root_runs_left = _ROOT_RUNS
-        self._pause = 1
+        self._visits = Visits(self.in_tree)
 
     @property
     def _calls(self) -> int:
@@ -128,7 +123,8 @@ class CutCallback:
         result = self._guarded(read_lp)
         if self._is_auto and self.next_call < math.inf:
             gain = abs(result.bound - result.lp_bound) if result else 0.0
-            self._plan(paid=gain > _PAYING_SHARE * (gain + abs(read_value() - self._first_value)))
+            earlier_gain = abs(read_value() - self._first_value)
+            self.next_call = self._calls + self._visits.calls_to_next(gain, earlier_gain)
         elif self._options.preset == "strong":
             self.next_call = math.inf
         return self._cuts_of(result)
@@ -140,18 +136,6 @@ class CutCallback:
         elif self.statistics.decision == STILL_COMPILING:
             self.statistics.decision = "added the cuts once the kernels were compiled"
         return is_lacking
-
-    def _plan(self, paid: bool) -> None:
-        """Come back while runs pay. In the tree, calls that do not pay grow rare."""
-        self._root_runs_left -= 1
-        if self._root_runs_left > 0 and paid:
-            self.next_call = self._calls + _CALLS_BETWEEN
-        elif self.in_tree:
-            self._root_runs_left = 0
-            self._pause = max(1, self._pause // 2) if paid else 2 * self._pause
-            self.next_call = self._calls + self._pause
-        else:
-            self.next_call = math.inf
 
     def _guarded(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
         result = None
@@ -181,12 +165,11 @@ class CutCallback:
     def _budgeted(self, model: Model) -> Options:
         # Cuts from general integers raise the bound, but tend to lengthen CBC's search.
         has_binaries = (model.integer & (model.col_lower == 0) & (model.col_upper == 1)).any()
-        per_fractional = self._options.effort * _EFFORT_PER_FRACTIONAL
+        per_fractional = self._options.effort * EFFORT_PER_FRACTIONAL
         return replace(
             self._options,
             strong=replace(_BRIEF, effort_per_fractional=per_fractional),
-            effort=self._options.effort
-            * (_MOST_EFFORT if self._root_runs_left > 0 else _EFFORT_IN_TREE),
+            effort=self._options.effort * self._visits.effort,
             max_length=longest_cut(model),
             general_integers=self._options.general_integers
             and not (self._prefers_binaries and has_binaries),

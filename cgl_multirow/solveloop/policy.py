@@ -19,6 +19,8 @@ _LEAST_SWITCHES = 0.4
 _HOPEFUL = 5
 _TYPICAL_PIVOT = 1e4
 _EFFORT_PER_WORK, _MOST_EFFORT = 5e-9, 2.0
+EFFORT_PER_FRACTIONAL = 0.003
+"""Without the gate. It tells a root that is wide open from one that is nearly closed."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,29 @@ class Policy:
             share = self.share_of_gap_left if is_ripe else self.share_of_lp_gap
             step = share * (progress.objective - base)
         return max(base + step, just_above(base))
+
+
+class Visits:
+    """Without the gate: which of the solver's calls for cuts are answered, with what effort."""
+
+    _ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
+    _EFFORT_AT_ROOT, _EFFORT_IN_TREE = 0.6, 0.005
+
+    def __init__(self, in_tree: bool) -> None:
+        self._in_tree, self._root_runs_left, self._pause = in_tree, self._ROOT_RUNS, 1
+
+    @property
+    def effort(self) -> float:
+        return self._EFFORT_AT_ROOT if self._root_runs_left > 0 else self._EFFORT_IN_TREE
+
+    def calls_to_next(self, gain: float, earlier_gain: float) -> float:
+        """Come back while runs pay. In the tree, calls that do not pay grow rare."""
+        has_paid = gain > self._PAYING_SHARE * (gain + earlier_gain)
+        self._root_runs_left = self._root_runs_left - 1 if has_paid else 0
+        if self._root_runs_left > 0:
+            return self._CALLS_BETWEEN
+        self._pause = max(1, self._pause // 2) if has_paid else 2 * self._pause
+        return self._pause if self._in_tree else math.inf
 
 
 def solvers_work_per_pivot(model: Model) -> float:

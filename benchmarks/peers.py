@@ -5,6 +5,7 @@ In place of a folder, a set of seeded models may be named, as for ``benchmarks.s
 threads. A time-out counts as its limit. The same command resumes.
 """
 
+import json
 import re
 import subprocess
 import tempfile
@@ -15,6 +16,7 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.common import parser, resumed, verdict
+from benchmarks.same_bounds import server
 from benchmarks.solves import (
     cpu_seconds,
     mean_seconds,
@@ -31,6 +33,17 @@ from cgl_multirow.hosts import conversation, highs_search
 from cgl_multirow.solveloop.engines import SOLVERS
 
 PEERS = ("HiGHS", "SCIP", "cbcbox")
+IN_CHECKOUT = """
+import json, os, sys
+from cgl_multirow import EXAMPLE, read_model, solve, tighten
+tighten(EXAMPLE, "strong")
+for path, time_limit in map(json.loads, sys.stdin):
+    model = read_model(path)
+    before, found = sum(os.times()[:4]), solve(model, time_limit=time_limit)
+    seconds, is_solved = sum(os.times()[:4]) - before, found.status == "optimal"
+    ending = is_solved, found.objective, None, found.nodes, found.statistics.decision
+    print(json.dumps([ending, seconds]), flush=True)
+"""
 
 
 def alone(model, time_limit, solver, threads=1):
@@ -77,11 +90,26 @@ METHODS = {
 }
 
 
-def timed(source, order, method, time_limit):
+def in_checkout(model, time_limit, checkout):
+    other = server(checkout, IN_CHECKOUT)
+    with tempfile.NamedTemporaryFile(suffix=".mps") as file:
+        model.write(file.name)
+        print(json.dumps([file.name, time_limit]), file=other.stdin, flush=True)
+        return json.loads(other.stdout.readline())
+
+
+def here(model, time_limit, method):
     read = time.perf_counter if method.endswith("-2") else cpu_seconds
-    model, before = model_from(source, order), read()
-    is_solved, objective, _, nodes, decision = METHODS[method](model, time_limit)
-    seconds = min(read() - before, time_limit) if is_solved else time_limit
+    before = read()
+    return METHODS[method](model, time_limit), read() - before
+
+
+def timed(source, order, method, time_limit):
+    """A method that is not known by name is the path of another checkout."""
+    run = here if method in METHODS else in_checkout
+    ending, seconds = run(model_from(source, order), time_limit, method)
+    is_solved, objective, _, nodes, decision = ending
+    seconds = min(seconds, time_limit) if is_solved else time_limit
     facts = {"solved": is_solved, "objective": objective, "nodes": nodes, "decision": decision}
     return facts | {"seconds": seconds}
 
@@ -113,15 +141,17 @@ def report(runs):
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--methods", nargs="+", choices=METHODS, default=[*PEERS, *SOLVERS])
+    arguments.add_argument("--before", type=Path, help="a checkout, whose solve on CBC is added")
     arguments.add_argument("--orders", type=int, nargs="+", default=[501, 502, 503], help="seeds")
     arguments.add_argument("--time-limit", type=float, default=20.0)
     arguments.add_argument("--out", type=Path, default="benchmarks/results/peers.jsonl")
     args = arguments.parse_args()
+    methods = [*args.methods, *([str(args.before.resolve())] if args.before else [])]
     cases = [
         (model, order, method)
         for order in args.orders
         for model in models_of(args, order)
-        for method in args.methods
+        for method in methods
     ]
     tasks = [(model[0], *rest, args.time_limit) for model, *rest in cases]
     results = list(zip(cases, resumed(timed, tasks, args.out, args.jobs), strict=True))

@@ -68,7 +68,7 @@ def current_cbc(model, time_limit):
 
 
 def switches_alone(model, time_limit):
-    """HiGHS with the settings of a restart, and no cut of ours."""
+    """HiGHS with a short root, and no cut of ours."""
     usual = highs_search.loaded
     with mock.patch.object(highs_search, "loaded", partial(usual, **highs_search.TURNED_DOWN)):
         return alone(model, time_limit, "highs")
@@ -83,7 +83,7 @@ METHODS = {
     "SCIP": partial(alone, solver="scip"),
     "cbcbox": current_cbc,
     **{solver: _on(solver, with_solve) for solver in SOLVERS},
-    "highs-no-switches": _on("highs", without_switches),
+    **{f"{solver}-no-switches": _on(solver, without_switches) for solver in SOLVERS},
     "HiGHS-switches": switches_alone,
     "HiGHS-2": partial(alone, solver="highs", threads=2),
     **{f"{solver}-2": _on(solver, with_solve, threads=2) for solver in SOLVERS},
@@ -142,7 +142,7 @@ def main():
     arguments = parser(__doc__)
     arguments.add_argument("--methods", nargs="+", choices=METHODS, default=[*PEERS, *SOLVERS])
     arguments.add_argument("--before", type=Path, help="a checkout, whose solve on CBC is added")
-    arguments.add_argument("--orders", type=int, nargs="+", default=[501, 502, 503], help="seeds")
+    arguments.add_argument("--orders", type=int, nargs="+", default=[521, 522, 523], help="seeds")
     arguments.add_argument("--time-limit", type=float, default=20.0)
     arguments.add_argument("--out", type=Path, default="benchmarks/results/peers.jsonl")
     args = arguments.parse_args()

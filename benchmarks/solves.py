@@ -7,6 +7,7 @@ that of child processes; a time-out counts as its limit. The same command resume
 import csv
 import os
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
@@ -80,9 +81,12 @@ def with_attach(model, _, time_limit):
 
 
 def without_switches(*arguments):
-    """The solver keeps its own settings in a restart."""
-    usual = searches._restart
-    with mock.patch.object(searches, "_restart", lambda *given: usual(*given[:-1], False)):
+    """The solver keeps its own settings throughout."""
+
+    def search(solver, model, request, clock):
+        return engine(solver)(model, replace(request, turned_down=False), clock)
+
+    with mock.patch.object(searches, "engine", lambda solver: partial(search, solver)):
         return with_solve(*arguments)
 
 

@@ -258,10 +258,70 @@ def test_every_planning_model_invites_an_early_trial_and_no_schedule_does():
         assert not policy_for(family(1), "highs").is_early
 
 
-def test_a_fixed_charge_network_is_cut_at_once_and_the_same_way_however_slow_the_clock(
+@pytest.mark.parametrize(
+    ("host", "model", "arguments", "is_turned_down"),
+    [
+        ("highs", LOOSE, {}, True),
+        ("highs", LOOSE, {"cuts": False}, False),
+        ("highs", knapsacks(1, items=20, resources=3), {}, False),
+        ("cbc", LOOSE, {}, False),
+    ],
+)
+def test_only_highs_starts_with_a_short_root_and_only_on_switches_and_that_is_told(
+    monkeypatch, host, model, arguments, is_turned_down
+):
+    requests, honest = [], searches.engine(host)
+
+    def search(model, request, clock):
+        requests.append(request)
+        return honest(model, request, clock)
+
+    monkeypatch.setattr(searches, "engine", lambda _: search)
+    found = solve(model, host, **arguments)
+    assert requests[0].turned_down == is_turned_down
+    assert not is_turned_down or "less work of its own at the root" in found.statistics.decision
+    assert found.objective == pytest.approx(optimum(model))
+
+
+@pytest.mark.parametrize(
+    ("work", "above", "turns_up"),
+    [(0.99, math.inf, False), (1.01, math.inf, True), (1.01, 1.06, True), (1.01, 1.04, False)],
+)
+def test_a_short_root_that_leaves_a_wide_gap_is_given_up_once(work, above, turns_up):
+    watch, best = gate_on(LOOSE, policy := policy_for(LOOSE, "highs")), optimum(LOOSE)
+    progress = Progress(above * best, best, 9, True, pivots_for(work * policy.patience, LOOSE))
+    assert [watch.takes_over(progress) for _ in range(2)] == [turns_up, False]
+    assert (watch.trial, watch.turns_down) == (None, not turns_up)
+    assert ("started again with its own settings" in watch.decision) == turns_up
+
+
+def test_highs_gets_its_own_settings_back_with_its_incumbent(monkeypatch):
+    requests, honest = [], searches.engine("highs")
+
+    def search(model, request, clock):
+        requests.append(request)
+        return honest(model, request, clock)
+
+    monkeypatch.setattr(searches, "engine", lambda _: search)
+    monkeypatch.setattr(Policy, "needs_heuristics", lambda _, __, now: now.objective < math.inf)
+    model = lot_sizing(2, 6, 12, big=1e5)
+    found = gated(model, "highs", Policy(first_trial=math.inf, starts_turned_down=True))
+    assert [(r.turned_down, r.start is None) for r in requests] == [(True, True), (False, False)]
+    assert (found.status, found.objective) == ("optimal", pytest.approx(optimum(model)))
+
+
+@pytest.mark.parametrize(("closed", "restarts"), [(0.55, False), (0.65, True)])
+@pytest.mark.parametrize("is_past_root", [False, True])
+def test_highs_is_started_again_only_for_most_of_the_gap(closed, restarts, is_past_root):
+    policy = policy_for(LOOSE, "highs")
+    target = policy.target(Progress(200.0), 100.0, 0.0, is_past_root)
+    assert (100 + 100 * closed >= target) == restarts
+
+
+def test_a_planning_model_is_cut_at_once_and_the_same_way_however_slow_the_clock(
     solver, monkeypatch
 ):
-    model = fixed_charge(3, 45, 4)
+    model = fixed_charge(3, 45, 4, big=planning.LOOSE_M)
     first = solve(model, solver)
     honest = time.perf_counter
     monkeypatch.setattr(time, "perf_counter", lambda: 7 * honest())

@@ -83,7 +83,7 @@ class Request:
     """A feasible point."""
     presolve: bool = True
     turned_down: bool = False
-    """For a restart with our cuts: the solver does less of its own at the root."""
+    """The solver does less of its own at the root."""
     tolerance: float | None = None
     """The integrality tolerance, if it is tighter than the solver's own."""
     may_crash: bool = False

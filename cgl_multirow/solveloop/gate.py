@@ -44,8 +44,8 @@ class Gate:
         self._trials, self._is_busy = 0, False
         self.trial: Trial | None = None
         """The one that has earned a restart, until it is handed over."""
-        self.turns_down = False
-        """Whether that restart cuts the solver's own root short."""
+        self.turns_down = policy.starts_turned_down
+        """Whether the solver's own root is cut short, in this search or the restart that is due."""
         self._comparison, self._restart = "", ""
         self._lacks_kernels = self._began_cold = compiler.is_running()
 
@@ -64,10 +64,23 @@ class Gate:
         if not self._pays(self._last_trial) and self._is_time_for_trial():
             self._begin_trial()
         if self._pays(trial := self._last_trial):
-            self.trial, self.turns_down = trial, self._policy.is_early and self._trials == 1
+            is_early = self._policy.is_early and self._trials == 1
+            self.trial, self.turns_down = trial, is_early or self._is_short_from_the_start
         if trial:
             self._comparison = self._compared(trial)
-        return self.trial is not None
+        return self.trial is not None or self._turns_up()
+
+    @property
+    def _is_short_from_the_start(self) -> bool:
+        return self._policy.starts_turned_down and self.turns_down and not self._restart
+
+    def _turns_up(self) -> bool:
+        """Whether the solver starts again with its own settings, and without our cuts."""
+        is_due = self._is_short_from_the_start and not self._is_busy
+        if is_due := is_due and self._policy.needs_heuristics(self._work, self._progress):
+            self.turns_down = False
+            self._floor, self._work_before_restart = self._progress.bound, self._work
+        return is_due
 
     def hand_over(self, trial: Trial, unit: float) -> None:
         """``unit`` is the model's cost for one unit of the user's."""
@@ -84,7 +97,7 @@ class Gate:
 
     def give_up(self, reason: str) -> None:
         self.close()
-        self._statistics.error, self._next_trial = reason, math.inf
+        self._statistics.error, self._next_trial, self.turns_down = reason, math.inf, False
         self.trial = self._last_trial = None
 
     def close(self) -> None:
@@ -95,8 +108,13 @@ class Gate:
 
     @property
     def decision(self) -> str:
-        if self._restart:
-            return self._restart
+        if self._restart or not self._policy.starts_turned_down:
+            return self._restart or self._standing_aside
+        later = "" if self.turns_down else ", and then started again with its own settings"
+        return f"{self._standing_aside}; the solver did less work of its own at the root{later}"
+
+    @property
+    def _standing_aside(self) -> str:
         if self._statistics.error:
             return "stood aside, since its trial failed"
         if self._lacks_kernels:

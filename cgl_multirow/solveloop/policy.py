@@ -17,6 +17,7 @@ _NOISE = 1e-4
 _LEAST_SWITCHES = 0.4
 """Of the integers. In unit commitment, half of them only count the starts."""
 _HOPEFUL = 5
+_WIDE_GAP = 0.05
 _TYPICAL_PIVOT = 1e4
 _EFFORT_PER_WORK, _MOST_EFFORT = 5e-9, 2.0
 EFFORT_PER_FRACTIONAL = 0.003
@@ -39,6 +40,8 @@ class Policy:
     least_effort: float = 0.15
     is_invited: bool = False
     """An early trial then needs no incumbent, and only has to pass the solver's own bound."""
+    starts_turned_down: bool = False
+    """The solver does less at its root from the start, and not only in a restart."""
     share_of_lp_gap: float = 0.6
     """What any other early trial must close of the gap to the incumbent."""
     share_of_gap_left: float = 0.2
@@ -51,7 +54,15 @@ class Policy:
         return self.first_trial < self.patience
 
     def next_trial(self, work: float) -> float:
+        if self.starts_turned_down and work < self.patience:
+            return self.patience  # the last chance before ``needs_heuristics`` is asked
         return max(self.growth * work, self.patience)
+
+    def needs_heuristics(self, work: float, progress: Progress) -> bool:
+        """A short root counts on a solution near the bound. This one has not found it."""
+        gap = progress.objective - progress.bound
+        is_wide = gap == math.inf or gap > _WIDE_GAP * abs(progress.objective)
+        return work >= self.patience and is_wide
 
     def doubtful_work(self, work: float) -> float:
         return max(self.least_trial, self.trial_share * work)
@@ -113,7 +124,11 @@ def policy_for(model: Model, solver: str, is_beside: bool = False) -> Policy:
     if solver != "cbc":  # they tighten a model themselves, and lose more in a late restart
         policy = replace(policy, trial_share=0.05, least_trial=8e7, share_of_gap_left=0.3)
     if _is_made_of_switches(model):
-        policy = replace(policy, is_invited=True, least_trial=2e8, least_effort=0.3)
+        policy = replace(policy, least_trial=2e8, least_effort=0.3)
+        if solver == "highs":  # its own cuts mostly do as well, and its heuristics take the time
+            policy = replace(policy, starts_turned_down=True, share_of_gap_left=0.6)
+        else:
+            policy = replace(policy, is_invited=True)
     elif solver != "cbc" or _only_counts(model):
         policy = replace(policy, first_trial=policy.patience)
     if is_beside and solver != "highs":  # the second core would be idle

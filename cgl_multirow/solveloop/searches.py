@@ -37,7 +37,8 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     is_beside = request.threads > 1 and model.matrix.nnz > SMALL
     policy = callback.policy or policy_for(model, solver, is_beside)
     gate = Gate(model, policy, callback.statistics, clock, callback.time_limit, is_beside)
-    first = request = replace(request, watch=gate, may_crash=request.may_crash or is_beside)
+    first = replace(request, watch=gate, may_crash=request.may_crash or is_beside)
+    request = replace(first, turned_down=gate.turns_down)
     trial: Trial | None = None
     try:
         while True:

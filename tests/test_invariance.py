@@ -20,8 +20,8 @@ from cgl_multirow.hosts import highs
 from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.request import Request, Search
 from cgl_multirow.presolve.carries import with_carries
-from cgl_multirow.presolve.scaling import scaling_for
-from cgl_multirow.solveloop import cross_check, risks
+from cgl_multirow.presolve.scaling import Scaling, scaling_for
+from cgl_multirow.solveloop import cross_check, prepare, risks
 from cgl_multirow.solveloop.attempts import Attempt, Attempts
 from cgl_multirow.solveloop.engines import installed
 from cgl_multirow.solveloop.prepare import Prepared
@@ -78,6 +78,22 @@ def test_a_point_is_solved_for_again_if_its_violation_is_worth_something(cost, e
     model = Model([cost, 1], [[1, 0]], [1], [INF], [0, 0], [9, 1], [0, 1])
     x = np.array([1 - 1e-10, 0])
     assert Prepared(model, Clock()).solution_at(x, model.objective @ x, Clock())[0] == expected
+
+
+@pytest.mark.parametrize("leaks", [False, True], ids=["a row is missed", "a closed arc leaks"])
+@pytest.mark.parametrize(("miss", "is_kept"), [(4e-8, True), (2e-7, False)])
+def test_our_scaling_loses_no_point_over_the_tenth_digit_of_a_row(
+    monkeypatch, leaks, miss, is_kept
+):
+    rows, sides = [[1, 0, -35], [1, 1, 0]], ([-INF, 10 + miss], [0, INF])
+    model = Model([1, 1, 50], rows, *sides, [0, 0, 0], [35, 10, 1], [0, 0, 1])
+    monkeypatch.setattr(prepare, "scaling_for", lambda _: Scaling(np.full(2, 1024.0), np.ones(3)))
+    point = np.array([miss * leaks, 10, leaks * miss / 35])
+    x = Prepared(model, Clock()).solution_at(point, 10, Clock())
+    assert (x is not None) == is_kept
+    assert not is_kept or (
+        holds_once_rounded(model, x) and x == pytest.approx([0, 10, 0], abs=1e-7)
+    )
 
 
 @pytest.mark.parametrize(

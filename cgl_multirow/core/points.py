@@ -8,7 +8,7 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.model import Model
 
 TOLERANCE = 1e-6
-_CONTINUOUS_NOISE, _INTEGER_NOISE = 1e-10, 1e-15
+CONTINUOUS_NOISE, _INTEGER_NOISE = 1e-10, 1e-15
 """Relative to a term's size. Rounded integers are exact, so a big-M buys a row no allowance."""
 _LARGEST_EXACT = 2.0**53
 
@@ -21,10 +21,12 @@ def value_at(model: Model, x: Floats) -> float:
     return math.fsum([*(model.objective * x).tolist(), model.offset])
 
 
-def holds_once_rounded(model: Model, x: Floats, tolerance: float = TOLERANCE) -> bool:
+def holds_once_rounded(
+    model: Model, x: Floats, tolerance: float = TOLERANCE, relative: float = CONTINUOUS_NOISE
+) -> bool:
     """Whether ``x`` satisfies the rows and bounds when its integer columns are rounded."""
     x = rounded(model, x)
-    noise = np.abs(x) * np.where(model.integer, _INTEGER_NOISE, _CONTINUOUS_NOISE)
+    noise = np.abs(x) * np.where(model.integer, _INTEGER_NOISE, relative)
     outside = np.maximum(model.col_lower - x, x - model.col_upper) - noise
     return bool((outside <= tolerance).all() and (_unmet(model, x, noise) <= tolerance).all())
 

@@ -10,7 +10,13 @@ from cgl_multirow.core.compiler import compiler
 from cgl_multirow.core.costs import grain_of
 from cgl_multirow.core.jit import interpreted
 from cgl_multirow.core.model import Model, with_cutoff
-from cgl_multirow.core.points import gain_from_violations, holds_once_rounded, rounded, value_at
+from cgl_multirow.core.points import (
+    CONTINUOUS_NOISE,
+    gain_from_violations,
+    holds_once_rounded,
+    rounded,
+    value_at,
+)
 from cgl_multirow.hosts.completion import completed
 from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.presolve.carries import with_carries
@@ -23,6 +29,8 @@ _LOOSE = 10.0
 """A big-M is tightened if it shrinks by this factor."""
 _WORTHLESS = 1e-3
 """In steps of the costs."""
+_NOISE_IN_DATA = 1e-8
+"""Of the continuous terms. Rows written with ten digits may have no point that fits them better."""
 _REPAIR_SECONDS = 2.0
 """What a repair may take even when the time is up: without it there would be no solution."""
 
@@ -86,11 +94,20 @@ class Prepared:
             mended = completed(model, point, ~model.integer, patient)
             if mended is not None and self._holds(mended):
                 point, is_feasible = mended, True
-        return (
-            self._without_gain_from_tolerances(self._uncrushed(point), clock)
-            if is_feasible
-            else None
-        )
+        if (found := point if is_feasible else self._within_noise(point, clock)) is None:
+            return None
+        return self._without_gain_from_tolerances(self._uncrushed(found), clock)
+
+    def _within_noise(self, point: Floats, clock: Clock) -> Floats | None:
+        """Scaling can magnify a miss that is nothing in the user's units, and that no LP mends."""
+        if self._holds(point, _NOISE_IN_DATA):
+            return point
+        model = self.model
+        room = abs(model.matrix) @ (np.abs(point) * ~model.integer) * _NOISE_IN_DATA / 2
+        wider = replace(model, row_lower=model.row_lower - room, row_upper=model.row_upper + room)
+        patient = Clock(max(clock.remaining, _REPAIR_SECONDS))
+        mended = completed(wider, point, ~model.integer, patient)
+        return mended if mended is not None and self._holds(mended, _NOISE_IN_DATA) else None
 
     def _without_gain_from_tolerances(self, x: Floats, clock: Clock) -> Floats:
         """Times a cost of 1e10, a row that is missed by 1e-10 beats the optimum by a unit."""
@@ -120,7 +137,7 @@ class Prepared:
     def _uncrushed(self, point: Floats) -> Floats:
         return (point * self.scaling.columns)[: len(self.original.objective)]
 
-    def _holds(self, point: Floats) -> bool:
+    def _holds(self, point: Floats, relative: float = CONTINUOUS_NOISE) -> bool:
         """In the user's units and in the solver's, since either may hide a violation."""
-        x = self._uncrushed(point)
-        return holds_once_rounded(self.original, x) and holds_once_rounded(self.model, point)
+        holds_for_solver = holds_once_rounded(self.model, point, relative=relative)
+        return holds_for_solver and holds_once_rounded(self.original, self._uncrushed(point))

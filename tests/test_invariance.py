@@ -87,7 +87,7 @@ def test_our_scaling_loses_no_point_over_the_tenth_digit_of_a_row(
 ):
     rows, sides = [[1, 0, -35], [1, 1, 0]], ([-INF, 10 + miss], [0, INF])
     model = Model([1, 1, 50], rows, *sides, [0, 0, 0], [35, 10, 1], [0, 0, 1])
-    monkeypatch.setattr(prepare, "scaling_for", lambda _: Scaling(np.full(2, 1024.0), np.ones(3)))
+    monkeypatch.setattr(prepare, "scaling_for", lambda *_: Scaling(np.full(2, 1024.0), np.ones(3)))
     point = np.array([miss * leaks, 10, leaks * miss / 35])
     x = Prepared(model, Clock()).solution_at(point, 10, Clock())
     assert (x is not None) == is_kept

@@ -12,15 +12,17 @@ import numpy as np
 import pytest
 from support import optimum
 
-from benchmarks.generators import lot_sizing
+from benchmarks.generators import location, lot_sizing
 from benchmarks.limits import production_plan
+from benchmarks.small_models import in_other_units
 from benchmarks.unseen import knapsacks
-from cgl_multirow import MultiRowCutGenerator, solve
+from cgl_multirow import MultiRowCutGenerator, solve, tighten
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.hosts import conversation
 from cgl_multirow.hosts.cbc import cylp_search, process
 from cgl_multirow.hosts.request import Request
+from cgl_multirow.presolve import scaling
 from cgl_multirow.solveloop.engines import engine
 
 PACKING = knapsacks(1, items=30, resources=4)
@@ -244,3 +246,13 @@ def test_a_change_through_the_solver_interface_counts():
     built.osiSolverInteface.clpModel.variablesUpper[taken] = 0
     built.solve()
     assert (built.primalColumnSolution[taken], built.objectiveValue > BEST) == (0, True)
+
+
+@pytest.mark.parametrize("run", [solve, tighten])
+@pytest.mark.parametrize(("towns", "is_fitted"), [(160, True), (170, False)])
+def test_a_large_model_is_not_scaled_once_the_time_is_up(monkeypatch, run, towns, is_fitted):
+    model = in_other_units(location(0, 100, towns, 1e7), np.random.default_rng(0))
+    fits, honest = [], scaling._least_squares
+    monkeypatch.setattr(scaling, "_least_squares", lambda *given: fits.append(1) or honest(*given))
+    assert run(model, time_limit=1e-9).status == "time_limit"
+    assert bool(fits) == is_fitted

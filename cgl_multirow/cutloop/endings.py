@@ -49,7 +49,7 @@ def is_optimum(scaled_form: Presolved, x: Floats, cost: float) -> bool:
 def is_confirmed_infeasible(model: Model, clock: Clock) -> bool:
     """By a short search with none of our cuts."""
     model = with_tight_coefficients(model, least_factor=1.0)
-    model = scaled(replace(model, objective=0 * model.objective), scaling_for(model))
+    model = scaled(replace(model, objective=0 * model.objective), scaling_for(model, clock))
     try:
         found = highs.search(model, Request(node_limit=_CONFIRMATION_NODES), clock)
     except SolverError:

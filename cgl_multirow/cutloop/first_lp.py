@@ -49,7 +49,7 @@ def optimal_tableau(model: Any) -> OptimalTableau:
     """For a Model, a file, a CyClpSimplex or a result of ``tighten``. See docs/research.md."""
     clock, status = Clock(), clp.optimal_basis_in(model)
     model = tightened(model.model, model.cuts) if isinstance(model, Result) else as_model(model)
-    lp = Relaxation(rescaled(relaxed(model)), clock)
+    lp = Relaxation(rescaled(relaxed(model), clock), clock)
     try:
         with clock.catching_interrupts():
             solve_first_lp(lp, status, clock)

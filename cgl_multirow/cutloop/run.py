@@ -38,7 +38,7 @@ class Run:
     ) -> None:
         """With ``confirm``, a sign that no integer solution exists is put to HiGHS."""
         self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
-        self._first, self._confirm = Relaxation(rescaled(model), clock), confirm
+        self._first, self._confirm = Relaxation(rescaled(model, clock), clock), confirm
         self.loop = CutLoop(self._first, options, clock, on_cuts, on_batch)
         self.first_optimum: Solved | None = None
         self._history: History | None = None

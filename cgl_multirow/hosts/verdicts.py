@@ -21,7 +21,7 @@ _LEAST_VIOLATION = 1e-6
 
 def settle_lp(model: Model, clock: Clock) -> tuple[Outcome, Ints | None]:
     """The verdict on the LP relaxation, with an optimal basis if there is one."""
-    model = scaled(model, scaling_for(model))
+    model = scaled(model, scaling_for(model, clock))
     # The interior point method is the quick one on hard LPs, and the simplex method the sure one.
     for options in ({"solver": "ipm"}, {"solver": "simplex", "presolve": "off"}):
         outcome, solver = highs.solve_lp(model, clock, **options)

@@ -79,14 +79,14 @@ class Presolved:
         return take(own, (np.diff(own.starts) > 0) & ~is_noisy)
 
 
-def rescaled(model: Model) -> Presolved:
+def rescaled(model: Model, clock: Clock | None = None) -> Presolved:
     """The model as given, in ordinary units."""
     height, width = model.matrix.shape
     plain = replace(
         model, objective=cost_of(model), maximize=False, offset=0.0, col_names=None, row_names=None
     )
     plain, constant = without_constant(plain)
-    scaling = scaling_for(plain)
+    scaling = scaling_for(plain, clock)
     spread = sparse.identity(width, format="csr")
     everything = np.arange(width), np.arange(height), spread, np.zeros(width)
     return Presolved(

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints, by_row
+from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.model import INFINITE, Model
@@ -31,6 +32,8 @@ _LEAST_GRAIN, _HIGHEST_COST = -14.0, 30.0
 _MOST_COST = 55.0
 """Near 1e20 a cost is infinite to the solvers."""
 _REFITS, _STEPS, _SETTLED = 12, 60, 1e-4
+_LONG_FIT = 50_000
+"""Nonzeros. A smaller model is fitted even too late, since a solver may still judge it."""
 _OUTLIER = 2.0
 """In powers of two, the misfit at which an entry counts half."""
 _LARGE_WEIGHT, _INERTIA = 0.03, 1e-6
@@ -77,14 +80,15 @@ def exported_cuts(cuts: Cuts, scaling: Scaling) -> Cuts:
     return safely_scaled(unscaled_cuts(cuts, scaling))
 
 
-def scaling_for(model: Model) -> Scaling:
-    """All ones for a model in ordinary units."""
+def scaling_for(model: Model, clock: Clock | None = None) -> Scaling:
+    """All ones for a model in ordinary units, and for a large one once the clock has stopped."""
+    clock = clock if clock and model.matrix.nnz >= _LONG_FIT else Clock()
     height, width = model.matrix.shape
     rows, columns = np.zeros(height), np.zeros(width)
     spread = _spread(model, rows, columns)
     if spread > _ORDINARY_SPREAD or _has_faint_line(model):
-        fitted = _fitted_exponents(model)
-        is_better = spread - _spread(model, *fitted) > _LEAST_GAIN
+        fitted = _fitted_exponents(model, clock)
+        is_better = not clock.stop and spread - _spread(model, *fitted) > _LEAST_GAIN
         if is_better and stays_finite(model, Scaling(2 ** fitted[0], 2 ** fitted[1])):
             rows, columns = fitted
     return Scaling(2**rows, 2**columns, 2 ** _cost_exponent(model, columns))
@@ -146,7 +150,7 @@ def stays_finite(model: Model, scaling: Scaling) -> bool:
     return bool((np.abs(sizes[np.isfinite(sizes)]) < INFINITE).all())
 
 
-def _fitted_exponents(model: Model) -> tuple[Floats, Floats]:
+def _fitted_exponents(model: Model, clock: Clock) -> tuple[Floats, Floats]:
     """Each datum asks that its size, plus the exponents of two unknowns, be 0.
 
     The unknowns are the rows, the columns, and one that stays 0.
@@ -167,30 +171,34 @@ def _fitted_exponents(model: Model) -> tuple[Floats, Floats]:
             size.append(sign * np.log2(np.abs(side[given])))
             is_bound.append(np.full(given.sum(), sign < 0))
     ends = np.concatenate(first), np.concatenate(second)
-    exponents = np.rint(_fit(*ends, np.concatenate(size), np.concatenate(is_bound), unit))
+    exponents = np.rint(_fit(*ends, np.concatenate(size), np.concatenate(is_bound), unit, clock))
     return exponents[:height], exponents[height:unit]
 
 
-def _fit(first: Ints, second: Ints, size: Floats, is_bound: Flags, unit: int) -> Floats:
+def _fit(
+    first: Ints, second: Ints, size: Floats, is_bound: Flags, unit: int, clock: Clock
+) -> Floats:
     """Not a kernel, since a solve needs it before any is compiled."""
     entries = np.ones(2 * len(size)), np.column_stack([first, second]).ravel()
     ends = sparse.csr_matrix((*entries, np.arange(0, 2 * len(size) + 1, 2)), (len(size), unit + 1))
     ends, exponents, weight = ends[:, :unit], np.zeros(unit), np.ones(len(size))
     for _ in range(_REFITS):
-        exponents += _least_squares(ends, size + ends @ exponents, weight)
+        if clock.stop:
+            break
+        exponents += _least_squares(ends, size + ends @ exponents, weight, clock)
         misfit = (size + ends @ exponents) / _OUTLIER
         is_large_quantity = (second == unit) & ((misfit < 0) == is_bound)
         weight = np.where(is_large_quantity, _LARGE_WEIGHT, 1.0) / np.sqrt(1.0 + misfit**2)
     return exponents
 
 
-def _least_squares(ends: sparse.csr_matrix, misfit: Floats, weight: Floats) -> Floats:
+def _least_squares(ends: sparse.csr_matrix, misfit: Floats, weight: Floats, clock: Clock) -> Floats:
     """The step that lessens the misfit most, by conjugate gradients on the normal equations."""
     across, last = ends.T, 1.0
     residual, diagonal = -(across @ (weight * misfit)), _INERTIA + across @ weight
     step, direction = np.zeros((2, len(residual)))
     for _ in range(_STEPS):
-        if np.abs(guess := residual / diagonal).max() < _SETTLED:
+        if np.abs(guess := residual / diagonal).max() < _SETTLED or clock.stop:
             break
         current = residual @ guess
         direction, last = guess + current / last * direction, current

@@ -24,7 +24,7 @@ def duals_at(model: Model, x: Floats, clock: Clock) -> tuple[Floats, Floats] | N
         upper = np.maximum(model.row_upper - fixed, activity)[rows]
         bounds = model.col_lower[free], model.col_upper[free]
         rest = Model(model.objective[free], matrix[rows], lower, upper, *bounds, ~free[free])
-        scaling = scaling_for(rest)
+        scaling = scaling_for(rest, clock)
         found = lp_duals(replace(scaled(rest, scaling), maximize=model.maximize), clock)
         if found is None:
             return None

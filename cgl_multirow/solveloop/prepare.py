@@ -48,7 +48,7 @@ class Prepared:
         self.original = original
         lower, upper = integral_bounds(original.col_lower, original.col_upper, original.integer)
         model = replace(original, col_lower=lower, col_upper=upper)
-        self.scaling = scaling_for(model)
+        self.scaling = scaling_for(model, clock)
         self.is_unusual = self.scaling.changes_matrix or risks.has_big_m(model)
         is_cold = self.is_unusual and compiler.is_running()
         can_tighten = not clock.stop and not (is_cold and model.matrix.nnz >= LARGE)
@@ -56,7 +56,7 @@ class Prepared:
             capped = None if cutoff is None else with_cutoff(model, cutoff)
             with interpreted(is_cold):
                 model = with_tight_coefficients(model, _LOOSE, capped)
-            self.scaling = scaling_for(model)
+            self.scaling = scaling_for(model, clock)
         self.model = scaled(model, self.scaling)
         terms = risks.largest_terms(model, self.model)
         self.has_blurred_term = terms.max(initial=0) >= risks.BLURRED_TERM

@@ -1,4 +1,4 @@
-"""The gate: let the solver run plainly, and take over only if a trial shows that it would pay."""
+"""The gate: let the solver run without cuts, and take over if a trial shows that it would pay."""
 
 import contextlib
 import math

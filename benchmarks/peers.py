@@ -5,7 +5,6 @@ In place of a folder, a set of seeded models may be named, as for ``benchmarks.s
 threads. A time-out counts as its limit. The same command resumes.
 """
 
-import json
 import re
 import subprocess
 import tempfile
@@ -16,7 +15,7 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.common import parser, resumed, verdict
-from benchmarks.same_bounds import server
+from benchmarks.same_bounds import asked
 from benchmarks.solves import (
     cpu_seconds,
     mean_seconds,
@@ -91,11 +90,7 @@ METHODS = {
 
 
 def in_checkout(model, time_limit, checkout):
-    other = server(checkout, IN_CHECKOUT)
-    with tempfile.NamedTemporaryFile(suffix=".mps") as file:
-        model.write(file.name)
-        print(json.dumps([file.name, time_limit]), file=other.stdin, flush=True)
-        return json.loads(other.stdout.readline())
+    return asked(checkout, IN_CHECKOUT, model, time_limit)
 
 
 def here(model, time_limit, method):

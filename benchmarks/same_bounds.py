@@ -6,6 +6,7 @@ The two run side by side, so that they meet the same load. The same command resu
 import json
 import subprocess
 import sys
+import tempfile
 from functools import cache
 from pathlib import Path
 
@@ -29,6 +30,15 @@ for path, preset in map(json.loads, sys.stdin):
 def server(checkout, program=SERVER):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     return subprocess.Popen([sys.executable, "-c", program], cwd=checkout, text=True, **pipes)
+
+
+def asked(checkout, program, model, *more):
+    """The program's answer to a line with the model's file and the further arguments."""
+    other = server(checkout, program)
+    with tempfile.NamedTemporaryFile(suffix=".mps") as file:
+        model.write(file.name)
+        print(json.dumps([file.name, *more]), file=other.stdin, flush=True)
+        return json.loads(other.stdout.readline())
 
 
 def both(path, preset, checkout):

@@ -26,7 +26,8 @@ from cgl_multirow.cli.output import print_table
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.gaps import slack_of
 from cgl_multirow.core.model import minimising
-from cgl_multirow.hosts.cbc import launch, process
+from cgl_multirow.hosts import launch
+from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.request import Request
 from cgl_multirow.solveloop import searches
 from cgl_multirow.solveloop.engines import SOLVERS, engine
@@ -118,7 +119,7 @@ def model_from(source, order):
 
 def cpu_seconds():
     """With those of child processes, which count once they have ended."""
-    launch._end_waiting()
+    launch.end_waiting()
     return sum(os.times()[:4])
 
 

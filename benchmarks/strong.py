@@ -4,9 +4,7 @@ With --before, the time in which it reaches the bound of another checkout. Optim
 from the folder's ``instances.csv``, or else from the manifests. The same command resumes.
 """
 
-import json
 import math
-import tempfile
 import time
 from dataclasses import replace
 from functools import cache, partial
@@ -15,7 +13,7 @@ from statistics import fmean
 
 from benchmarks.common import is_of_miplib3, model_at, parser, resumed, verdict
 from benchmarks.own_shapes import QUADRILATERAL, TYPE_2
-from benchmarks.same_bounds import server
+from benchmarks.same_bounds import asked
 from cgl_multirow import tighten
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.manifest import paper_name
@@ -37,8 +35,8 @@ OTHER = f"""
 import json, sys
 from cgl_multirow import EXAMPLE, tighten
 tighten(EXAMPLE, "strong")
-for path in sys.stdin:
-    result = tighten(path.strip(), "strong", time_limit={TIME_LIMIT})
+for (path,) in map(json.loads, sys.stdin):
+    result = tighten(path, "strong", time_limit={TIME_LIMIT})
     print(json.dumps(dict(bound=result.bound, seconds=result.seconds)), flush=True)
 """
 TUNED_ON = (
@@ -95,14 +93,6 @@ def scip_root(model):
     return {"bound": solver.getDualbound(), "seconds": time.perf_counter() - started}
 
 
-def before(model, checkout):
-    other = server(checkout, OTHER)
-    with tempfile.NamedTemporaryFile(suffix=".mps") as file:
-        model.write(file.name)
-        print(file.name, file=other.stdin, flush=True)
-        return json.loads(other.stdout.readline())
-
-
 METHODS = {
     "strong": ours,
     "SCIP": scip_root,
@@ -118,7 +108,7 @@ PEERS = ("SCIP", "one row", "paper")
 def measured(path, optimum, order, method, checkout):
     """A run that ends before its first LP closes nothing."""
     model = permuted(model_at(path), order)
-    run = before(model, checkout) if checkout else METHODS[method](model)
+    run = asked(checkout, OTHER, model) if checkout else METHODS[method](model)
     gap = gap_closed(lp_bound(path), run.pop("bound"), optimum)
     return run | {"gap": max(0.0, gap)}
 
@@ -209,10 +199,10 @@ def main():
         print_table(
             ["Model", *methods], [[i.name, *(cells[i, m] for m in methods)] for i in instances]
         )
-    for title, (group, asked) in groups_of(instances, is_miplib3).items():
+    for title, (group, targets) in groups_of(instances, is_miplib3).items():
         if group:
             own = {method: [found[i, method] for i in group] for method in methods}
-            summarise(f"{len(group)} models, {title}", own, asked)
+            summarise(f"{len(group)} models, {title}", own, targets)
     verdict("most gap closed", max(run["gap"] for run in found.values()), at_most=100.01)
 
 

@@ -291,7 +291,7 @@ def test_a_short_root_that_leaves_a_wide_gap_is_given_up_once(work, above, turns
     watch, best = gate_on(LOOSE, policy := policy_for(LOOSE, "highs")), optimum(LOOSE)
     progress = Progress(above * best, best, 9, True, pivots_for(work * policy.patience, LOOSE))
     assert [watch.takes_over(progress) for _ in range(2)] == [turns_up, False]
-    assert (watch.trial, watch.turns_down) == (None, not turns_up)
+    assert watch.trial is None
     assert ("started again with its own settings" in watch.decision) == turns_up
 
 
@@ -321,7 +321,8 @@ def test_highs_is_started_again_only_for_most_of_the_gap(closed, restarts, is_pa
 def test_a_planning_model_is_cut_at_once_and_the_same_way_however_slow_the_clock(
     solver, monkeypatch
 ):
-    model = fixed_charge(3, 45, 4, big=planning.LOOSE_M)
+    """With a tight M, HiGHS is not restarted: its own cuts do as well."""
+    model = fixed_charge(3, 45, 4, **({"big": planning.LOOSE_M} if solver == "highs" else {}))
     first = solve(model, solver)
     honest = time.perf_counter
     monkeypatch.setattr(time, "perf_counter", lambda: 7 * honest())

@@ -350,7 +350,7 @@ def test_the_step_and_the_grain_of_costs(costs, step, grain):
     ],
 )
 def test_costs_are_scaled_so_that_their_differences_show(costs, factor):
-    assert scaling_for(choice(costs)).objective == factor
+    assert scaling_for(choice(costs), Clock()).objective == factor
 
 
 def with_constant(model, constant, way):

@@ -19,7 +19,7 @@ from benchmarks.unseen import knapsacks
 from cgl_multirow import MultiRowCutGenerator, solve, tighten
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.points import holds_once_rounded
-from cgl_multirow.hosts import conversation
+from cgl_multirow.hosts import conversation, launch
 from cgl_multirow.hosts.cbc import cylp_search, process
 from cgl_multirow.hosts.request import Request
 from cgl_multirow.presolve import scaling
@@ -36,13 +36,14 @@ def place(request, monkeypatch):
 
 @pytest.fixture
 def children(monkeypatch):
-    started, honest = [], conversation.subprocess.Popen
+    launch.end_waiting()
+    started, honest = [], launch.subprocess.Popen
 
     def start(*arguments, **options):
         started.append(honest(*arguments, **options))
         return started[-1]
 
-    monkeypatch.setattr(conversation.subprocess, "Popen", start)
+    monkeypatch.setattr(launch.subprocess, "Popen", start)
     return started
 
 
@@ -64,6 +65,36 @@ def test_a_process_gives_what_a_thread_gives(solver, monkeypatch, capfd):
         (f.x.tolist(), f.nodes, f.statistics.calls, f.statistics.cuts_added) for f in found
     )
     assert (here == apart, found[0].statistics.cuts_added > 0) == (True, True)
+
+
+@pytest.fixture
+def patient_processes(children, monkeypatch):
+    monkeypatch.setattr(conversation, "LARGE", 0)
+    monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
+    monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
+    yield children
+    launch.end_waiting()
+
+
+def test_a_process_that_has_waited_gives_what_a_fresh_one_gave(solver, patient_processes):
+    ending = {"cbc": "Result - ", "scip": "SCIP Status", "highs": "Solving report"}[solver]
+
+    def searched(model):
+        lines = []
+        found = engine(solver)(model, Request(log=True, write_log=lines.append), Clock())
+        return found.x.tolist(), found.nodes, sum(ending in line for line in lines)
+
+    first, _, again = map(searched, (PACKING, lot_sizing(0, 3, 6), PACKING))
+    assert (again, len(patient_processes), first[-1]) == (first, 1, 1)
+    os.killpg(patient_processes[0].pid, signal.SIGKILL)
+    assert (searched(PACKING), len(patient_processes)) == (first, 2)
+
+
+@pytest.mark.parametrize("more", [{"threads": 2}, {"settings": {"threads": "2"}}])
+def test_threads_and_settings_get_a_process_of_their_own(patient_processes, more):
+    for request in (Request(), Request(**more), Request()):
+        assert engine("highs")(PACKING, request, Clock()).objective == pytest.approx(BEST)
+    assert [child.poll() is None for child in patient_processes] == [True, False]
 
 
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])

@@ -12,7 +12,8 @@ import pytest
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
 from cgl_multirow import EXAMPLE, InputError, Model, read_model, solve
-from cgl_multirow.hosts.cbc import launch, process
+from cgl_multirow.hosts import launch
+from cgl_multirow.hosts.cbc import process
 
 INF = np.inf
 LOTS, HARD = lot_sizing(3, 3, 6, big=1e5), knapsacks(1, items=200, resources=20)
@@ -152,7 +153,7 @@ def test_cbcs_process_waits_a_moment_after_a_short_search_only(monkeypatch):
     def waiting():
         return [process.child.pid for process in launch._waiting.values()]
 
-    launch._end_waiting()
+    launch.end_waiting()
     monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
     monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
     tiny, seen = knapsacks(1, items=5, resources=1), set()
@@ -175,7 +176,7 @@ def test_a_process_that_is_killed_as_it_is_taken_is_no_crash_if_it_waited(monkey
     def job_after_a_kill(conversation):
         if not killed:
             killed.append(conversation._process)
-            conversation._process.send_signal(9)
+            conversation._process.kill()
         return job(conversation)
 
     monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
@@ -183,8 +184,8 @@ def test_a_process_that_is_killed_as_it_is_taken_is_no_crash_if_it_waited(monkey
     tiny, job, killed = knapsacks(1, items=5, resources=1), process._Conversation._job, []
     solve(tiny)
     if not has_waited:
-        launch._end_waiting()
+        launch.end_waiting()
     monkeypatch.setattr(process._Conversation, "_job", job_after_a_kill)
     notes = solve(tiny).notes
-    launch._end_waiting()
+    launch.end_waiting()
     assert (killed[0].has_waited, "crashed" in "".join(notes)) == (has_waited, not has_waited)

@@ -6,10 +6,8 @@ So such a model gets a process, which sends each solution as it is found and can
 
 import contextlib
 import math
-import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -25,8 +23,9 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.compiler import can_start_python
 from cgl_multirow.core.errors import SolverError
 from cgl_multirow.core.model import Model
+from cgl_multirow.hosts.launch import KilledWhileIdleError, Process
 from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search, Separator, Watch
-from cgl_multirow.hosts.worker import GREETING, STOP, Caller, Job, Problem, ReadLp, Row
+from cgl_multirow.hosts.worker import MARK, STOP, Caller, Job, Problem, ReadLp, Row
 
 LARGE = 10_000
 """Nonzeros. Below this, steps are short, and the start of a process would show."""
@@ -78,8 +77,12 @@ def converse(
         return Search(clock.stop, None, None, None, 0)
     is_apart = len(problem.matrix[0]) >= LARGE if is_apart is None else is_apart
     if (is_apart or request.may_crash or request.write_log) and can_start_python():
-        with contextlib.suppress(_NoProcessError):
+        try:
             return _converse(solver, problem, request, clock, is_apart=True)
+        except KilledWhileIdleError:
+            return converse(solver, problem, request, clock, is_apart)
+        except _NoProcessError:
+            pass
     return _converse(solver, problem, request, clock, is_apart=False)
 
 
@@ -145,7 +148,7 @@ class _Conversation:
         elif kind == "failure":
             raise SolverError(f"{self._title} failed ({content[0]})")
         elif kind == "never came" and not self._stop:
-            raise _NoProcessError
+            raise content[0]
         elif not self._stop:
             raise SolverError(f"{self._title} crashed, after saying: {self._last_line}")
 
@@ -197,22 +200,17 @@ def _on_thread(solver: Solver, job: Job, inbox: Inbox) -> Iterator[Send]:
 @contextlib.contextmanager
 def _in_process(solver: Solver, job: Job, inbox: Inbox) -> Iterator[Send]:
     outbox: SimpleQueue[Any] = SimpleQueue()
-    command, pipe = [sys.executable, "-c", _START, solver.module, *sys.path], subprocess.PIPE
-    # In a session of its own, it does not get the terminal's Ctrl-C.
+    # Settings may name files, and HiGHS keeps the threads of its first search.
+    may_stay, has_ended = not job.request.settings and job.request.threads == 1, False
+    arguments = "-c", _START, solver.module, *sys.path
     try:
-        child: Any = subprocess.Popen(
-            command,
-            stdin=pipe,
-            stdout=pipe,
-            stderr=pipe,
-            start_new_session=True,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # its threads would slow the start
-        )
+        process = (Process.for_search if may_stay else Process)(arguments, is_buffered=True)
     except OSError:
         raise _NoProcessError from None
+    child = process.child
 
     def write() -> None:
-        with contextlib.suppress(OSError), child.stdin:  # the reader tells why
+        with contextlib.suppress(OSError):  # the reader tells why
             message: object = job
             while message is not outbox:
                 pickle.dump(message, child.stdin)
@@ -220,29 +218,34 @@ def _in_process(solver: Solver, job: Job, inbox: Inbox) -> Iterator[Send]:
                 message = outbox.get()
 
     def read_log() -> None:
-        with child.stderr:
-            for line in child.stderr:
-                inbox.put(("log", line.decode(errors="replace")))
+        for line in child.stderr:
+            if text := line.removesuffix(MARK):
+                inbox.put(("log", text.decode(errors="replace")))
+            if text != line:
+                return
 
     def read() -> None:
-        last: tuple[Any, ...] = ("never came",)
-        with contextlib.suppress(EOFError, pickle.UnpicklingError), child.stdout:
+        nonlocal has_ended
+        last: tuple[Any, ...]
+        last = "never came", KilledWhileIdleError if process.has_waited else _NoProcessError
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
             # What runs as Python starts may have printed something first.
-            if any(line.endswith(GREETING) for line in iter(child.stdout.readline, b"")):
+            if any(line.endswith(MARK) for line in iter(child.stdout.readline, b"")):
                 last = ("gone",)
                 while (message := pickle.load(child.stdout))[0] not in ("end", "failure"):
                     inbox.put(message)
                 last = message
         log.join()  # the whole log comes before the end
+        has_ended = last[0] == "end"
         inbox.put(last)
 
     is_signalled = not solver.stops_on_signal or sys.platform == "win32"
 
     def send(message: Any) -> None:
-        nonlocal is_signalled
+        nonlocal is_signalled, may_stay
         outbox.put(message)
         if message is STOP and not is_signalled:  # once: a second one would spoil its last LP
-            is_signalled = True
+            is_signalled, may_stay = True, False
             child.send_signal(signal.SIGINT)
 
     log = _started(read_log)
@@ -250,8 +253,9 @@ def _in_process(solver: Solver, job: Job, inbox: Inbox) -> Iterator[Send]:
     try:
         yield send
     finally:
-        child.kill()
+        if not (is_in_order := may_stay and has_ended):
+            process.kill()
         outbox.put(outbox)
-        child.wait()
         for thread in threads:
             thread.join()
+        process.release(is_in_order)

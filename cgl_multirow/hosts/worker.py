@@ -18,7 +18,8 @@ from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.hosts.cbc.worker import die_with_parent
 from cgl_multirow.hosts.request import Progress, Request
 
-STOP, GREETING = "stop", b"cgl-multirow worker\n"
+STOP, MARK = "stop", b"cgl-multirow worker\n"
+"""The mark comes before a search's messages, and after its log."""
 _PROGRESS_EVERY_SECONDS = 0.02
 
 Row = tuple[Ints, Floats, float]
@@ -110,7 +111,8 @@ class Caller:
             self.send(("end", importlib.import_module(module).run(self._job, self), self.calls))
         except Exception as error:  # the solvers' bindings raise nothing more specific
             self.send(("failure", str(error) or type(error).__name__))
-        self.must_stop = True  # SCIP calls back as it is freed, when no reply can come
+        # SCIP calls back as it is freed, when no reply can come and another search may be running.
+        self.must_stop, self.send = True, lambda _: None
 
 
 def main(module: str) -> None:
@@ -118,8 +120,7 @@ def main(module: str) -> None:
     out, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
     os.dup2(2, 1)
     die_with_parent()
-    out.write(GREETING)
-    out.flush()
+    callers: SimpleQueue[Caller] = SimpleQueue()
 
     def send(message: tuple[Any, ...]) -> None:
         with lock:
@@ -129,11 +130,17 @@ def main(module: str) -> None:
     def listen() -> None:
         try:
             while True:
-                caller.deliver(pickle.load(sys.stdin.buffer))
+                if isinstance(message := pickle.load(sys.stdin.buffer), Job):
+                    callers.put(caller := Caller(message, send))
+                else:
+                    caller.deliver(message)
         finally:
             os._exit(1)
 
-    caller = Caller(pickle.load(sys.stdin.buffer), send)
     threading.Thread(target=listen, daemon=True).start()
-    caller.serve(module)
-    os._exit(0)
+    while True:
+        caller = callers.get()
+        out.write(MARK)
+        out.flush()
+        caller.serve(module)
+        os.write(2, MARK)

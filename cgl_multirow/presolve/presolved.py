@@ -86,7 +86,7 @@ def rescaled(model: Model, clock: Clock | None = None) -> Presolved:
         model, objective=cost_of(model), maximize=False, offset=0.0, col_names=None, row_names=None
     )
     plain, constant = without_constant(plain)
-    scaling = scaling_for(plain, clock)
+    scaling = scaling_for(plain, clock or Clock())
     spread = sparse.identity(width, format="csr")
     everything = np.arange(width), np.arange(height), spread, np.zeros(width)
     return Presolved(

@@ -80,9 +80,9 @@ def exported_cuts(cuts: Cuts, scaling: Scaling) -> Cuts:
     return safely_scaled(unscaled_cuts(cuts, scaling))
 
 
-def scaling_for(model: Model, clock: Clock | None = None) -> Scaling:
+def scaling_for(model: Model, clock: Clock) -> Scaling:
     """All ones for a model in ordinary units, and for a large one once the clock has stopped."""
-    clock = clock if clock and model.matrix.nnz >= _LONG_FIT else Clock()
+    clock = clock if model.matrix.nnz >= _LONG_FIT else Clock()
     height, width = model.matrix.shape
     rows, columns = np.zeros(height), np.zeros(width)
     spread = _spread(model, rows, columns)

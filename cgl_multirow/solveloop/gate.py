@@ -44,8 +44,9 @@ class Gate:
         self._trials, self._is_busy = 0, False
         self.trial: Trial | None = None
         """The one that has earned a restart, until it is handed over."""
-        self.turns_down = policy.starts_turned_down
-        """Whether the solver's own root is cut short, in this search or the restart that is due."""
+        self._has_short_root = policy.starts_turned_down
+        """Of the running search, if that is without our cuts."""
+        self.restarts_turned_down = False
         self._comparison, self._restart = "", ""
         self._lacks_kernels = self._began_cold = compiler.is_running()
 
@@ -65,39 +66,34 @@ class Gate:
             self._begin_trial()
         if self._pays(trial := self._last_trial):
             is_early = self._policy.is_early and self._trials == 1
-            self.trial, self.turns_down = trial, is_early or self._is_short_from_the_start
+            self.trial, self.restarts_turned_down = trial, is_early or self._has_short_root
         if trial:
             self._comparison = self._compared(trial)
-        return self.trial is not None or self._turns_up()
+        may_turn_up = self._has_short_root and not (self.trial or self._is_busy)
+        if may_turn_up and self._policy.needs_heuristics(self._work, progress):
+            self._leave_search(progress.bound)  # for one with the solver's own settings
+            return True
+        return self.trial is not None
 
-    @property
-    def _is_short_from_the_start(self) -> bool:
-        return self._policy.starts_turned_down and self.turns_down and not self._restart
-
-    def _turns_up(self) -> bool:
-        """Whether the solver starts again with its own settings, and without our cuts."""
-        is_due = self._is_short_from_the_start and not self._is_busy
-        if is_due := is_due and self._policy.needs_heuristics(self._work, self._progress):
-            self.turns_down = False
-            self._floor, self._work_before_restart = self._progress.bound, self._work
-        return is_due
+    def _leave_search(self, floor: float) -> None:
+        self._floor, self._work_before_restart, self._has_short_root = floor, self._work, False
 
     def hand_over(self, trial: Trial, unit: float) -> None:
         """``unit`` is the model's cost for one unit of the user's."""
         self._statistics.cuts_added, self._statistics.families = 0, {}
         self._statistics.count(trial.families)
         self._statistics.bound_gained = (trial.bound - trial.lp_bound) / unit
-        switches = ", and less work of its own at the root," if self.turns_down else ""
+        switches = ", and less work of its own at the root," if self.restarts_turned_down else ""
         self._restart = (
             f"started again after {self._clock.seconds:.1f} s with {len(trial.families)} cuts"
             f"{switches} since {self._comparison}"
         )
-        self._floor, self._work_before_restart = trial.bound, self._work
+        self._leave_search(trial.bound)
         self.trial = self._last_trial = None
 
     def give_up(self, reason: str) -> None:
         self.close()
-        self._statistics.error, self._next_trial, self.turns_down = reason, math.inf, False
+        self._statistics.error, self._next_trial, self._has_short_root = reason, math.inf, False
         self.trial = self._last_trial = None
 
     def close(self) -> None:
@@ -110,7 +106,7 @@ class Gate:
     def decision(self) -> str:
         if self._restart or not self._policy.starts_turned_down:
             return self._restart or self._standing_aside
-        later = "" if self.turns_down else ", and then started again with its own settings"
+        later = "" if self._has_short_root else ", and then started again with its own settings"
         return f"{self._standing_aside}; the solver did less work of its own at the root{later}"
 
     @property

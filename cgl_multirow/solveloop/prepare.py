@@ -88,26 +88,26 @@ class Prepared:
         point = rounded(model, np.clip(point, model.col_lower, model.col_upper))
         if not np.isfinite(point).all():
             return None
-        is_feasible = self._holds(point)
-        if not (is_feasible and abs(value_at(model, point) - cost) <= 1e-9 * (1 + abs(cost))):
-            patient = clock if is_feasible else Clock(max(clock.remaining, _REPAIR_SECONDS))
-            mended = completed(model, point, ~model.integer, patient)
-            if mended is not None and self._holds(mended):
-                point, is_feasible = mended, True
-        if (found := point if is_feasible else self._within_noise(point, clock)) is None:
+        found = point if self._holds(point) else None
+        if found is None or abs(value_at(model, point) - cost) > 1e-9 * (1 + abs(cost)):
+            found = self._mended(point, clock, is_feasible=found is not None)
+        if found is None:
             return None
         return self._without_gain_from_tolerances(self._uncrushed(found), clock)
 
-    def _within_noise(self, point: Floats, clock: Clock) -> Floats | None:
+    def _mended(self, point: Floats, clock: Clock, is_feasible: bool) -> Floats | None:
         """Scaling can magnify a miss that is nothing in the user's units, and that no LP mends."""
-        if self._holds(point, _NOISE_IN_DATA):
-            return point
         model = self.model
-        room = abs(model.matrix) @ (np.abs(point) * ~model.integer) * _NOISE_IN_DATA / 2
-        wider = replace(model, row_lower=model.row_lower - room, row_upper=model.row_upper + room)
-        patient = Clock(max(clock.remaining, _REPAIR_SECONDS))
-        mended = completed(wider, point, ~model.integer, patient)
-        return mended if mended is not None and self._holds(mended, _NOISE_IN_DATA) else None
+        clock = clock if is_feasible else Clock(max(clock.remaining, _REPAIR_SECONDS))
+        half = abs(model.matrix) @ (np.abs(point) * ~model.integer) * _NOISE_IN_DATA / 2
+        wider = replace(model, row_lower=model.row_lower - half, row_upper=model.row_upper + half)
+        for rows, noise in ((model, CONTINUOUS_NOISE), (wider, _NOISE_IN_DATA)):
+            mended = completed(rows, point, ~model.integer, clock)
+            if mended is not None and self._holds(mended, noise):
+                return mended
+            if self._holds(point, _NOISE_IN_DATA):
+                return point
+        return None
 
     def _without_gain_from_tolerances(self, x: Floats, clock: Clock) -> Floats:
         """Times a cost of 1e10, a row that is missed by 1e-10 beats the optimum by a unit."""
@@ -116,7 +116,7 @@ class Prepared:
             return x
         scaling = self.scaling._replace(columns=self.scaling.columns[: len(x)])
         if not stays_finite(original, scaling):  # it was fitted once the big Ms had shrunk
-            scaling = scaling_for(original)
+            scaling = scaling_for(original, clock)
         model, point = scaled(original, scaling), x / scaling.columns
         gain = gain_from_violations(model, point)
         if gain < _WORTHLESS * grain_of(original.objective) * scaling.objective:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import Flags, Floats, by_row
+from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import step_of
 from cgl_multirow.core.model import Model
 from cgl_multirow.hosts.request import SMALL
@@ -109,7 +110,7 @@ def has_decimal_flows(model: Model) -> bool:
 
 def for_plain_cbc(model: Model) -> list[str]:
     """In words, what CBC as CyLP runs it is known to get wrong in this model."""
-    scaling = scaling_for(model)
+    scaling = scaling_for(model, Clock())
     found = {
         "batch sizes in equations": has_batch_equation(model),
         "fixed charges on flows with decimal data": has_decimal_flows(model),

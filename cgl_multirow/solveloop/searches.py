@@ -38,7 +38,7 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     policy = callback.policy or policy_for(model, solver, is_beside)
     gate = Gate(model, policy, callback.statistics, clock, callback.time_limit, is_beside)
     first = replace(request, watch=gate, may_crash=request.may_crash or is_beside)
-    request = replace(first, turned_down=gate.turns_down)
+    request = replace(first, turned_down=policy.starts_turned_down)
     trial: Trial | None = None
     try:
         while True:
@@ -50,7 +50,7 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
                 return
             trial = _accepted(gate, cross_check)
             first.show(f"cgl-multirow {gate.decision}\n")
-            request = _restart(cross_check, first, trial, gate.turns_down)
+            request = _restart(cross_check, first, trial, gate.restarts_turned_down)
     finally:
         gate.close()
         callback.statistics.decision = gate.decision

@@ -2,6 +2,7 @@
 
 This reaches the switches that CyLP hides. It also lets a limit or Ctrl-C end any phase, keeps
 CBC's output and global state out of the caller's process, and turns a crash into an error.
+Each search runs in a fresh fork, so none sees what another left in that state.
 """
 
 import contextlib
@@ -28,11 +29,11 @@ from cgl_multirow.core.errors import InputError, SolverError
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import value_at
 from cgl_multirow.hosts.cbc import worker
-from cgl_multirow.hosts.cbc.launch import Process
 from cgl_multirow.hosts.cbc.log import NO_VALUE, Log
 from cgl_multirow.hosts.clp import finite, status_of_codes
 from cgl_multirow.hosts.completion import solution_from
 from cgl_multirow.hosts.conversation import POLL_SECONDS
+from cgl_multirow.hosts.launch import KilledWhileIdleError, Process
 from cgl_multirow.hosts.request import (
     SMALL,
     TAKEN_OVER,
@@ -58,10 +59,6 @@ _UNKNOWN_SETTING = re.compile(r"(?:No match|Short match|Multiple matches) for (\
 _WRONG_VALUE = re.compile(r".*(was provided for|is illegal for|Possible options for| has value ).*")
 
 
-class _KilledWhileIdleError(Exception):
-    """No fault of CBC's, and not to be seen beforehand: a process takes a moment to die."""
-
-
 @cache
 def library() -> str | None:
     """CBC's library in CyLP's wheel, if it is there and is the one that the worker knows."""
@@ -81,13 +78,13 @@ def library() -> str | None:
 
 
 def search(model: Model, request: Request, clock: Clock) -> Search:
-    process, is_in_order = Process.for_search(str(library())), False
+    process, is_in_order = Process.for_search(("-IS", worker.__file__, str(library()))), False
     try:
         conversation = _Conversation(process, model, request, clock)
         found = conversation.until_the_end()
         is_in_order = not conversation.stop
         return found
-    except _KilledWhileIdleError:
+    except KilledWhileIdleError:
         pass
     finally:
         process.release(is_in_order)
@@ -154,7 +151,7 @@ class _Conversation:
                 elif process.stdout in ready:
                     message = worker.receive(process.stdout)
                     if message is None and self._process.has_waited and not log.last_line:
-                        raise _KilledWhileIdleError
+                        raise KilledWhileIdleError
                     if message is None:
                         raise SolverError(f"CBC crashed, after saying: {log.last_line[:200]}")
                     if message["kind"] == "end":

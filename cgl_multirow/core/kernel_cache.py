@@ -42,9 +42,10 @@ def _source_and_imports(path: Path) -> tuple[int, list[Path]]:
 @cache
 def digest_of(path: Path) -> str:
     """Of a file and of all that it imports from this package, since that is compiled into it."""
-    files = [path]
-    for file in files:
-        files += [other for other in set(_source_and_imports(file)[1]) if other not in files]
+    files, new = set[Path](), {path}
+    while new:
+        files |= new
+        new = {other for file in new for other in _source_and_imports(file)[1]} - files
     return _short(sorted(_source_and_imports(file)[0] for file in files))
 
 

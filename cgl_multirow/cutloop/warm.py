@@ -4,12 +4,13 @@ A rehearsal on a few small models calls them all. Run in Python, it shows their 
 that they can be compiled side by side, in the order in which a run needs them.
 """
 
+import gc
 import multiprocessing
 import os
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ from cgl_multirow.presolve.coefficients import with_tight_coefficients
 _MOST_WORKERS, _NICENESS = 8, 10
 _SHORT_JOBS = 7
 """Those that come after the longest, so that no core is left idle at the end."""
+_OBJECTS_PER_COLLECTION = 200_000
+"""At Python's default, the garbage collector takes a seventh of the compiler's time."""
 
 
 def _rivals(upper: float = 1.0) -> Model:
@@ -96,7 +99,8 @@ def compile_all() -> None:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     if sys.platform != "win32":
         os.nice(_NICENESS)
-    with ProcessPoolExecutor(min(cores, _MOST_WORKERS), context) as pool:
+    collect_rarely = partial(gc.set_threshold, _OBJECTS_PER_COLLECTION)
+    with ProcessPoolExecutor(min(cores, _MOST_WORKERS), context, collect_rarely) as pool:
         running = [pool.submit(_compile, *job) for job in jobs[:-_SHORT_JOBS]]
         running.append(pool.submit(_compile_the_rest))
         running += [pool.submit(_compile, *job) for job in jobs[-_SHORT_JOBS:]]

@@ -143,6 +143,8 @@ def _only_counts(model: Model) -> bool:
 
 def _is_made_of_switches(model: Model) -> bool:
     """A switch is an integer y in a row ``a . x <= M y``, with continuous x and positive a."""
+    if model.integer.all():
+        return False
     integer, is_switch = model.integer.astype(float), np.zeros(len(model.integer), bool)
     for rows in (model.matrix[model.row_upper == 0], -model.matrix[model.row_lower == 0]):
         above, below = rows > 0, rows < 0

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow import hull
-from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.cuts import Cut
 from cgl_multirow.core.errors import InputError, import_extra
 from cgl_multirow.files.atomic import replacing
+from cgl_multirow.hull.lattice import vertices
 
 __all__ = ["draw"]
 
@@ -63,9 +63,8 @@ def _planar(cut: hull.HullCut) -> hull.HullCut:
 
 
 def _panel(axes: Any, cut: hull.HullCut) -> None:
-    polygon = np.array([[-9.0, -9.0], [9.0, -9.0], [9.0, 9.0], [-9.0, 9.0]])
-    for normal, side in zip(*hull.cross_polytope(cut), strict=True):
-        polygon = _clipped(polygon, normal, side)
+    faces = np.column_stack(hull.cross_polytope(cut)).tolist()
+    polygon = np.array(vertices(faces, -9, 9), float)
     if len(polygon):
         axes.fill(*polygon.T, facecolor=_SHAPE + "30", edgecolor=_SHAPE, linewidth=1.6)
     axes.plot([0, 1, 1, 0, 0], [0, 0, 1, 1, 0], color="black", linewidth=0.7, linestyle=":")
@@ -88,15 +87,3 @@ def _panel(axes: Any, cut: hull.HullCut) -> None:
     axes.annotate("$f$", cut.f, xytext=(-13, -4), textcoords="offset points")
     axes.set(xlim=(_LOW, _HIGH), ylim=(_LOW, _HIGH), aspect="equal")
     axes.set(xticks=range(-1, 3), yticks=range(-1, 3))
-
-
-def _clipped(polygon: Floats, normal: Floats, side: float) -> Floats:
-    """The part of a convex polygon with ``normal . x <= side``."""
-    points = []
-    for here, there in zip(polygon, np.roll(polygon, -1, axis=0), strict=True):
-        room, next_room = side - normal @ here, side - normal @ there
-        if room >= 0:
-            points.append(here)
-        if room * next_room < 0:
-            points.append(here + (there - here) * room / (room - next_room))
-    return np.array(points).reshape(-1, 2)

@@ -1,6 +1,6 @@
 """A set of cuts ``matrix @ x >= lower``, each of which knows where it came from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, overload
@@ -103,12 +103,14 @@ def no_cuts(width: int) -> Cuts:
 
 
 def cuts_from(
-    matrix: sparse.csr_matrix, lower: Floats, family: str, shape: str, derivation: Any = None
+    matrix: sparse.csr_matrix, lower: Floats, family: str, shape: str, derived: Iterable[Any] = ()
 ) -> Cuts:
-    """Cuts that come from no tableau row."""
+    """Cuts that come from no tableau row. ``derived`` may give each its derivation and scale."""
     rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
     origins = np.empty(len(lower), object)
-    origins.fill(Origin(shape, np.empty(0, np.int64), derivation))
+    origins.fill(plain := Origin(shape, np.empty(0, np.int64)))
+    for cut, (derivation, scale) in enumerate(derived):
+        origins[cut] = Origin(shape, plain.sources, derivation, scale)
     return Cuts(matrix.shape[1], *rows, lower, np.full(len(lower), family, object), origins)
 
 

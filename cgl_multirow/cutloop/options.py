@@ -65,10 +65,15 @@ PRESETS = {
         presolve=PresolveParameters(substitutions=8),
     ),
 }
-OVERRIDES = (
-    *("rounds", "families", "strengthen", "general_integers", "reformulate", "effort", "max_cuts"),
-    *("leaves", "multirow"),
-)
+OVERRIDES: dict[str, Callable[[str, Any], Any]] = {
+    "rounds": check_count,
+    "families": lambda name, value: _check_families(name, value),
+    **dict.fromkeys(("strengthen", "general_integers", "reformulate", "multirow"), check_flag),
+    "effort": check_positive,
+    "max_cuts": partial(check_count, least=1),
+    "leaves": partial(check_count, least=2),
+}
+"""The arguments that replace a preset's options, each with its check."""
 _IS_COMPARING = ContextVar("is_comparing", default=False)
 
 
@@ -84,21 +89,8 @@ def like_for_like() -> Iterator[None]:
 
 def options_for(preset: str, **overrides: Any) -> Options:
     """A preset with those arguments replaced that are not None."""
-    checks: dict[str, Callable[[str, Any], Any]] = {
-        "rounds": check_count,
-        "max_cuts": partial(check_count, least=1),
-        "leaves": partial(check_count, least=2),
-        "multirow": check_flag,
-        "families": _check_families,
-        "strengthen": check_flag,
-        "general_integers": check_flag,
-        "reformulate": check_flag,
-        "effort": check_positive,
-    }
     check_names(overrides, OVERRIDES)
-    given = {
-        name: checks[name](name, value) for name, value in overrides.items() if value is not None
-    }
+    given = {name: OVERRIDES[name](name, to) for name, to in overrides.items() if to is not None}
     given |= given.pop("families", {})
     given["functions_see_all"] = not _IS_COMPARING.get()
     options = replace(PRESETS[check_choice("preset", preset, PRESETS)], **given)

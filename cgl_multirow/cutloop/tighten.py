@@ -17,7 +17,7 @@ from cgl_multirow.core.jit import interpreted
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.cutloop.first_lp import as_model
-from cgl_multirow.cutloop.options import Family, Options, options_for
+from cgl_multirow.cutloop.options import OVERRIDES, Family, Options, options_for
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.cutloop.statistics import Round
@@ -50,18 +50,8 @@ def tighten(
     the LP. At the time limit, or on Ctrl-C, the cuts so far are returned. ``certificate`` names
     a file for an exact proof of the bound. See docs/options.md.
     """
-    options = options_for(
-        preset,
-        rounds=rounds,
-        families=families,
-        strengthen=strengthen,
-        general_integers=general_integers,
-        reformulate=reformulate,
-        effort=effort,
-        max_cuts=max_cuts,
-        leaves=leaves,
-        multirow=multirow,
-    )
+    given = locals()
+    options = options_for(preset, **{name: given[name] for name in OVERRIDES})
     check_callback("on_cuts", on_cuts)
     check_callback("on_round", on_round)
     clock = Clock(check_time_limit(time_limit))

@@ -34,7 +34,6 @@ class IntegralBounds(Separator):
         is_upper, columns = np.nonzero(model.integer & (np.array([lower - x, x - upper]) > _MARGIN))
         entries = 1.0 - 2 * is_upper, columns, np.arange(len(columns) + 1)
         rhs = np.where(is_upper, -upper[columns], lower[columns])
-        cuts = cuts_from(sparse.csr_matrix(entries, (len(columns), len(x))), rhs, "gmi", "bound")
-        for cut, bound in enumerate(map(RoundedBound, columns.tolist(), map(bool, is_upper))):
-            cuts.origins[cut] = cuts.origins[cut]._replace(derivation=bound)
-        yield Checked.exact(cuts)
+        matrix = sparse.csr_matrix(entries, (len(columns), len(x)))
+        bounds = map(RoundedBound, columns.tolist(), map(bool, is_upper))
+        yield Checked.exact(cuts_from(matrix, rhs, "gmi", "bound", ((b, 1.0) for b in bounds)))

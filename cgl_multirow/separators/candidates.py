@@ -53,11 +53,9 @@ class Candidates:
         parts = rows.values[: starts[-1]], rows.columns[: starts[-1]].view(np.int32), starts
         matrix = sparse.csr_matrix(parts, (len(lower), len(point.x)), copy=True)
         allowance.spend(100_000 + 20 * len(rows.values))
-        cuts, scales = cuts_from(matrix, lower, family, family), scales * self.scales
-        if settings.is_proving:
-            for cut, row in enumerate(np.flatnonzero(verdicts <= REPAIRED).tolist()):
-                derived = {"derivation": self.derivation(row), "scale": scales[row]}
-                cuts.origins[cut] = cuts.origins[cut]._replace(**derived)
+        proved, scales = (verdicts <= REPAIRED) & settings.is_proving, scales * self.scales
+        derived = ((self.derivation(row), scales[row]) for row in np.flatnonzero(proved).tolist())
+        cuts = cuts_from(matrix, lower, family, family, derived)
         return Checked(cuts, Counter((family, VERDICTS[each]) for each in verdicts.tolist()))
 
 

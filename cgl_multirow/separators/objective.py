@@ -40,9 +40,7 @@ class IntegralObjective(Separator):
             scale = 2.0 ** -np.floor(np.log2(np.abs(row).max()))
             how = RoundedOptimum(lp.basis, lp.duals) if self.settings.is_proving else None
             rows, rhs = sparse.csr_matrix(row * scale), np.array([lower * scale])
-            cuts = cuts_from(rows, rhs, "objective", "objective")
-            cuts.origins[0] = cuts.origins[0]._replace(derivation=how, scale=scale)
-            yield Checked.exact(cuts)
+            yield Checked.exact(cuts_from(rows, rhs, "objective", "objective", [(how, scale)]))
 
     def _safe_bound(self) -> float:
         """From the duals, whatever their errors (Neumaier and Shcherbina)."""

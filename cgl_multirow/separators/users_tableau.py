@@ -115,10 +115,9 @@ class OptimalTableau:
         matrix, sizes = alpha @ in_x, abs(alpha)
         matrix.sort_indices()
         doubt = self._error * np.abs(beta) + 4 * ROUNDOFF * (sizes @ mass)
-        cuts = cuts_from(matrix, beta + alpha @ anchor - doubt, "own", "own")
         largest_term, largest = _row_maxima(sizes @ sparse.diags(size)), _row_maxima(abs(matrix))
-        for index, ratio in enumerate(largest_term / np.where(largest > 0, largest, 1.0)):
-            cuts.origins[index] = cuts.origins[index]._replace(derivation=Stated(ratio))
+        derived = ((Stated(r), 1.0) for r in largest_term / np.where(largest > 0, largest, 1.0))
+        cuts = cuts_from(matrix, beta + alpha @ anchor - doubt, "own", "own", derived)
         return self._presolved.uncrush(cuts)
 
     def mir(self, weights: Any) -> Cuts:

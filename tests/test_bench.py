@@ -18,12 +18,13 @@ from support import optimum
 
 from benchmarks.generators import lot_sizing
 from cgl_multirow import InputError, tighten
-from cgl_multirow.bench import experiment, jobs, manifest, methods, peers, store
+from cgl_multirow.bench import experiment, jobs, manifest, methods, peers, store, worker
 from cgl_multirow.bench.download import download
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.report import write_reports
 from cgl_multirow.bench.summary import Summary, mean_gap
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.hosts import launch
 
 COMMAND = [sys.executable, "-m", "cgl_multirow", "bench"]
 
@@ -277,3 +278,13 @@ def test_a_dask_cluster_finishes_after_losing_a_worker(example_file, tmp_path_fa
         assert run.wait(300) == 0
     assert [row["error"] for row in results(out)] == [""] * 8
     assert float(results(out)[3]["bound"]) == tighten(example()).bound
+
+
+def test_the_peak_of_memory_counts_a_process_that_still_waits(monkeypatch):
+    monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
+    monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
+    monkeypatch.setattr(launch, "_ENDING_SECONDS", 60)
+    least = worker._peak_megabytes() + 50
+    code = f"import sys; held = b'x' * ({least} << 20); sys.stdin.read()"
+    launch.Process.for_search(("-c", code)).release(is_in_order=True)
+    assert worker._peak_megabytes() >= least

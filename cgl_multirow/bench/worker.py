@@ -21,6 +21,7 @@ from cgl_multirow.cutloop.example import example
 from cgl_multirow.cutloop.tighten import tighten
 from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.files.read import read_model
+from cgl_multirow.hosts.launch import end_waiting
 
 
 def _die_with_parent() -> None:
@@ -30,6 +31,7 @@ def _die_with_parent() -> None:
 
 def _peak_megabytes() -> int:
     """Of this process and, since CBC runs in another, of its largest child."""
+    end_waiting()  # a child counts once it has ended
     who = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
     return max(resource.getrusage(each).ru_maxrss for each in who) // 1024
 

@@ -55,6 +55,17 @@ def test_changed_models_keep_their_answer_on_every_solver(family):
     assert [record for record in map(trial, quick[:6]) if record["faults"]] == []
 
 
+@pytest.mark.parametrize("price", [131_073, 1e9])
+def test_a_budget_that_a_little_expensive_credit_can_stretch(solver, price):
+    """HiGHS's point misses the row and is mended, and CBC and SCIP agree on buying nothing."""
+    sizes = [25_674_589_168, 19_181_886_573, 9_085_270_323, 28_479_114_358, 9_242_859_684]
+    sizes += [8_410_847_029, -100, -0.1, -10, 1, 1e4]
+    costs = [-5, -9, -10, -5, -9, -13, *(price * abs(size) for size in sizes[6:])]
+    upper, integer = [1] * 6 + [1 / abs(size) for size in sizes[6:]], [1] * 6 + [0] * 5
+    model = Model(costs, [sizes], [-INF], [45_920_863_608], [0] * 11, upper, integer)
+    assert solve(model, solver).objective == pytest.approx(-32)
+
+
 def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
     pytest.importorskip("pyscipopt")
     from benchmarks.invariance import fault_of_tighten
@@ -63,7 +74,7 @@ def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
 
 
 @pytest.mark.parametrize(
-    "seed", [500157, 500177, 500883, 500926, 500842, 501670, 503537, 504120, 505592, 505856]
+    "seed", [500157, 500177, 500883, 500926, 500842, 501670, 503537, 504120, 505592, 505856, 937895]
 )
 def test_changed_models_that_need_a_safeguard_of_their_own(seed):
     """In the first four, a point that misses a row by 1e-10 beats the optimum."""

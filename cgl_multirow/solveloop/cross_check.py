@@ -184,11 +184,11 @@ class CrossCheck:
 
     def _lacks_carries(self) -> bool:
         """Without them, two solvers can be wrong alike where a large row has shown its danger."""
-        prepared = self.prepared
+        prepared, standing = self.prepared, self.reports.standing()
         is_shown = prepared.may_crawl or self._attempts.has_broken_a_large_row
-        is_sure = any(
-            each is other for each in self.reports.standing() for other in self._in_digits
-        )
+        if prepared.has_huge_term:  # a point that breaks it may have been mended, at a price
+            is_shown |= any(r.status in _PROOFS and r not in standing for r in self.reports.made)
+        is_sure = any(each is other for each in standing for other in self._in_digits)
         return bool(is_shown and risks.are_few(prepared.model, prepared.large_rows) and not is_sure)
 
     def _ask_again(self, attempt: Attempt, clock: Clock) -> None:

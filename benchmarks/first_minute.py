@@ -54,7 +54,9 @@ def main():
         print(said)
         verdict("seconds of solve(time_limit=10)", seconds, at_most=12)
         verdict("seconds of cuts", from_an_empty_cache([*COMMAND, "cuts"])[0], at_most=15)
-        seconds = from_an_empty_cache([*COMMAND, "cuts", plan])[0]
+        lot_sizing(1, 12, 24).write(plan)  # under the loose M, it would need no kernel for cuts
+        seconds, said = from_an_empty_cache([*COMMAND, "cuts", plan])
+        print(said)
         verdict("seconds of cuts on a model too large for Python", seconds, at_most=15)
     verdict("seconds of warm", from_an_empty_cache([*COMMAND, "warm"])[0], at_most=40)
     timed([*COMMAND, "warm"])

@@ -66,6 +66,19 @@ def test_a_budget_that_a_little_expensive_credit_can_stretch(solver, price):
     assert solve(model, solver).objective == pytest.approx(-32)
 
 
+@pytest.mark.parametrize(("largest", "is_seen"), [(127.99999999, True), (128.00000001, False)])
+def test_the_last_digit_of_costs_is_shown_to_the_solver_while_none_grows_large(largest, is_seen):
+    prepared = Prepared(choice([0.01572866, 0.00131073, 0.00393216, largest]), Clock())
+    assert (prepared.scaling.objective * 1e-8 >= 2**-14) == is_seen
+
+
+def test_costs_with_eight_decimals_that_nearly_restate_an_equation(solver):
+    costs = [0.01572866, 0.00131073, 0.00393216, 13.1102, -13.0972, 1.34348799, 1.34086655]
+    rows, upper = [[120, 10, 30, 1e5, -1e5, 10, -10]], [12, 12, 12, INF, INF, 1, 1]
+    model = Model(costs, rows, [420], [420], [0] * 7, upper, [1, 1, 1, 0, 0, 1, 1])
+    assert solve(model, solver).objective == pytest.approx(0.05505026, abs=1e-9)
+
+
 def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
     pytest.importorskip("pyscipopt")
     from benchmarks.invariance import fault_of_tighten
@@ -74,7 +87,21 @@ def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
 
 
 @pytest.mark.parametrize(
-    "seed", [500157, 500177, 500883, 500926, 500842, 501670, 503537, 504120, 505592, 505856, 937895]
+    "seed",
+    [
+        500157,
+        500177,
+        500883,
+        500926,
+        500842,
+        501670,
+        503537,
+        504120,
+        505592,
+        505856,
+        937895,
+        938307,
+    ],
 )
 def test_changed_models_that_need_a_safeguard_of_their_own(seed):
     """In the first four, a point that misses a row by 1e-10 beats the optimum."""

@@ -92,6 +92,9 @@ def compile_all() -> None:
     compiler.take_over()
     calls: list[Call] = []
     with interpreted(calls=calls):
+        tighten(example(), rounds=1)
+        # A plain run needs all of these, so the longest start first and the cores end together.
+        calls.sort(key=lambda call: -len(call[0].function.__code__.co_code))
         _rehearse()
         modularize(cut_from_multipliers([0.5], [[1.0]], [[1.0], [1.0]]), [True])
     jobs = [*dict.fromkeys((kernel, tuple(map(numba.typeof, given))) for kernel, given in calls)]

@@ -29,6 +29,8 @@ _RAISED_COST = 12.0
 """A small median is raised no further than until the largest cost has this exponent."""
 _LEAST_GRAIN, _HIGHEST_COST = -14.0, 30.0
 """The same for a grain that the solvers would not see."""
+_HARMLESS_COST = 20.0
+"""Up to this exponent the largest cost may be raised for a step that may be mere noise."""
 _MOST_COST = 55.0
 """Near 1e20 a cost is infinite to the solvers."""
 _REFITS, _STEPS, _SETTLED = 12, 60, 1e-4
@@ -109,6 +111,16 @@ def _cost_exponent(model: Model, columns: Floats) -> float:
     if median < _SMALL_COST:
         raised = max(raised, min(-median, _RAISED_COST - largest))
     return float(np.floor(max(0.0, raised)))
+
+
+def with_visible_step(model: Model, scaling: Scaling) -> Scaling:
+    """For a search. Last digits that look like those of measured data may be meant after all."""
+    if not model.objective.any():
+        return scaling
+    needed = 2.0 ** np.ceil(_LEAST_GRAIN - np.log2(step_of(model.objective)))
+    is_harmless = needed * np.abs(model.objective * scaling.columns).max() <= 2**_HARMLESS_COST
+    is_too_fine = needed > max(1.0, scaling.objective)
+    return scaling._replace(objective=float(needed)) if is_too_fine and is_harmless else scaling
 
 
 def _entry_rows(model: Model) -> Ints:

@@ -22,7 +22,7 @@ from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
 from cgl_multirow.presolve.propagation import integral_bounds
-from cgl_multirow.presolve.scaling import scaled, scaling_for, stays_finite
+from cgl_multirow.presolve.scaling import scaled, scaling_for, stays_finite, with_visible_step
 from cgl_multirow.solveloop import risks
 
 _LOOSE = 10.0
@@ -57,6 +57,7 @@ class Prepared:
             with interpreted(is_cold):
                 model = with_tight_coefficients(model, _LOOSE, capped)
             self.scaling = scaling_for(model, clock)
+        self.scaling = with_visible_step(model, self.scaling)
         self.model = scaled(model, self.scaling)
         terms = risks.largest_terms(model, self.model)
         self.has_blurred_term = terms.max(initial=0) >= risks.BLURRED_TERM

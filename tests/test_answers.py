@@ -30,6 +30,7 @@ from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.hosts import highs
 from cgl_multirow.hosts.cbc import process, through_cylp
 from cgl_multirow.hosts.request import Search
+from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.solveloop import cross_check
 from cgl_multirow.solveloop.solve import solve
 
@@ -181,6 +182,20 @@ def test_an_answer_that_fails_the_checks_is_replaced(monkeypatch, change):
     assert (found.status, found.objective) == ("optimal", pytest.approx(EXAMPLE_OPTIMUM))
     assert holds_once_rounded(example(), found.x)
     assert found.notes == ("CBC's answer failed the checks.", "The answer is from HiGHS.")
+
+
+@pytest.mark.parametrize(("size", "has_carries"), [(9_999_999, False), (10_000_001, True)])
+def test_a_failed_report_calls_for_carries_only_beside_a_huge_term(monkeypatch, size, has_carries):
+    pytest.importorskip("pyscipopt")
+    lying(monkeypatch, lambda found: found._replace(objective=found.objective + 7))
+    seen = []
+    monkeypatch.setattr(
+        "cgl_multirow.solveloop.prepare.with_carries",
+        lambda *given: seen.append(given) or with_carries(*given),
+    )
+    row = [[size, 6_000_000, 5_000_000, -1]]
+    model = Model([-9, -6, -5, 1], row, [-np.inf], [11e6], [0] * 4, [1] * 4, [1, 1, 1, 0])
+    assert (solve(model, cuts=False).objective, bool(seen)) == (pytest.approx(-11), has_carries)
 
 
 def test_when_every_answer_fails_the_checks_there_is_none(monkeypatch):

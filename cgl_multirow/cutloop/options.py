@@ -65,9 +65,34 @@ PRESETS = {
         presolve=PresolveParameters(substitutions=8),
     ),
 }
+
+
+def _check_families(name: str, value: Any) -> dict[str, tuple[Any, ...]]:
+    """The fields of ``Options`` that they stand for."""
+    if isinstance(value, str):
+        value = [part.strip() for part in value.split(",") if part.strip()]
+    if isinstance(value, Shape) or callable(value):
+        value = [value]
+    if not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list of names, shapes and functions, not {value!r}")
+    names, shapes, functions = set(), [], []
+    for family in value:
+        if isinstance(family, Shape):
+            shapes.append(family)
+        elif not callable(family):
+            names.add(check_choice("family", family, FAMILIES))
+        elif family not in functions:
+            functions.append(family)
+    return {
+        "families": tuple(family for family in FAMILIES if family in names),
+        "shapes": tuple(shapes),
+        "functions": tuple(map(UsersFunction, functions)),
+    }
+
+
 OVERRIDES: dict[str, Callable[[str, Any], Any]] = {
     "rounds": check_count,
-    "families": lambda name, value: _check_families(name, value),
+    "families": _check_families,
     **dict.fromkeys(("strengthen", "general_integers", "reformulate", "multirow"), check_flag),
     "effort": check_positive,
     "max_cuts": partial(check_count, least=1),
@@ -109,26 +134,3 @@ def _from_one_row(options: Options) -> Options:
         shape for shape in options.shapes if not np.array(shape.faces)[:, :2].any(axis=0).all()
     )
     return replace(options, families=families, shapes=shapes)
-
-
-def _check_families(name: str, value: Any) -> dict[str, tuple[Any, ...]]:
-    """The fields of ``Options`` that they stand for."""
-    if isinstance(value, str):
-        value = [part.strip() for part in value.split(",") if part.strip()]
-    if isinstance(value, Shape) or callable(value):
-        value = [value]
-    if not isinstance(value, Iterable):
-        raise InputError(f"{name} must be a list of names, shapes and functions, not {value!r}")
-    names, shapes, functions = set(), [], []
-    for family in value:
-        if isinstance(family, Shape):
-            shapes.append(family)
-        elif not callable(family):
-            names.add(check_choice("family", family, FAMILIES))
-        elif family not in functions:
-            functions.append(family)
-    return {
-        "families": tuple(family for family in FAMILIES if family in names),
-        "shapes": tuple(shapes),
-        "functions": tuple(map(UsersFunction, functions)),
-    }

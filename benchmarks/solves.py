@@ -133,10 +133,10 @@ def solved(source, order, variant, solver, time_limit):
 
 
 def models_of(args, order):
-    """Each model's source, family and optimum, if that is known. Planning models are drawn afresh
-    for each order."""
+    """Each model's source, family and optimum, if that is known. Planning models and those held
+    out are drawn afresh for each order."""
     if families := SEEDED.get(name := args.folder.name):
-        if name.startswith("planning"):
+        if name.startswith(("planning", "held-out")):
             return [((name, f, 100 * order + k), f, None) for k, f in enumerate(families)]
         return [((name, f, seed), f, None) for f in families for seed in SEEDS]
     instances = find_instances(args.folder, args.only)

@@ -63,17 +63,17 @@ def test_a_short_solve_gets_no_trial(solver):
 
 @pytest.mark.parametrize(("work", "trials"), [(0.99, 0), (1.01, 1)])
 def test_a_solver_that_sits_at_its_root_with_no_incumbent_is_helped_in_the_end(work, trials):
-    statistics, policy = Statistics(), Policy()
+    statistics, policy = Statistics(), policy_for(LOOSE, "highs")
     watch = gate_on(LOOSE, policy, statistics)
     progress = Progress(bound=5.0, pivots=pivots_for(work * policy.patience, LOOSE))
     assert (watch.takes_over(progress), statistics.separations) == (bool(trials), trials)
     assert trials or watch.due == pytest.approx(pivots_for(policy.patience, LOOSE))
 
 
-def test_where_the_gate_stands_aside_the_search_is_the_plain_one(solver):
+def test_where_the_gate_stands_aside_the_search_is_the_plain_one(solver, monkeypatch):
     model = knapsacks(1, items=30, resources=4)
-    never = replace(EAGER, share_of_lp_gap=math.inf, share_of_gap_left=1e6, share_of_own_gain=1e6)
-    found, plain = gated(model, solver, never), solve(model, solver, cuts=False)
+    monkeypatch.setattr(Policy, "target", lambda *_: math.inf)
+    found, plain = gated(model, solver, EAGER), solve(model, solver, cuts=False)
     assert (found.statistics.separations, found.statistics.cuts_added) == (1, 0)
     assert found.statistics.decision.startswith("stood aside, since our cuts")
     assert found.nodes == plain.nodes > 10
@@ -116,17 +116,17 @@ def test_a_restart_gets_the_incumbent_the_nodes_left_and_if_early_a_short_root(
         return found
 
     monkeypatch.setattr(searches, "engine", lambda _: search)
-    gated(LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, patience=patience), node_limit=100)
+    gated(LOOSE, "cbc", replace(EAGER, patience=patience), node_limit=100)
     seen = [(r.node_limit, r.start is not None, r.turned_down) for r in requests]
     assert seen == [(100, False, False), (30, True, is_turned_down)]
 
 
 @pytest.mark.parametrize("turned_down", [False, True])
-def test_a_turned_down_cbc_makes_no_tableau_cuts_of_its_own(capsys, turned_down):
+def test_a_turned_down_cbc_keeps_only_its_gomory_cuts_from_the_tableau(capsys, turned_down):
     process.search(LOOSE, Request(log=True, node_limit=0, turned_down=turned_down), Clock())
     tried = set(re.findall(r"(\w+) was tried", capsys.readouterr().out))
-    assert "Probing" in tried
-    assert tried & {"Gomory", "TwoMirCuts"} == (set() if turned_down else {"Gomory", "TwoMirCuts"})
+    assert {"Probing", "Gomory"} <= tried
+    assert ("TwoMirCuts" in tried) != turned_down
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -243,6 +243,12 @@ def test_a_strong_solver_gets_an_early_trial_if_enough_integers_switch_flows(
     assert policy_for(model, host).is_early == is_early
 
 
+@pytest.mark.parametrize("are_flows_whole", [False, True])
+def test_an_integer_that_switches_only_integers_is_no_switch(are_flows_whole):
+    model = replace(LOOSE, integer=LOOSE.integer | are_flows_whole)
+    assert policy_for(model, "highs").starts_turned_down != are_flows_whole
+
+
 @pytest.mark.parametrize(("items", "is_less"), [(200, False), (300, True)])
 def test_a_solvers_pivot_on_a_large_lp_counts_less_than_ours(items, is_less):
     model = set_cover(1, items)
@@ -293,6 +299,30 @@ def test_a_short_root_that_leaves_a_wide_gap_is_given_up_once(work, above, turns
     assert [watch.takes_over(progress) for _ in range(2)] == [turns_up, False]
     assert watch.trial is None
     assert ("started again with its own settings" in watch.decision) == turns_up
+
+
+@pytest.mark.parametrize(
+    ("work", "above", "trials"),
+    [(2.9e8, 1.5, 0), (3.1e8, 1.021, 1), (3.1e8, 1.019, 0), (1.5e9, 1.019, 0), (1.7e9, 1.019, 1)],
+)
+def test_highs_first_makes_its_own_cuts_and_gets_time_to_close_a_narrow_gap(work, above, trials):
+    watch, best = gate_on(LOOSE, policy_for(LOOSE, "highs"), found := Statistics()), optimum(LOOSE)
+    watch.takes_over(Progress(above * best, best, pivots=pivots_for(work, LOOSE)))
+    assert found.separations == trials
+
+
+def test_a_gap_that_is_narrow_holds_back_no_trial_for_a_solver_with_its_whole_root():
+    watch, best = gate_on(LOOSE, policy_for(LOOSE, "cbc"), found := Statistics()), optimum(LOOSE)
+    watch.takes_over(Progress(1.01 * best, best, pivots=pivots_for(3.1e8, LOOSE)))
+    assert found.separations == 1
+
+
+@pytest.mark.parametrize(("is_past_root", "restarts"), [(False, True), (True, False)])
+def test_cbc_is_started_again_for_any_gain_only_while_it_is_at_its_root(is_past_root, restarts):
+    model = knapsacks(1, items=30, resources=4)
+    watch, lp_bound = gate_on(model, policy_for(model, "cbc")), tried(model).lp_bound
+    progress = Progress(0.0, lp_bound, int(is_past_root), is_past_root, pivots_for(5e7, model))
+    assert watch.takes_over(progress) == restarts
 
 
 def test_highs_gets_its_own_settings_back_with_its_incumbent(monkeypatch):
@@ -409,6 +439,7 @@ def test_a_second_thread_runs_the_trials_unless_the_model_is_small(
         return trials.run_trial(*given)
 
     monkeypatch.setattr(gate, "run_trial", spy)
+    monkeypatch.setattr("cgl_multirow.solveloop.policy._AFTER_HIGHS_CUTS", Policy.first_trial)
     found = solve(model, solver, threads=2)
     assert (threads[0] is not threading.current_thread()) == is_beside
     assert not is_beside or not any(thread.is_alive() for thread in threads)

@@ -129,6 +129,8 @@ class Gate:
 
     @property
     def _can_compare(self) -> bool:
+        if self._policy.awaits_solver(self._work, self._progress):
+            return False
         has_incumbent = self._progress.objective < math.inf
         return self._is_ripe or has_incumbent or self._policy.is_invited
 

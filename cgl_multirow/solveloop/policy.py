@@ -17,8 +17,11 @@ _NOISE = 1e-4
 _LEAST_SWITCHES = 0.4
 """Of the integers. In unit commitment, half of them only count the starts."""
 _HOPEFUL = 5
-_WIDE_GAP = 0.05
+_NARROW, _WIDE = 0.02, 0.05
+"""Gaps, as shares of the incumbent's cost."""
 _TYPICAL_PIVOT = 1e4
+_AFTER_HIGHS_CUTS = 3e8
+"""The work in which its own cuts mostly reach their bound."""
 _EFFORT_PER_WORK, _MOST_EFFORT = 5e-9, 2.0
 EFFORT_PER_FRACTIONAL = 0.003
 """Without the gate. It tells a root that is wide open from one that is nearly closed."""
@@ -38,20 +41,25 @@ class Policy:
     """Of that work, for a trial that is not yet halfway to earning a restart."""
     least_trial: float = 1.4e8
     least_effort: float = 0.15
-    is_invited: bool = False
-    """An early trial then needs no incumbent, and only has to pass the solver's own bound."""
     starts_turned_down: bool = False
     """The solver does less at its root from the start, and not only in a restart."""
-    share_of_lp_gap: float = 0.6
-    """What any other early trial must close of the gap to the incumbent."""
     share_of_gap_left: float = 0.2
-    """The same later, of the gap that the solver's own cuts and search have left."""
+    """What a trial must close of the gap that the solver's own cuts and search have left."""
     share_of_own_gain: float = 0.3
     """With no incumbent: what we must add to the solver's gain over the LP bound."""
 
     @property
     def is_early(self) -> bool:
         return self.first_trial < self.patience
+
+    @property
+    def is_invited(self) -> bool:
+        """A restart shortens the solver's root, so a trial there only has to pass its bound."""
+        return self.is_early and not self.starts_turned_down
+
+    def awaits_solver(self, work: float, progress: Progress) -> bool:
+        """A short root that has left this little mostly closes it before a trial would end."""
+        return self.starts_turned_down and work < self.patience and _is_within(_NARROW, progress)
 
     def next_trial(self, work: float) -> float:
         if self.starts_turned_down and work < self.patience:
@@ -60,9 +68,7 @@ class Policy:
 
     def needs_heuristics(self, work: float, progress: Progress) -> bool:
         """A short root counts on a solution near the bound. This one has not found it."""
-        gap = progress.objective - progress.bound
-        is_wide = gap == math.inf or gap > _WIDE_GAP * abs(progress.objective)
-        return work >= self.patience and is_wide
+        return work >= self.patience and not _is_within(_WIDE, progress)
 
     def doubtful_work(self, work: float) -> float:
         return max(self.least_trial, self.trial_share * work)
@@ -80,8 +86,7 @@ class Policy:
         elif progress.objective == math.inf:
             step = self.share_of_own_gain * (base - lp_bound)
         else:
-            share = self.share_of_gap_left if is_ripe else self.share_of_lp_gap
-            step = share * (progress.objective - base)
+            step = self.share_of_gap_left * (progress.objective - base)
         return max(base + step, just_above(base))
 
 
@@ -115,21 +120,26 @@ def solvers_work_per_pivot(model: Model) -> float:
     return min(ours, math.sqrt(ours * _TYPICAL_PIVOT))
 
 
+def _is_within(share: float, progress: Progress) -> bool:
+    return progress.objective - progress.bound <= share * abs(progress.objective) < math.inf
+
+
 def just_above(bound: float) -> float:
     return bound + _NOISE * (1 + abs(bound))
 
 
 def policy_for(model: Model, solver: str, is_beside: bool = False) -> Policy:
     policy = Policy()
-    if solver != "cbc":  # they tighten a model themselves, and lose more in a late restart
+    if waits := solver != "cbc" or _only_counts(model):  # a restart seldom pays, and loses more
         policy = replace(policy, trial_share=0.05, least_trial=8e7, share_of_gap_left=0.3)
     if _is_made_of_switches(model):
         policy = replace(policy, least_trial=2e8, least_effort=0.3)
         if solver == "highs":  # its own cuts mostly do as well, and its heuristics take the time
-            policy = replace(policy, starts_turned_down=True, share_of_gap_left=0.6)
-        else:
-            policy = replace(policy, is_invited=True)
-    elif solver != "cbc" or _only_counts(model):
+            first = policy.first_trial if is_beside else _AFTER_HIGHS_CUTS
+            policy = replace(
+                policy, first_trial=first, starts_turned_down=True, share_of_gap_left=0.6
+            )
+    elif waits:
         policy = replace(policy, first_trial=policy.patience)
     if is_beside and solver != "highs":  # the second core would be idle
         policy = replace(policy, trial_share=1.0, growth=3.0)

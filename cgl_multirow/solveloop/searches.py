@@ -33,11 +33,12 @@ def search(cross_check: CrossCheck, callback: CutCallback | None) -> None:
 def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     solver, prepared, clock = cross_check.solver, cross_check.prepared, cross_check.clock
     model, request = prepared.model, cross_check.first_request
-    # Beside a trial, a solver needs a process of its own: its callbacks take the interpreter lock.
     is_beside = request.threads > 1 and model.matrix.nnz > SMALL
     policy = callback.policy or policy_for(model, solver, is_beside)
     gate = Gate(model, policy, callback.statistics, clock, callback.time_limit, is_beside)
-    first = replace(request, watch=gate, may_crash=request.may_crash or is_beside)
+    # SCIP calls back so often that it would only wait for the trial's hold on the interpreter lock.
+    is_apart = request.may_crash or (is_beside and solver == "scip")
+    first = replace(request, watch=gate, may_crash=is_apart)
     request = replace(first, turned_down=policy.starts_turned_down)
     trial: Trial | None = None
     try:

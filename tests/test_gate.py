@@ -63,17 +63,17 @@ def test_a_short_solve_gets_no_trial(solver):
 
 @pytest.mark.parametrize(("work", "trials"), [(0.99, 0), (1.01, 1)])
 def test_a_solver_that_sits_at_its_root_with_no_incumbent_is_helped_in_the_end(work, trials):
-    statistics, policy = Statistics(), policy_for(LOOSE, "highs")
+    statistics, policy = Statistics(), Policy()
     watch = gate_on(LOOSE, policy, statistics)
     progress = Progress(bound=5.0, pivots=pivots_for(work * policy.patience, LOOSE))
     assert (watch.takes_over(progress), statistics.separations) == (bool(trials), trials)
     assert trials or watch.due == pytest.approx(pivots_for(policy.patience, LOOSE))
 
 
-def test_where_the_gate_stands_aside_the_search_is_the_plain_one(solver, monkeypatch):
+def test_where_the_gate_stands_aside_the_search_is_the_plain_one(solver):
     model = knapsacks(1, items=30, resources=4)
-    monkeypatch.setattr(Policy, "target", lambda *_: math.inf)
-    found, plain = gated(model, solver, EAGER), solve(model, solver, cuts=False)
+    never = replace(EAGER, share_of_lp_gap=math.inf, share_of_gap_left=1e6, share_of_own_gain=1e6)
+    found, plain = gated(model, solver, never), solve(model, solver, cuts=False)
     assert (found.statistics.separations, found.statistics.cuts_added) == (1, 0)
     assert found.statistics.decision.startswith("stood aside, since our cuts")
     assert found.nodes == plain.nodes > 10
@@ -116,17 +116,17 @@ def test_a_restart_gets_the_incumbent_the_nodes_left_and_if_early_a_short_root(
         return found
 
     monkeypatch.setattr(searches, "engine", lambda _: search)
-    gated(LOOSE, "cbc", replace(EAGER, patience=patience), node_limit=100)
+    gated(LOOSE, "cbc", replace(EAGER, share_of_lp_gap=0.0, patience=patience), node_limit=100)
     seen = [(r.node_limit, r.start is not None, r.turned_down) for r in requests]
     assert seen == [(100, False, False), (30, True, is_turned_down)]
 
 
 @pytest.mark.parametrize("turned_down", [False, True])
-def test_a_turned_down_cbc_keeps_only_its_gomory_cuts_from_the_tableau(capsys, turned_down):
+def test_a_turned_down_cbc_makes_no_tableau_cuts_of_its_own(capsys, turned_down):
     process.search(LOOSE, Request(log=True, node_limit=0, turned_down=turned_down), Clock())
     tried = set(re.findall(r"(\w+) was tried", capsys.readouterr().out))
-    assert {"Probing", "Gomory"} <= tried
-    assert ("TwoMirCuts" in tried) != turned_down
+    assert "Probing" in tried
+    assert tried & {"Gomory", "TwoMirCuts"} == (set() if turned_down else {"Gomory", "TwoMirCuts"})
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -228,6 +228,7 @@ def test_a_model_that_only_counts_waits_for_the_second_trial(change):
         assert not watch.takes_over(Progress(1e6, 0, 9, True, pivots_for(work, model)))
         counts.append(statistics.separations)
     assert counts == ([0, 1, 1, 2] if change else [0, 0, 0, 1])
+    assert policy.doubtful_work(1e10) == (2e9 if change else 5e8)
 
 
 @pytest.mark.parametrize("host", ["highs", "scip"])
@@ -315,14 +316,6 @@ def test_a_gap_that_is_narrow_holds_back_no_trial_for_a_solver_with_its_whole_ro
     watch, best = gate_on(LOOSE, policy_for(LOOSE, "cbc"), found := Statistics()), optimum(LOOSE)
     watch.takes_over(Progress(1.01 * best, best, pivots=pivots_for(3.1e8, LOOSE)))
     assert found.separations == 1
-
-
-@pytest.mark.parametrize(("is_past_root", "restarts"), [(False, True), (True, False)])
-def test_cbc_is_started_again_for_any_gain_only_while_it_is_at_its_root(is_past_root, restarts):
-    model = knapsacks(1, items=30, resources=4)
-    watch, lp_bound = gate_on(model, policy_for(model, "cbc")), tried(model).lp_bound
-    progress = Progress(0.0, lp_bound, int(is_past_root), is_past_root, pivots_for(5e7, model))
-    assert watch.takes_over(progress) == restarts
 
 
 def test_highs_gets_its_own_settings_back_with_its_incumbent(monkeypatch):

@@ -41,21 +41,20 @@ class Policy:
     """Of that work, for a trial that is not yet halfway to earning a restart."""
     least_trial: float = 1.4e8
     least_effort: float = 0.15
+    is_invited: bool = False
+    """An early trial then needs no incumbent, and only has to pass the solver's own bound."""
     starts_turned_down: bool = False
     """The solver does less at its root from the start, and not only in a restart."""
+    share_of_lp_gap: float = 0.6
+    """What any other early trial must close of the gap to the incumbent."""
     share_of_gap_left: float = 0.2
-    """What a trial must close of the gap that the solver's own cuts and search have left."""
+    """The same later, of the gap that the solver's own cuts and search have left."""
     share_of_own_gain: float = 0.3
     """With no incumbent: what we must add to the solver's gain over the LP bound."""
 
     @property
     def is_early(self) -> bool:
         return self.first_trial < self.patience
-
-    @property
-    def is_invited(self) -> bool:
-        """A restart shortens the solver's root, so a trial there only has to pass its bound."""
-        return self.is_early and not self.starts_turned_down
 
     def awaits_solver(self, work: float, progress: Progress) -> bool:
         """A short root that has left this little mostly closes it before a trial would end."""
@@ -86,7 +85,8 @@ class Policy:
         elif progress.objective == math.inf:
             step = self.share_of_own_gain * (base - lp_bound)
         else:
-            step = self.share_of_gap_left * (progress.objective - base)
+            share = self.share_of_gap_left if is_ripe else self.share_of_lp_gap
+            step = share * (progress.objective - base)
         return max(base + step, just_above(base))
 
 
@@ -139,6 +139,8 @@ def policy_for(model: Model, solver: str, is_beside: bool = False) -> Policy:
             policy = replace(
                 policy, first_trial=first, starts_turned_down=True, share_of_gap_left=0.6
             )
+        else:
+            policy = replace(policy, is_invited=True)
     elif waits:
         policy = replace(policy, first_trial=policy.patience)
     if is_beside and solver != "highs":  # the second core would be idle

@@ -20,10 +20,9 @@ from cgl_multirow.presolve.reductions import PresolveParameters
 
 _STRONG = PRESETS["strong"]
 _UNTRIED = "tree", "zero_half", "merged"
-"""They raise the bound, but are not known to shorten a search if they come unconditionally."""
+"""They raise the bound, but are not known to shorten a search."""
 SOLVERS_FAMILIES = tuple(name for name in _STRONG.families if name not in _UNTRIED)
-_FAMILIES = tuple(name for name in _STRONG.families if name not in ("tree", "objective"))
-"""Of a trial. Trees take too long, and a cut on the objective blinds branching."""
+_FAMILIES = tuple(name for name in SOLVERS_FAMILIES if name != "objective")  # it blinds branching
 FOR_SOLVERS = StrongParameters(
     budget=1e9, budget_growth=0.35, search_share=0.04, longest_row_cut=0, clp_scales=True
 )

@@ -51,9 +51,9 @@ _GRACE, _LONGER_GRACE = 0.25, 0.6
 """After a stop, the seconds that CBC gets to hand over its solution, before we find it ourselves.
 It gets longer for one that it has not sent, as from a search within its search."""
 _COMPLETION_SECONDS, _STUCK_SECONDS = 2.0, 5.0
-_TURNED_DOWN = {"twoMirCuts": "off", "passCuts": 5}
-"""On top of ours, its later passes add little but dense rows. Its Gomory cuts stay: in the tree
-they can save nine nodes in ten."""
+_TURNED_DOWN = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
+"""On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest:
+without them, unit commitment takes three times as long."""
 _ABANDONED, _UNBOUNDED = 2, 7
 _UNKNOWN_SETTING = re.compile(r"(?:No match|Short match|Multiple matches) for (\S+)")
 _WRONG_VALUE = re.compile(r".*(was provided for|is illegal for|Possible options for| has value ).*")

@@ -34,6 +34,12 @@ from cgl_multirow.solveloop.engines import SOLVERS, engine
 from cgl_multirow.solveloop.solve import solve
 
 BIG_M = 1e5
+DRAWN_AFRESH = {
+    "held-out": {family.__name__: family for family in held_out.FAMILIES},
+    "planning": planning.TUNED_ON,
+    "planning-held-out": planning.HELD_OUT,
+}
+"""Each order has its own models of these sets."""
 SEEDED = {
     "big-m": {
         "lot_sizing": partial(lot_sizing, items=8, periods=16, big=BIG_M),
@@ -41,9 +47,7 @@ SEEDED = {
         "fixed_charge": partial(fixed_charge, nodes=35, degree=4, big=BIG_M),
     },
     "unseen": {family.__name__: family for family in unseen.FAMILIES},
-    "held-out": {family.__name__: family for family in held_out.FAMILIES},
-    "planning": planning.TUNED_ON,
-    "planning-held-out": planning.HELD_OUT,
+    **DRAWN_AFRESH,
 }
 SEEDS = range(11, 14)
 HARD = (
@@ -133,10 +137,9 @@ def solved(source, order, variant, solver, time_limit):
 
 
 def models_of(args, order):
-    """Each model's source, family and optimum, if that is known. Planning models and those held
-    out are drawn afresh for each order."""
+    """Each model's source, family and optimum, if that is known."""
     if families := SEEDED.get(name := args.folder.name):
-        if name.startswith(("planning", "held-out")):
+        if name in DRAWN_AFRESH:
             return [((name, f, 100 * order + k), f, None) for k, f in enumerate(families)]
         return [((name, f, seed), f, None) for f in families for seed in SEEDS]
     instances = find_instances(args.folder, args.only)

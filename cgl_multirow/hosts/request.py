@@ -88,6 +88,8 @@ class Request:
     """The integrality tolerance, if it is tighter than the solver's own."""
     may_crash: bool = False
     """Run in a process of its own, however small the model."""
+    has_company: bool = False
+    """Another thread of ours works meanwhile."""
 
     def show(self, text: str) -> None:
         if self.log and self.write_log:

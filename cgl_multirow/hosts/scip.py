@@ -1,6 +1,7 @@
 """SCIP as a MIP solver, and as the host of a separator. It is an extra."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,8 @@ def loaded(model: Model) -> tuple[Any, list[Any]]:
 
 
 def search(model: Model, request: Request, clock: Clock) -> Search:
+    # SCIP calls back so often that it would only wait for the other's hold on the interpreter lock.
+    request = replace(request, may_crash=request.may_crash or request.has_company)
     return converse(Solver("SCIP", scip_search.__name__), _safely_scaled(model), request, clock)
 
 

@@ -128,24 +128,32 @@ def just_above(bound: float) -> float:
     return bound + _NOISE * (1 + abs(bound))
 
 
+_WAITING = Policy(
+    first_trial=Policy.patience, trial_share=0.05, least_trial=8e7, share_of_gap_left=0.3
+)
+"""Where a restart seldom pays, and loses more."""
+_INVITED = Policy(least_trial=2e8, least_effort=0.3, is_invited=True)
+_FOR_SWITCHES = {
+    "cbc": _INVITED,
+    "scip": replace(_INVITED, trial_share=0.05, share_of_gap_left=0.3),
+    # Its own cuts mostly do as well, and its heuristics take the time.
+    "highs": replace(
+        _INVITED, is_invited=False, starts_turned_down=True, trial_share=0.05, share_of_gap_left=0.6
+    ),
+}
+
+
 def policy_for(model: Model, solver: str, is_beside: bool = False) -> Policy:
-    policy = Policy()
-    if waits := solver != "cbc" or _only_counts(model):  # a restart seldom pays, and loses more
-        policy = replace(policy, trial_share=0.05, least_trial=8e7, share_of_gap_left=0.3)
     if _is_made_of_switches(model):
-        policy = replace(policy, least_trial=2e8, least_effort=0.3)
-        if solver == "highs":  # its own cuts mostly do as well, and its heuristics take the time
-            first = policy.first_trial if is_beside else _AFTER_HIGHS_CUTS
-            policy = replace(
-                policy, first_trial=first, starts_turned_down=True, share_of_gap_left=0.6
-            )
-        else:
-            policy = replace(policy, is_invited=True)
-    elif waits:
-        policy = replace(policy, first_trial=policy.patience)
-    if is_beside and solver != "highs":  # the second core would be idle
-        policy = replace(policy, trial_share=1.0, growth=3.0)
-    return policy
+        policy = _FOR_SWITCHES[solver]
+    else:
+        policy = _WAITING if solver != "cbc" or _only_counts(model) else Policy()
+    if not is_beside:
+        return (
+            replace(policy, first_trial=_AFTER_HIGHS_CUTS) if policy.starts_turned_down else policy
+        )
+    # Only HiGHS has a use of its own for the second core.
+    return policy if solver == "highs" else replace(policy, trial_share=1.0, growth=3.0)
 
 
 def _only_counts(model: Model) -> bool:

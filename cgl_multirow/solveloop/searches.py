@@ -36,9 +36,7 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     is_beside = request.threads > 1 and model.matrix.nnz > SMALL
     policy = callback.policy or policy_for(model, solver, is_beside)
     gate = Gate(model, policy, callback.statistics, clock, callback.time_limit, is_beside)
-    # SCIP calls back so often that it would only wait for the trial's hold on the interpreter lock.
-    is_apart = request.may_crash or (is_beside and solver == "scip")
-    first = replace(request, watch=gate, may_crash=is_apart)
+    first = replace(request, watch=gate, has_company=is_beside)
     request = replace(first, turned_down=policy.starts_turned_down)
     trial: Trial | None = None
     try:

@@ -20,6 +20,7 @@ from cgl_multirow import InputError, Model, MultiRowCutGenerator
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import infeasibility, minimising
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
+from cgl_multirow.hosts import conversation
 from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.cbc.log import Log
 from cgl_multirow.hosts.clp import work_per_pivot
@@ -438,6 +439,28 @@ def test_a_second_thread_runs_the_trials_unless_the_model_is_small(
     assert not is_beside or not any(thread.is_alive() for thread in threads)
     assert (found.status, found.notes) == ("optimal", ())
     assert found.objective == pytest.approx(solve(model, "highs").objective)
+
+
+@pytest.mark.parametrize(
+    ("name", "has_company", "is_apart"),
+    [("scip", False, False), ("scip", True, True), ("highs", True, False)],
+)
+def test_only_scip_needs_a_process_beside_a_trial(monkeypatch, name, has_company, is_apart):
+    pytest.importorskip("pyscipopt")
+    usual, seen = conversation._converse, []
+
+    def spy(*given, is_apart):
+        seen.append(is_apart)
+        return usual(*given, is_apart)
+
+    monkeypatch.setattr(conversation, "_converse", spy)
+    found = searches.engine(name)(minimising(example()), Request(has_company=has_company), Clock())
+    assert (found.status, seen) == ("optimal", [is_apart])
+
+
+def test_a_trial_beside_highs_does_not_wait_for_its_cuts():
+    alone, beside = (policy_for(LOOSE, "highs", is_beside) for is_beside in (False, True))
+    assert beside.first_trial == Policy.first_trial < alone.first_trial
 
 
 def test_the_solver_goes_on_beside_a_trial_and_its_end_ends_the_trial(monkeypatch):

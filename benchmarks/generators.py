@@ -1,6 +1,6 @@
 """Seeded lot-sizing, location and fixed-charge network models.
 
-Each has the tightest plain big-M, unless it is given a ``big`` one.
+Each has the tightest plain big-M, unless it is given a ``big`` one. ``moved`` changes the demands.
 """
 
 import numpy as np
@@ -16,10 +16,11 @@ def _model(cost, blocks, row_lower, row_upper, switches):
     return Model(cost, sparse.bmat(blocks), row_lower, row_upper, *bounds, binary)
 
 
-def lot_sizing(seed, items=12, periods=24, big=None):
+def lot_sizing(seed, items=12, periods=24, big=None, moved=np.copy):
     """Items share a machine, and each setup costs money and machine time."""
     rng, size = np.random.default_rng(seed), items * periods
     demand = rng.integers(20, 180, (items, periods)) * (rng.random((items, periods)) < 0.85)
+    demand = moved(demand)
     still_needed = np.cumsum(demand[:, ::-1], axis=1)[:, ::-1].ravel()
     setup_time = np.repeat(rng.integers(10, 50, items), periods)
     in_period = sparse.kron(np.ones((1, items)), sparse.identity(periods))
@@ -42,7 +43,7 @@ def lot_sizing(seed, items=12, periods=24, big=None):
     )
 
 
-def fixed_charge(seed, nodes=60, degree=5, big=None):
+def fixed_charge(seed, nodes=60, degree=5, big=None, moved=np.copy):
     """One source serves all other nodes over arcs that each cost money to open."""
     rng = np.random.default_rng(seed)
     places = rng.random((nodes, 2))
@@ -50,7 +51,7 @@ def fixed_charge(seed, nodes=60, degree=5, big=None):
     near = {(i, int(j)) for i in range(nodes) for j in np.argsort(distance[i])[1 : degree + 1]}
     tree = {(int(distance[j, :j].argmin()), j) for j in range(1, nodes)}  # keeps it feasible
     tails, heads = np.array(sorted(near | tree)).T
-    demand = rng.integers(1, 20, nodes) * (rng.random(nodes) < 0.6)
+    demand = moved(rng.integers(1, 20, nodes) * (rng.random(nodes) < 0.6))
     demand[-1] += 1
     demand[0] = -demand[1:].sum()
     arcs, length = len(tails), np.ceil(100 * distance[tails, heads])
@@ -84,11 +85,11 @@ def single_item(seed, periods=30, big=None):
     )
 
 
-def location(seed, sites=15, towns=40, big=None):
+def location(seed, sites=15, towns=40, big=None, moved=np.copy):
     """Sites of limited capacity serve towns, with one big-M row for all that leaves a site."""
     rng = np.random.default_rng(seed)
     distance = np.linalg.norm(rng.random((sites, 1, 2)) - rng.random((towns, 2)), axis=2)
-    demand = rng.integers(5, 36, towns)
+    demand = moved(rng.integers(5, 36, towns))
     capacity = np.ceil(rng.uniform(2, 6, sites) * demand.sum() / sites)
     into_town = sparse.kron(np.ones((1, sites)), sparse.identity(towns))
     out_of_site = sparse.kron(sparse.identity(sites), np.ones((1, towns)))

@@ -4,6 +4,7 @@ The policy was chosen on ``TUNED_ON``. The families of ``HELD_OUT`` only confirm
 """
 
 import itertools
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,10 +16,10 @@ from benchmarks.unseen import commitment
 LOOSE_M = 1e5
 
 
-def piecewise(seed, plants=12, markets=18, pieces=3, big=None):
+def piecewise(seed, plants=12, markets=18, pieces=3, big=None, moved=np.copy):
     """Transport with discounts for quantity: a lane's amount lies in one piece of its cost."""
     rng, built = np.random.default_rng(seed), Builder()
-    demand = rng.integers(20, 100, markets)
+    demand = moved(rng.integers(20, 100, markets))
     supply = np.ceil(rng.uniform(1.0, 1.6, plants) * demand.sum() / plants)
     lanes = np.empty((plants, markets, pieces), int)
     for plant, market in itertools.product(range(plants), range(markets)):
@@ -40,11 +41,11 @@ def piecewise(seed, plants=12, markets=18, pieces=3, big=None):
     return built.model()
 
 
-def assembly(seed, items=7, periods=12, big=None):
+def assembly(seed, items=7, periods=12, big=None, moved=np.copy):
     """Lot sizing on several levels: each item is a part of an earlier one, and each level has a
     machine."""
     rng, built = np.random.default_rng(seed), Builder()
-    demand, daily = rng.integers(10, 90, periods), np.ones(periods)
+    demand, daily = moved(rng.integers(10, 90, periods)), np.ones(periods)
     level = np.log2(1 + np.arange(items)).astype(int)
     made = built.columns(np.zeros((items, periods)), np.inf, False)
     kept = built.columns(np.outer(3.0 ** (level.max() - level), daily) / 2, np.inf, False)
@@ -61,10 +62,10 @@ def assembly(seed, items=7, periods=12, big=None):
     return built.model()
 
 
-def depots(seed, plants=8, sites=16, towns=45, big=None):
+def depots(seed, plants=8, sites=16, towns=45, big=None, moved=np.copy):
     """Goods go from plants through depots to towns, and both cost money to open."""
     rng, built = np.random.default_rng(seed), Builder()
-    distance, demand = distances(rng, plants + sites + towns), rng.integers(5, 36, towns)
+    distance, demand = distances(rng, plants + sites + towns), moved(rng.integers(5, 36, towns))
     inward = built.columns(distance[:plants, plants:-towns] // 8, np.inf, False)
     outward = built.columns(distance[plants:-towns, -towns:] // 4, np.inf, False)
     for flows in (inward, outward):
@@ -81,10 +82,10 @@ def depots(seed, plants=8, sites=16, towns=45, big=None):
     return built.model()
 
 
-def purchasing(seed, goods=8, sellers=5, periods=14, big=None):
+def purchasing(seed, goods=8, sellers=5, periods=14, big=None, moved=np.copy):
     """An order from a seller has one fee for all goods, and a good may be delivered late."""
     rng, built = np.random.default_rng(seed), Builder()
-    demand, daily = rng.integers(0, 60, (goods, periods)), np.ones(periods)
+    demand, daily = moved(rng.integers(0, 60, (goods, periods))), np.ones(periods)
     bought = built.columns(rng.integers(10, 16, (goods, sellers, 1)) * daily, np.inf, False)
     kept = built.columns(np.outer(rng.integers(1, 4, goods), daily), np.inf, False)
     owed = built.columns(np.outer(rng.integers(5, 9, goods), daily), np.inf, False)
@@ -115,3 +116,19 @@ TUNED_ON = _tight_and_loose(
     partial(piecewise),
 )
 HELD_OUT = _tight_and_loose(partial(assembly), partial(depots), partial(purchasing))
+
+
+def with_moved_costs(model, rng, share):
+    """Each cost times its own factor, written with four digits."""
+    costs = model.objective * rng.uniform(1 - share, 1 + share, len(model.objective))
+    return replace(model, objective=[float(f"{cost:.4g}") for cost in costs])
+
+
+def day_of(family, seed, day, share):
+    """One of a series: the seed's model, with each demand and cost moved by up to a share."""
+    rng = np.random.default_rng([seed, day])
+
+    def moved(demand):
+        return np.round(demand * rng.uniform(1 - share, 1 + share, demand.shape), 1)
+
+    return with_moved_costs(family(seed, moved=moved), rng, share)

@@ -37,7 +37,7 @@ def median(seed, places=30, centres=5):
     return built.model()
 
 
-def commitment(seed, units=24, hours=24, big=None):
+def commitment(seed, units=24, hours=24, big=None, moved=np.copy):
     """Power plants with a least output, start-up costs and ramps."""
     rng, built = np.random.default_rng(seed), Builder()
     most, hourly = rng.integers(60, 400, units), np.ones(hours)
@@ -45,7 +45,8 @@ def commitment(seed, units=24, hours=24, big=None):
     is_on = built.columns(np.outer(rng.integers(300, 900, units), hourly))
     starts = built.columns(np.outer(rng.integers(500, 3000, units), hourly))
     load = 0.5 - 0.25 * np.cos(np.arange(hours) * np.pi / 12) + 0.08 * rng.random(hours)
-    for hour, demand in enumerate(np.round(load * most.sum())):
+    demands = np.minimum(moved(np.round(load * most.sum())), most.sum() // 1.11)
+    for hour, demand in enumerate(demands):
         built.row(each(made[:, hour]), demand, demand)
         built.row(each(is_on[:, hour], most), lower=np.ceil(1.1 * demand))
     for unit, hour in itertools.product(range(units), range(hours)):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from cgl_multirow.cutloop.tighten import tighten
     from cgl_multirow.files.read import read_model
     from cgl_multirow.hull.shapes import Shape
+    from cgl_multirow.memory.memory import CutMemory
     from cgl_multirow.solveloop.solution import Solution
     from cgl_multirow.solveloop.solve import solve
 
@@ -33,6 +34,7 @@ EXAMPLE = Path(__file__).with_name("workshop.lp")
 __all__ = [
     "EXAMPLE",
     "Cut",
+    "CutMemory",
     "Cuts",
     "InfeasibleError",
     "InputError",
@@ -55,6 +57,7 @@ __all__ = [
 ]
 _HOMES = {
     "Cut": "core.cuts",
+    "CutMemory": "memory.memory",
     "Cuts": "core.cuts",
     "Model": "core.model",
     "MultiRowCutGenerator": "adaptors.cylp",

@@ -27,7 +27,17 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "cgl_multirow"
 LAYERS = (
     *("core", "files", "presolve", "tableau", "hosts", "hull", "certificate", "separators"),
-    *("cutloop", "solveloop", "adaptors", "bench", "plots", "__init__", "cli", "__main__"),
+    *(
+        "memory",
+        "cutloop",
+        "solveloop",
+        "adaptors",
+        "bench",
+        "plots",
+        "__init__",
+        "cli",
+        "__main__",
+    ),
 )
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "miplib3cv2" / "README.md"]
 LOOSE_AND_BADLY_SCALED = """Minimize

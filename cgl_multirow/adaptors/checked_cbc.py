@@ -118,7 +118,8 @@ class _State:
             log=cbc.logLevel > 0,
             node_limit=cbc.maximumNodes if cbc.maximumNodes < NO_NODE_LIMIT else None,
         )
-        found = solve_with(model, "cbc", self._callback, request, cbc.maximumSeconds)
+        callback, seconds = self._callback, cbc.maximumSeconds
+        found = solve_with(model, "cbc", callback, request, seconds, memory=callback.memory)
         self._x_without_duals = found.x
         if found.x is not None:
             through_cylp.show_solution(cbc, model, found.x)

@@ -10,6 +10,7 @@ from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError
 from cgl_multirow.cutloop.first_lp import as_model
 from cgl_multirow.hosts import clp
 from cgl_multirow.hosts.cbc import through_cylp
+from cgl_multirow.memory.memory import CutMemory
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.statistics import Statistics
 
@@ -27,10 +28,13 @@ class MultiRowCutGenerator:
         time_limit: float | None = None,
         on_cuts: Callable[[Cuts], object] | None = None,
         gate: bool = True,
+        memory: CutMemory | None = None,
         **overrides: Any,
     ) -> None:
         """``cylp_model`` is CyLP's habit; all that is needed is read from CBC in each call."""
-        self._callback = CutCallback(preset, where, tree, time_limit, on_cuts, gate, **overrides)
+        self._callback = CutCallback(
+            preset, where, tree, time_limit, on_cuts, gate, memory, **overrides
+        )
         self._can_hand_over = through_cylp.is_cylp_model(cylp_model)
         self._root: through_cylp.Root | None = None
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InputError
+from cgl_multirow.memory.memory import CutMemory
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.statistics import Statistics
 
@@ -19,9 +20,12 @@ class MultiRowSeparator:
         tree: bool = False,
         time_limit: float | None = None,
         on_cuts: Callable[[Cuts], object] | None = None,
+        memory: CutMemory | None = None,
         **overrides: Any,
     ) -> None:
-        self._callback = CutCallback(preset, "callback", tree, time_limit, on_cuts, **overrides)
+        self._callback = CutCallback(
+            preset, "callback", tree, time_limit, on_cuts, memory=memory, **overrides
+        )
 
     @property
     def statistics(self) -> Statistics:

@@ -16,7 +16,7 @@ from cgl_multirow.solveloop.solution import Solution
 
 _OPTIONS = {
     **{name: name for name in ("time_limit", "node_limit", "presolve", "solver", "cuts", "gate")},
-    **{name: name for name in ("options", "cancel", "start", "log")},
+    **{name: name for name in ("options", "cancel", "start", "log", "memory")},
     "disp": "log",
     "mip_rel_gap": "gap",
 }

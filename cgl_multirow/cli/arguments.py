@@ -9,8 +9,10 @@ from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.loading import load
 from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.options import FAMILIES, OVERRIDES
+from cgl_multirow.files.atomic import check_target
 from cgl_multirow.files.read import format_of, read_model
 from cgl_multirow.files.text import MAX_BYTES, STDIN, TextFile
+from cgl_multirow.memory.memory import CutMemory
 
 MODEL_HELP = "an MPS or LP file, or - for the standard input"
 
@@ -88,6 +90,22 @@ def _named(word: str) -> list[Any]:
 
 def model_from(args: argparse.Namespace) -> Model:
     return read_model(args.model, maximize=args.maximize, max_bytes=args.max_bytes)
+
+
+def add_memory(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--memory", metavar="FILE", help="use a cut memory and add to it, or begin one"
+    )
+
+
+def memory_at(path: str, *other_outputs: str | None) -> CutMemory:
+    """A new one if there is no such file yet."""
+    if path == STDIN:
+        raise InputError("a memory is read and written: name a file")
+    target = check_target(path)
+    if any(other is not None and check_target(other) == target for other in other_outputs):
+        raise InputError(f"{path} is named for the memory and for another result")
+    return CutMemory.load(path) if target.exists() else CutMemory()
 
 
 def sense_of(model: Model) -> str:

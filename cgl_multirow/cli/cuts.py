@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--optimum", type=float, help="only to report the share of the gap closed")
     parser.add_argument("--write", metavar="FILE", help="save the model with its cuts (.mps, .lp)")
     parser.add_argument("--certificate", metavar="FILE", help="prove the bound exactly, in VIPR")
+    arguments.add_memory(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
     options_for(args.preset, **overrides)  # complain before a long read
     if args.optimum is not None and not math.isfinite(args.optimum):
         raise InputError(f"--optimum must be a finite number, not {args.optimum}")
+    outputs = args.write, args.certificate
+    memory = None if args.memory is None else arguments.memory_at(args.memory, *outputs)
     if args.write is not None:
         format_for(args.write)
         arguments.check_overwriting(args.model, args.write, may_be_a_model=True)
@@ -60,6 +63,7 @@ def run(args: argparse.Namespace) -> int:
             time_limit=args.time_limit,
             on_round=lambda done: update(f"Round {next(rounds)}: bound {figure(done.bound)}"),
             certificate=args.certificate,
+            memory=memory,
             **overrides,
         )
     if optimum is not None and (
@@ -69,6 +73,8 @@ def run(args: argparse.Namespace) -> int:
         optimum = None
     if args.write is not None:
         result.write(args.write)
+    if memory:
+        memory.save(args.memory)
     if args.json:
         print_json(_as_json(result, optimum))
     else:
@@ -101,6 +107,7 @@ def _as_json(result: Result, optimum: float | None) -> dict[str, object]:
         else gap_closed(result.lp_bound, result.bound, optimum),
         "cuts": len(result.cuts),
         "rounds": [asdict(done) for done in result.rounds],
+        "replay": result.replay and asdict(result.replay),
         "seconds": result.seconds,
         "lp_seconds": result.lp_seconds,
     } | {key: getattr(result, key) for key in proof}
@@ -116,7 +123,8 @@ def _print(result: Result, optimum: float | None) -> None:
     say(arguments.summary_of(result.model))
     say(f"LP bound {figure(result.lp_bound)}\n")
     lines, dropped = [], Counter[str]()
-    for number, done in enumerate(result.rounds, start=1):
+    steps = [("Memory", result.replay)] if result.replay else []
+    for name, done in steps + [(str(k), done) for k, done in enumerate(result.rounds, start=1)]:
         families = done.families.values()
         gap = (
             [] if optimum is None else [f"{gap_closed(result.lp_bound, done.bound, optimum):.2f}%"]
@@ -127,9 +135,7 @@ def _print(result: Result, optimum: float | None) -> None:
             sum(sum(family.rejected.values()) for family in families),
             sum(family.kept for family in families),
         ]
-        lines.append(
-            [str(number), figure(done.bound), *gap, *map(str, counts), f"{done.seconds:.3f}"]
-        )
+        lines.append([name, figure(done.bound), *gap, *map(str, counts), f"{done.seconds:.3f}"])
         for family in families:
             dropped.update(family.rejected)
         dropped.update({f"{why} (rows)": rows for why, rows in done.skipped_rows.items()})

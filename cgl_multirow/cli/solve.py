@@ -30,10 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tree", action="store_true", help="also cut below the root")
     add("--no-gate", action="store_true", help="add the cuts whether or not they seem to pay")
     add("--solution", metavar="FILE", help="write the best solution, by name")
+    arguments.add_memory(parser)
     arguments.add_procedure(parser, "auto, paper or strong", "auto")
 
 
 def run(args: argparse.Namespace) -> int:
+    memory = None if args.memory is None else arguments.memory_at(args.memory, args.solution)
     if args.solution is not None:
         check_target(args.solution)
         arguments.check_overwriting(args.model, args.solution, may_be_a_model=False)
@@ -52,12 +54,15 @@ def run(args: argparse.Namespace) -> int:
         found = solve(
             *(model, args.solver, not args.no_cuts, *limits, args.start, args.log, options),
             on_progress=lambda *figures: update(_progress_line(*figures)),
+            memory=memory,
             **plugin,
         )
     if args.solution is not None and found.x is not None:
         found.write(args.solution)
     elif args.solution is not None:
         tell(f"No solution was found, so {args.solution} was not written.")
+    if memory:
+        memory.save(args.memory)
     if args.json:
         facts = {key: getattr(found, key) for key in _KEYS}
         print_json(

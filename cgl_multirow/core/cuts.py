@@ -21,6 +21,10 @@ class Origin(NamedTuple):
     """Why the cut is valid: a ``certificate.records.Derivation``, if one was kept."""
     scale: float = 1.0
     """The power of two by which the safeguards multiplied the cut that was derived."""
+    hint: int = -1
+    """Of a memory, if the cut was derived from one."""
+    is_adapted: bool = False
+    """It took only the hint's rows, and its own bounds and divisor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +75,7 @@ class Cuts:
             return take(self, np.arange(len(self))[index])
         index = range(len(self))[index]
         entries = slice(self.starts[index], self.starts[index + 1])
-        shape, sources, derivation, _ = self.origins[index]
+        shape, sources, derivation, *_ = self.origins[index]
         return Cut(
             self.columns[entries].astype(int),
             self.values[entries].copy(),

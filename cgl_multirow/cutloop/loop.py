@@ -3,7 +3,7 @@ cuts to the LP. Nothing else writes a round's statistics."""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -31,6 +31,7 @@ from cgl_multirow.separators.protocol import (
     Separator,
     SeparatorError,
     Stage,
+    Unchecked,
 )
 from cgl_multirow.tableau.records import Basis, System
 from cgl_multirow.tableau.rows import MAX_ENTRIES, fractionality
@@ -103,12 +104,15 @@ class CutLoop:
         allowance: Allowance | None = None,
         x: Floats | None = None,
         system: System | None = None,
+        only: Collection[str] | None = None,
     ) -> list[Cuts]:
         """A batch from each separator of a stage that has candidates at ``x``, or the optimum.
 
-        Without a tableau, ``system`` may give them more rows than the model's.
+        Without a tableau, ``system`` may give them more rows than the model's. ``only`` names
+        the families that are wanted.
         """
         separators = self._awake(opened.separators if opened else self._separators)
+        separators = [s for s in separators if only is None or any(f in only for f in s.families)]
         system = opened.rows.basis.system if opened else system or self.lp.system
         point = Point(self.lp.x if x is None else x, system)
         allowance = allowance or Allowance(self.clock)
@@ -127,6 +131,17 @@ class CutLoop:
         except SeparatorError as error:
             self.errors[separator.key] = warn_and_go_on(str(error), RuntimeWarning, 2)
         families = [each for each in separator.families if each in self._family_names]
+        self.statistics.share_time(now() - started, families)
+        return parts
+
+    def checked(self, found: Iterable[Unchecked], point: Point, allowance: Allowance) -> list[Cuts]:
+        """For candidates that no separator gave."""
+        started, parts, families = now(), [], list[str]()
+        for candidates in found:
+            cuts, verdicts = candidates.checked(point, self.options, allowance)
+            self.statistics.count(verdicts, are_considered=True)
+            parts.append(cuts)
+            families += [family for family, _ in verdicts.elements()]
         self.statistics.share_time(now() - started, families)
         return parts
 
@@ -157,9 +172,14 @@ class CutLoop:
         started = now()
         failure = lp.add(batch, max_work)
         self._count_batch(batch, failure, started)
-        if self.options.is_proving and not failure:
-            self.proof_log.append((lp.presolved, batch))
+        if not failure:
+            self.log(batch)
         return not failure
+
+    def log(self, cuts: Cuts) -> None:
+        """Those that other cuts may take as rows."""
+        if self.options.keeps_derivations:
+            self.proof_log.append((self.lp.presolved, cuts))
 
     def reformulate(self, history: History | None) -> bool:
         """Before any separator is called, go over to the tighter model, unless CLP fails on it.

@@ -50,6 +50,8 @@ class Result:
     """Of those that the bound rests on, through all rounds."""
     tree_bound: float | None = None
     """That of a tree's weakest leaf. It is no part of ``bound``."""
+    replay: Round | None = field(default=None, repr=False)
+    """What a memory gave before the first round, if it had anything."""
 
     def __init__(
         self,
@@ -69,6 +71,7 @@ class Result:
         *,
         status: str | None = None,
         tree_bound: float | None = None,
+        replay: Round | None = None,
     ) -> None:
         """Each ``status`` is also a reason, and takes the place of one that means another."""
         if status is not None and (reason is None or status_for(reason) != status):

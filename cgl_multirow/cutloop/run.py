@@ -1,6 +1,9 @@
 """Run a preset's driver round by round, from the first LP to the result."""
 
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from cgl_multirow.certificate.records import Optimum, Record, Solved
 from cgl_multirow.core.arrays import Floats, Ints
@@ -13,12 +16,17 @@ from cgl_multirow.cutloop.loop import CutLoop
 from cgl_multirow.cutloop.options import Options
 from cgl_multirow.cutloop.paper import PaperDriver, papers_cuts
 from cgl_multirow.cutloop.relaxation import Relaxation
+from cgl_multirow.cutloop.replay import Replay
 from cgl_multirow.cutloop.result import Result, status_for
 from cgl_multirow.cutloop.statistics import Round
 from cgl_multirow.cutloop.strong import StrongDriver
+from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.history import History
 from cgl_multirow.presolve.presolved import rescaled
 from cgl_multirow.separators.protocol import Stage
+
+_LEAST_LEARNING, _LATE_LEARNING = 5e7, 0.05
+"""The work for new hints is the first, plus the run's own; or only this share, once time is up."""
 
 
 def _solved(lp: Relaxation) -> Solved:
@@ -35,8 +43,12 @@ class Run:
         on_round: Callable[[Round], object] | None = None,
         on_batch: Callable[[], object] | None = None,
         confirm: bool = True,
+        recall: Recall | None = None,
     ) -> None:
         """With ``confirm``, a sign that no integer solution exists is put to HiGHS."""
+        options = replace(options, is_learning=bool(recall and options.rounds))
+        self._recall, self._is_begun = recall, False
+        self._replayed: Round | None = None
         self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
         self._first, self._confirm = Relaxation(rescaled(model, clock), clock), confirm
         self.loop = CutLoop(self._first, options, clock, on_cuts, on_batch)
@@ -71,6 +83,8 @@ class Run:
         except KeyboardInterrupt:
             ending = "interrupted"
         lp = self.lp
+        if self._is_begun and ending != "interrupted":
+            self._learn()
         return Result(
             model=self.model,
             reason=ending,
@@ -83,6 +97,7 @@ class Run:
             lp_seconds=clock.seconds if lp_seconds is None else lp_seconds,
             tree_bound=self.loop.tree_bound if self._driver else None,
             errors=tuple(self.loop.errors.values()),
+            replay=self._replayed,
         )
 
     def record(self) -> Record:
@@ -93,6 +108,8 @@ class Run:
 
     def _run_rounds(self) -> str:
         progress, loop = True, self.loop
+        if self._recall and self._recall.content.hints.size and not self._is_integral():
+            self._replay(self._recall)
         while progress and len(self._rounds) < self._options.rounds and not self._is_integral():
             started = self._clock.seconds
             loop.begin_round()
@@ -112,13 +129,38 @@ class Run:
             return "integral"
         return self._driver.reason if self._driver and not progress else "finished"
 
+    def _begin(self) -> None:
+        loop, options, self._is_begun = self.loop, self._options, True
+        if options.reformulate:
+            self._history = History(self.lp.presolved.model) if options.is_proving else None
+            self._seems_feasible = loop.reformulate(self._history)
+        self._driver = StrongDriver(loop) if options.preset == "strong" else PaperDriver(loop)
+
+    def _replay(self, recall: Recall) -> None:
+        started = self._clock.seconds
+        try:
+            self._begin()
+            replay = Replay(self.loop, recall.hints_on(self.lp))
+            replay.play()
+            if not self._options.rounds and not self._is_integral():
+                replay.finish()
+        finally:
+            self._replayed = self.loop.report_round(self._clock.seconds - started)
+
+    def _learn(self) -> None:
+        if recall := self._recall:
+            lp, clock = self.lp, self._clock
+            binding = np.flatnonzero(~lp.slack)
+            weights = np.abs(lp.duals[len(lp.system.row_size) :][binding])
+            cuts = take(lp.cuts, binding[np.argsort(-weights, kind="stable")])
+            work = _LEAST_LEARNING + clock.work * (_LATE_LEARNING if clock.stop else 1)
+            recall.learn(cuts, [self._first, lp], self.loop.proof_log, work)
+
     def _play_round(self) -> bool:
-        loop, options = self.loop, self._options
-        if self._driver is None:
-            if options.reformulate:
-                self._history = History(self.lp.presolved.model) if options.is_proving else None
-                self._seems_feasible = loop.reformulate(self._history)
-            self._driver = StrongDriver(loop) if options.preset == "strong" else PaperDriver(loop)
+        options = self._options
+        if not self._is_begun:
+            self._begin()
+        assert self._driver is not None
         progress = self._add_cuts_of(Stage.FIRST) | self._driver.play()
         if not progress or len(self._rounds) + 1 == options.rounds:
             if isinstance(self._driver, StrongDriver) and not self._is_integral():

@@ -22,6 +22,8 @@ from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.cutloop.statistics import Round
 from cgl_multirow.files.atomic import check_target
+from cgl_multirow.memory.memory import CutMemory, check_memory
+from cgl_multirow.memory.recall import Recall
 
 _TINY, _FEW_ROUNDS = 300, 5
 
@@ -43,25 +45,29 @@ def tighten(
     on_cuts: Callable[[Cuts], object] | None = None,
     on_round: Callable[[Round], object] | None = None,
     certificate: str | os.PathLike[str] | None = None,
+    memory: CutMemory | None = None,
 ) -> Result:
     """Cut the LP relaxation of a Model, a file or a CyClpSimplex, which is left unchanged.
 
     Arguments that are not None override the preset. ``on_cuts`` sees every batch before it enters
     the LP. At the time limit, or on Ctrl-C, the cuts so far are returned. ``certificate`` names
-    a file for an exact proof of the bound. See docs/options.md.
+    a file for an exact proof of the bound. A ``memory`` gives the first cuts, and is added to.
+    See docs/options.md.
     """
     given = locals()
     options = options_for(preset, **{name: given[name] for name in OVERRIDES})
     check_callback("on_cuts", on_cuts)
     check_callback("on_round", on_round)
+    check_memory(memory)
     clock = Clock(check_time_limit(time_limit))
     if certificate is not None:
         _check_certificate(certificate, model)
         options = replace(options, is_proving=True)
     model = as_model(model)
+    recall = None if memory is None else Recall(memory, model)
     with clock.catching_interrupts():
         with interpreted(_is_quick_in_python(model, options) and compiler.is_running()):
-            run = Run(relaxed(model), options, clock, on_cuts, on_round)
+            run = Run(relaxed(model), options, clock, on_cuts, on_round, recall=recall)
             result = run.result()
         result = result if certificate is None else _certified(run, result, certificate, clock)
     return _for_the_conditions(model, result, run) if conditions_in(model) else result

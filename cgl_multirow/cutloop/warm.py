@@ -24,6 +24,7 @@ from cgl_multirow.cutloop.example import example
 from cgl_multirow.cutloop.tighten import tighten
 from cgl_multirow.files.words import load_word_kernels
 from cgl_multirow.hull import cut_from_multipliers, modularize
+from cgl_multirow.memory.memory import CutMemory
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
 
 _MOST_WORKERS, _NICENESS = 8, 10
@@ -54,6 +55,13 @@ def _rehearse() -> None:
     for model in (example(), rivals):  # only the second has a clique
         if tighten(model, "strong", rounds=2, effort=0.01).reason == "interrupted":
             raise KeyboardInterrupt
+
+
+def rehearse_memory() -> None:
+    """Only those who have one load these kernels."""
+    memory = CutMemory()
+    for strengthen in (True, True, False):
+        tighten(example(), families=["gmi"], rounds=1, strengthen=strengthen, memory=memory)
 
 
 @cache
@@ -96,6 +104,7 @@ def compile_all() -> None:
         # A plain run needs all of these, so the longest start first and the cores end together.
         calls.sort(key=lambda call: -len(call[0].function.__code__.co_code))
         _rehearse()
+        rehearse_memory()
         modularize(cut_from_multipliers([0.5], [[1.0]], [[1.0], [1.0]]), [True])
     jobs = [*dict.fromkeys((kernel, tuple(map(numba.typeof, given))) for kernel, given in calls)]
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cgl_multirow.certificate.records import Derivation
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.core.cuts import cuts_from
+from cgl_multirow.core.cuts import Cuts, cuts_from
 from cgl_multirow.core.jit import kernel
 from cgl_multirow.separators.protocol import Allowance, Checked, Point
 from cgl_multirow.separators.safeguards import REPAIRED, VERDICTS, clean
@@ -39,13 +39,17 @@ class Candidates:
     family: str
     rows: Rows
     derivation: Callable[[int], Derivation | None]
-    """Of the row at a place. Only a proof calls for it."""
+    """Of the row at a place. Only a proof or a memory calls for it."""
     scales: Floats | float = 1.0
     """By which the rows were multiplied after they were derived."""
     violated_only: bool = True
 
     def checked(self, point: Point, settings: Settings, allowance: Allowance) -> Checked:
-        """Overwrites the rows."""
+        cuts, verdicts = self.cleaned(point, settings, allowance)
+        return Checked(cuts, Counter((self.family, VERDICTS[each]) for each in verdicts.tolist()))
+
+    def cleaned(self, point: Point, settings: Settings, allowance: Allowance) -> tuple[Cuts, Ints]:
+        """With each row's verdict. Overwrites the rows."""
         rows, family = self.rows, self.family
         verdicts, starts, lower, scales = _clean_all(
             point.system, rows, point.x, settings.max_length, self.violated_only
@@ -53,10 +57,9 @@ class Candidates:
         parts = rows.values[: starts[-1]], rows.columns[: starts[-1]].view(np.int32), starts
         matrix = sparse.csr_matrix(parts, (len(lower), len(point.x)), copy=True)
         allowance.spend(100_000 + 20 * len(rows.values))
-        proved, scales = (verdicts <= REPAIRED) & settings.is_proving, scales * self.scales
+        proved, scales = (verdicts <= REPAIRED) & settings.keeps_derivations, scales * self.scales
         derived = ((self.derivation(row), scales[row]) for row in np.flatnonzero(proved).tolist())
-        cuts = cuts_from(matrix, lower, family, family, derived)
-        return Checked(cuts, Counter((family, VERDICTS[each]) for each in verdicts.tolist()))
+        return cuts_from(matrix, lower, family, family, derived), verdicts
 
 
 @kernel

@@ -21,5 +21,5 @@ class LinkedRows(Separator):
             rows = np.flatnonzero(fractionality(tableau.f) > 1e-3)
             entries = np.ones(len(rows)), rows, np.arange(len(rows) + 1)
             weights = sparse.csr_matrix(entries, (len(rows), len(tableau.f)))
-            sheet = new_sheet(basis.system, len(rows), WITH_VBOUND, self.settings.is_proving)
+            sheet = new_sheet(basis.system, len(rows), WITH_VBOUND, self.settings.keeps_derivations)
             yield rounded_tableau_sums("linked", basis, tableau, weights, frame, sheet, allowance)

@@ -31,7 +31,7 @@ class AggregatedRows(Separator):
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:
         system, frame = point.system, point.frame(self.lp, allowance)
         tight, urge, starts, rows, values = _guide(system, frame)
-        sheet = new_sheet(system, 3 * len(tight), BEST, self.settings.is_proving)
+        sheet = new_sheet(system, 3 * len(tight), BEST, self.settings.keeps_derivations)
         done, slices = 0, allowance.slices()
         allowance.spend(300_000 + 20 * len(system.values))
         while done < len(tight) and (allowed := next(slices, 0)):

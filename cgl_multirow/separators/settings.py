@@ -39,4 +39,9 @@ class Settings:
     max_length: int = 2**31
     """Reject cuts with more nonzeros than this."""
     is_proving: bool = False
-    """Keep the derivations that only a proof needs."""
+    is_learning: bool = False
+    """A memory is to keep hints of the run's cuts."""
+
+    @property
+    def keeps_derivations(self) -> bool:
+        return self.is_proving or self.is_learning

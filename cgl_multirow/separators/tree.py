@@ -12,7 +12,7 @@ from cgl_multirow.core.model import cost_of
 from cgl_multirow.separators.candidates import Candidates, exact_rows
 from cgl_multirow.separators.protocol import Allowance, Checked, Point, Separator, Stage, Unchecked
 from cgl_multirow.separators.trees.cut import Root, TreeCut
-from cgl_multirow.separators.trees.growth import Growth
+from cgl_multirow.separators.trees.growth import Growth, Plan
 from cgl_multirow.tableau.records import ROUNDOFF, System
 
 MAX_COSINE = 0.98
@@ -27,10 +27,13 @@ class SmallTree(Separator):
     families = multirow_families = ("tree",)
     stage = Stage.STALLED
 
-    def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:
+    def separate(
+        self, point: Point, allowance: Allowance, plan: Plan | None = None
+    ) -> Iterator[Unchecked]:
+        """With a ``plan``, it splits as an earlier tree did."""
         lp, basis, width = self.lp, self.lp.basis, len(point.x)
         root = Root(basis, point.x, lp.cost, lp.duals, allowance)
-        growth = Growth(basis, point.x, lp.cost, allowance)
+        growth = Growth(basis, point.x, lp.cost, allowance, plan)
         most_leaves = min(
             self.settings.leaves, _MOST_LEAVES, max(4, _MOST_TERMS // len(basis.status))
         )

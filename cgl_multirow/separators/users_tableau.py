@@ -137,7 +137,7 @@ class OptimalTableau:
             frame, unlimited = frame_at(NO_VBOUNDS, at, 0), Allowance(Clock())
             for first in range(0, known.shape[0], size := sheet_size(system)):
                 part = known[first : first + size]
-                sheet = new_sheet(system, part.shape[0], AS_GIVEN, self._settings.is_proving)
+                sheet = new_sheet(system, part.shape[0], AS_GIVEN, self._settings.keeps_derivations)
                 sums = rounded_tableau_sums("own", self._basis, rows, part, frame, sheet, unlimited)
                 sums = replace(sums, violated_only=False)
                 settings = replace(self._settings, max_length=len(self._x))

@@ -47,7 +47,7 @@ class ZeroHalf(Separator):
         if parities := _parities_at(system, frame.point):
             sums, work = _odd_sums(*parities[1:], int(min(allowance.work, SLICE)))
             allowance.spend(work + 600_000 + 10 * len(system.values) + parities.lines.size)
-            sheet = new_sheet(system, len(sums), AS_GIVEN, self.settings.is_proving)
+            sheet = new_sheet(system, len(sums), AS_GIVEN, self.settings.keeps_derivations)
             allowance.spend(_round_halves(sheet, system, frame, parities.rows, sums))
             yield candidates_on(sheet, "zero_half", system)
 

@@ -15,6 +15,8 @@ from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.options import OVERRIDES, PRESETS, Options, options_for
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
+from cgl_multirow.memory.memory import CutMemory, check_memory
+from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.reductions import PresolveParameters
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
 from cgl_multirow.solveloop.policy import EFFORT_PER_FRACTIONAL, Policy, Visits
@@ -22,7 +24,7 @@ from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guard
 from cgl_multirow.solveloop.trial import FOR_SOLVERS, SOLVERS_FAMILIES, longest_cut
 
 PLACES = ("callback", "before", "both")
-ARGUMENTS = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", *OVERRIDES)
+ARGUMENTS = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", "memory", *OVERRIDES)
 
 _MOVED = 1e-6
 _BRIEF = replace(
@@ -56,6 +58,7 @@ class CutCallback:
         time_limit: float | None = None,
         on_cuts: Callable[[Cuts], object] | None = None,
         gate: bool = True,
+        memory: CutMemory | None = None,
         **overrides: Any,
     ) -> None:
         checks.check_names(overrides, ARGUMENTS)
@@ -81,9 +84,12 @@ class CutCallback:
         """The solve's. Its end, or Ctrl-C, also ends a separation."""
         self.scaling: Scaling | None = None
         """From the user's model to the solver's."""
+        self.memory = check_memory(memory)
         self.restart()
 
     def restart(self) -> None:
+        self.recall: Recall | None = None
+        """The memory on the user's model. Without one, it gets the first model that is seen."""
         self.statistics = Statistics()
         self.renew()
 
@@ -91,7 +97,7 @@ class CutCallback:
         """Begin the plan and the budget of time again, but keep the statistics."""
         self._calls_before, self._seconds_before = self.statistics.calls, self.statistics.seconds
         self._first_value = math.nan
-        self.next_call = 1.0
+        self.next_call, self._has_recalled = 1.0, False
         self._visits = Visits(self.in_tree)
 
     @property
@@ -107,7 +113,7 @@ class CutCallback:
 
     def begin(self, model: Model) -> Cuts | None:
         """The cuts to add before the solve, if any are wanted."""
-        if self.where == "callback" or self._lacks_kernels():
+        if (self.where == "callback" and not self.memory) or self._lacks_kernels():
             return None
         return self._cuts_of(self._guarded(lambda: (model, None)))
 
@@ -153,9 +159,17 @@ class CutCallback:
             model, basis = read()
             options = self._budgeted(model) if self._is_auto else self._options
             watch = self._on_cuts if basis is not None or not self._on_cuts else self._show_unscaled
-            return Run(model, options, clock, watch, confirm=False).result(basis)
+            recall = self._recall_on(model, is_given=basis is None)
+            return Run(model, options, clock, watch, confirm=False, recall=recall).result(basis)
         except (InfeasibleError, UnboundedError):  # for the solver to find out and report
             return None
+
+    def _recall_on(self, model: Model, is_given: bool) -> Recall | None:
+        """Once in a solve. A solver's own LP has other rows and columns than the given model."""
+        if not self.memory or self._has_recalled or (self.recall and not is_given):
+            return None
+        self._has_recalled = True
+        return self.recall or Recall(self.memory, model)
 
     def _show_unscaled(self, cuts: Cuts) -> None:
         if self._on_cuts:

@@ -11,6 +11,7 @@ from cgl_multirow.core.errors import InfeasibleError, UnboundedError
 from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.hosts.request import Progress
+from cgl_multirow.memory.recall import Recall
 from cgl_multirow.solveloop.policy import Policy, just_above, solvers_work_per_pivot
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import Trial, run_trial
@@ -28,6 +29,7 @@ class Gate:
         clock: Clock,
         budget: float,
         is_beside: bool = False,
+        recall: Recall | None = None,
     ) -> None:
         """For a model that minimises. All trials together take ``budget`` seconds at most.
 
@@ -35,7 +37,7 @@ class Gate:
         """
         self._model, self._policy, self._statistics = model, policy, statistics
         self._clock, self._budget, self._is_beside = clock, budget, is_beside
-        self._pivot_work = solvers_work_per_pivot(model)
+        self._pivot_work, self._recall = solvers_work_per_pivot(model), recall
         self._work = self._work_before_restart = self._hopeful_work = 0.0
         self._next_trial, self._floor = policy.first_trial, -math.inf
         self._progress, self._trial_clock = Progress(), clock.within(0)
@@ -46,7 +48,7 @@ class Gate:
         """The one that has earned a restart, until it is handed over."""
         self._has_short_root = policy.starts_turned_down
         """Of the running search, if that is without our cuts."""
-        self.restarts_turned_down = False
+        self.restarts_turned_down = self.has_restarted = False
         self._comparison, self._restart = "", ""
         self._lacks_kernels = self._began_cold = compiler.is_running()
 
@@ -80,16 +82,31 @@ class Gate:
 
     def hand_over(self, trial: Trial, unit: float) -> None:
         """``unit`` is the model's cost for one unit of the user's."""
+        self._count(trial, unit)
+        self._restart = (
+            f"started again after {self._clock.seconds:.1f} s with {self._gift(trial)} "
+            f"since {self._comparison}"
+        )
+        self.has_restarted = True
+        self._leave_search(trial.bound)
+        self.trial = self._last_trial = None
+
+    def begin_with(self, trial: Trial, unit: float) -> None:
+        """A memory's cuts take the place of the first trial."""
+        self._count(trial, unit)
+        self.restarts_turned_down, self._trials = self._policy.is_early, 1
+        self._restart = f"began with {self._gift(trial)} since it has a memory"
+        self._next_trial = self._policy.patience
+        self._leave_search(trial.bound)
+
+    def _count(self, trial: Trial, unit: float) -> None:
         self._statistics.cuts_added, self._statistics.families = 0, {}
         self._statistics.count(trial.families)
         self._statistics.bound_gained = (trial.bound - trial.lp_bound) / unit
+
+    def _gift(self, trial: Trial) -> str:
         switches = ", and less work of its own at the root," if self.restarts_turned_down else ""
-        self._restart = (
-            f"started again after {self._clock.seconds:.1f} s with {len(trial.families)} cuts"
-            f"{switches} since {self._comparison}"
-        )
-        self._leave_search(trial.bound)
-        self.trial = self._last_trial = None
+        return f"{len(trial.families)} cuts{switches}"
 
     def give_up(self, reason: str) -> None:
         self.close()
@@ -181,7 +198,9 @@ class Gate:
     def _run_trial(self, cutoff: float, effort: float) -> None:
         with guarded(self._statistics):
             try:
-                trial = run_trial(self._model, cutoff, effort, self._trial_clock, self._goes_on)
+                trial = run_trial(
+                    self._model, cutoff, effort, self._trial_clock, self._goes_on, self._recall
+                )
                 self._last_trial, self._trials = trial, self._trials + 1
             except (InfeasibleError, UnboundedError):  # for the solver to report
                 self._last_trial = None

@@ -144,7 +144,7 @@ _FOR_SWITCHES = {
 
 
 def policy_for(model: Model, solver: str, is_beside: bool = False) -> Policy:
-    if _is_made_of_switches(model):
+    if is_made_of_switches(model):
         policy = _FOR_SWITCHES[solver]
     else:
         policy = _WAITING if solver != "cbc" or _only_counts(model) else Policy()
@@ -161,7 +161,7 @@ def _only_counts(model: Model) -> bool:
     return bool(model.integer.all() and (abs(model.matrix.data) == 1).all())
 
 
-def _is_made_of_switches(model: Model) -> bool:
+def is_made_of_switches(model: Model) -> bool:
     """A switch is an integer y in a row ``a . x <= M y``, with continuous x and positive a."""
     if model.integer.all():
         return False

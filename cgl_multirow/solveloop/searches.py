@@ -9,8 +9,11 @@ from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.cross_check import CrossCheck
 from cgl_multirow.solveloop.engines import can_be_watched, engine
 from cgl_multirow.solveloop.gate import Gate
+from cgl_multirow.solveloop.head_start import HeadStart
 from cgl_multirow.solveloop.policy import policy_for
 from cgl_multirow.solveloop.trial import Trial
+
+_DROPPED = "the cuts were dropped, since they remove the incumbent"
 
 
 def search(cross_check: CrossCheck, callback: CutCallback | None) -> None:
@@ -32,13 +35,21 @@ def search(cross_check: CrossCheck, callback: CutCallback | None) -> None:
 
 def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     solver, prepared, clock = cross_check.solver, cross_check.prepared, cross_check.clock
-    model, request = prepared.model, cross_check.first_request
+    model, request, recall = prepared.model, cross_check.first_request, callback.recall
     is_beside = request.threads > 1 and model.matrix.nnz > SMALL
     policy = callback.policy or policy_for(model, solver, is_beside)
-    gate = Gate(model, policy, callback.statistics, clock, callback.time_limit, is_beside)
+    gate = Gate(model, policy, callback.statistics, clock, callback.time_limit, is_beside, recall)
     first = replace(request, watch=gate, has_company=is_beside)
     request = replace(first, turned_down=policy.starts_turned_down)
-    trial: Trial | None = None
+    head_start = recall and HeadStart(recall, solver, model)
+    trial = head_start and head_start.trial(callback.statistics, clock.within(callback.time_limit))
+    if trial and not _keeps_incumbent(trial, cross_check):
+        gate.give_up(_DROPPED)
+        trial = None
+    elif trial:
+        gate.begin_with(trial, prepared.scaling.objective)
+        first.show(f"cgl-multirow {gate.decision}\n")
+        request = _restart(cross_check, first, trial, gate.restarts_turned_down)
     try:
         while True:
             found = engine(solver)(trial.model if trial else model, request, clock)
@@ -46,13 +57,22 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
                 found = found._replace(x=prepared.polished(trial.uncrush(found.x), clock))
             cross_check.record(solver, found, prepared)
             if found.status != TAKEN_OVER or clock.stop:
-                return
+                break
             trial = _accepted(gate, cross_check)
             first.show(f"cgl-multirow {gate.decision}\n")
             request = _restart(cross_check, first, trial, gate.restarts_turned_down)
     finally:
         gate.close()
         callback.statistics.decision = gate.decision
+    if head_start and not clock.interrupted:
+        nodes = None if found.status in (TAKEN_OVER, "time_limit") else cross_check.nodes
+        cost = cross_check.reports.cost * prepared.scaling.objective
+        head_start.note(cost, nodes, gate.has_restarted)
+
+
+def _keeps_incumbent(trial: Trial, cross_check: CrossCheck) -> bool:
+    start = cross_check.prepared.start_from(cross_check.reports.x)
+    return start is None or trial.keeps(start)
 
 
 def _accepted(gate: Gate, cross_check: CrossCheck) -> Trial | None:
@@ -63,10 +83,8 @@ def _accepted(gate: Gate, cross_check: CrossCheck) -> Trial | None:
     cost = cross_check.reports.cost * prepared.scaling.objective
     if cost > trial.cutoff + 1e-6 * (abs(trial.cutoff) + 0.1):
         gate.give_up("the solver's incumbent failed the checks")
-    elif (start := prepared.start_from(cross_check.reports.x)) is not None and not trial.keeps(
-        start
-    ):
-        gate.give_up("the cuts were dropped, since they remove the incumbent")
+    elif not _keeps_incumbent(trial, cross_check):
+        gate.give_up(_DROPPED)
     else:
         gate.hand_over(trial, prepared.scaling.objective)
         return trial

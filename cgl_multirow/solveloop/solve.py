@@ -25,6 +25,8 @@ from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.hosts.request import NO_NODE_LIMIT, Progress, Request
 from cgl_multirow.hosts.settings import split_settings
 from cgl_multirow.hosts.verdicts import has_improving_ray
+from cgl_multirow.memory.memory import CutMemory
+from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.with_binaries import with_binaries
 from cgl_multirow.solveloop import start as starts
 from cgl_multirow.solveloop.callback import ARGUMENTS as PLUGIN_ARGUMENTS
@@ -66,6 +68,7 @@ def solve(
     absolute_gap: float = 0.0,
     presolve: bool = True,
     on_progress: OnProgress | None = None,
+    memory: CutMemory | None = None,
     **plugin: Any,
 ) -> Solution:
     """Solve a Model, a file or a CyClpSimplex, which is left unchanged. See docs/solve.md.
@@ -85,7 +88,7 @@ def solve(
     node_limit, threads = limits.get("node_limit", node_limit), limits.get("threads", threads)
     if (solver != "cbc" and "where" in plugin) or (solver == "highs" and plugin.get("tree")):
         raise InputError("SCIP takes the cuts in its loop, and HiGHS before the solve, only")
-    callback = CutCallback(time_limit=limit * _CUTS_SHARE_OF_TIME, **plugin)
+    callback = CutCallback(time_limit=limit * _CUTS_SHARE_OF_TIME, memory=memory, **plugin)
     if solver == "highs":  # it has no cut callback
         callback.where, callback.in_loop = "before", False
     nodes = NO_NODE_LIMIT if node_limit is None else checks.check_count("node_limit", node_limit)
@@ -106,7 +109,7 @@ def solve(
     with log_writer(log, [model, start]) as write:
         request = replace(request, log=bool(write or log), write_log=write)
         plan = callback if uses_cuts else None
-        return solve_with(given, solver, plan, request, limit, on_progress, cancel)
+        return solve_with(given, solver, plan, request, limit, on_progress, cancel, memory)
 
 
 ARGUMENTS = (*list(inspect.signature(solve).parameters)[1:-1], *PLUGIN_ARGUMENTS)
@@ -120,6 +123,7 @@ def solve_with(
     time_limit: float,
     on_progress: OnProgress | None = None,
     cancel: Any = None,
+    memory: CutMemory | None = None,
 ) -> Solution:
     engine(solver)  # an extra is imported off the clock
     lacks = shortcomings(solver, request, is_gated=bool(callback and callback.is_gated))
@@ -130,10 +134,11 @@ def solve_with(
         is_timed = solver != "cbc" and time_limit < math.inf
         if callback and not is_cold and (not callback.is_gated or is_timed):
             load_kernels()
+        clock.start()
+        recall = Recall(memory, model) if memory else None
         if callback:
             callback.restart()
-            callback.clock = clock
-        clock.start()
+            callback.clock, callback.recall = clock, recall
         with interpreted(compiler.is_needed() and model.matrix.nnz < _MOST_INTERPRETED):
             linear = with_binaries(model)
         bare, constant = without_constant(with_held_columns_fixed(minimising(linear)))
@@ -143,9 +148,11 @@ def solve_with(
             constant=constant if request.gap else 0.0,
             on_progress=on_progress and partial(_show, on_progress, in_own_terms),
         )
-        answer = _answer(bare, solver, callback, request, clock, model)
+        answer = _answer(bare, solver, callback, request, clock, model, recall)
     if answer.x is not None and linear is not model:
         answer = answer._replace(x=_checked(model, answer.x[: len(model.objective)]))
+    if recall and answer.x is not None:
+        recall.keep_solution(answer.x)
     if callback and is_cold:
         unmet.append(_COMPILED_IN_TIME if callback.statistics.separations else _COMPILING)
     objective = None if answer.x is None else value_at(model, answer.x)
@@ -178,6 +185,7 @@ def _answer(
     request: Request,
     clock: Clock,
     users: Model,
+    recall: Recall | None = None,
 ) -> Answer:
     try:
         prepared = Prepared(model, clock)
@@ -185,11 +193,14 @@ def _answer(
         return Answer("infeasible", None, math.inf, 0, [])
     notes = []
     if (given := request.start) is not None:
-        padded = np.append(given, np.full(len(model.objective) - len(given), np.nan))
-        request = replace(request, start=starts.completed(padded, prepared, clock))
+        request = replace(request, start=starts.completed(given, prepared, clock))
         if request.start is None:
             text = f"The start was not used: {starts.fault_of(given, users)}."
             notes.append(warn_and_go_on(text, UserWarning, 3))
+    if recall:
+        recall.row_units = prepared.scaling.rows
+        if request.start is None:
+            request = replace(request, start=starts.repaired(recall.solution, prepared, clock))
     if clock.stop or not has_improving_ray(prepared.model, clock):
         cross_check = CrossCheck(solver, prepared, request, clock)
         answer = cross_check.answer(partial(search, callback=callback))

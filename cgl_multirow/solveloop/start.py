@@ -51,7 +51,8 @@ def _near_zero(x: Floats, model: Model) -> Floats:
 
 def completed(x: Floats, prepared: Prepared, clock: Clock) -> Floats | None:
     """A solution with the integer values of ``x``. Files leave zeros out, so those come first."""
-    model, point = prepared.model, prepared.crush(x)
+    model = prepared.model
+    point = prepared.crush(np.append(x, np.full(len(model.objective) - len(x), np.nan)))
     filled = _near_zero(point, model)
     if np.isnan(point[model.integer]).any() and infeasibility(model, filled, _AS_IN_FILES):
         patient = clock.within(0.0)
@@ -61,6 +62,12 @@ def completed(x: Floats, prepared: Prepared, clock: Clock) -> Floats | None:
         whole = solution_from(model, point, patient)
         filled = filled if whole is None else whole
     return prepared.solution_at(filled, value_at(model, filled), clock)
+
+
+def repaired(last: Floats, prepared: Prepared, clock: Clock) -> Floats | None:
+    """From the solution of an earlier model. If that lacks most integers, it is of no use."""
+    is_known = ~np.isnan(last[prepared.model.integer[: len(last)]])
+    return completed(last, prepared, clock) if 2 * is_known.sum() > len(is_known) else None
 
 
 def fault_of(x: Floats, model: Model) -> str:

@@ -15,6 +15,7 @@ from cgl_multirow.cutloop.options import PRESETS
 from cgl_multirow.cutloop.parameters import StrongParameters
 from cgl_multirow.cutloop.relaxation import Relaxation
 from cgl_multirow.cutloop.run import Run
+from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.presolve.reductions import PresolveParameters
 
@@ -46,10 +47,13 @@ def longest_cut(model: Model) -> int:
     return min(int(100 + 0.15 * len(model.objective)), _LONGEST)
 
 
-def brief_run(model: Model, effort: float, clock: Clock, **hooks: Any) -> Run:
+def brief_run(
+    model: Model, effort: float, clock: Clock, rounds: int | None = None, **hooks: Any
+) -> Run:
     """The strong preset, cut down to what a solver's search gains from."""
     options = replace(_STRONG, effort=effort, families=_FAMILIES, max_length=longest_cut(model))
     options = replace(options, strong=_PARAMETERS, presolve=PresolveParameters())
+    options = options if rounds is None else replace(options, rounds=rounds)
     return Run(model, options, clock, confirm=False, **hooks)
 
 
@@ -81,7 +85,9 @@ def run_trial(
     cutoff: float,
     effort: float,
     clock: Clock,
-    goes_on: Callable[[float, float, int], bool],
+    goes_on: Callable[[float, float, int], bool] = lambda *_: True,
+    recall: Recall | None = None,
+    rounds: int | None = None,
 ) -> Trial | None:
     """For a model that minimises. None if the first LP was not solved in time.
 
@@ -94,9 +100,9 @@ def run_trial(
             raise Stopped("stalled")
 
     hooks = {"on_batch": lambda: ask(0), "on_round": lambda _: ask(next(numbers))}
-    run = brief_run(with_cutoff(model, cutoff), effort, clock, **hooks)
+    run = brief_run(with_cutoff(model, cutoff), effort, clock, rounds, recall=recall, **hooks)
     result = run.result()
-    if not result.rounds:
+    if not (result.rounds or result.replay):
         return None
     tight = _handed_over(model, run.lp)
     presolved = run.lp.presolved

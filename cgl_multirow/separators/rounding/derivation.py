@@ -25,6 +25,7 @@ class Splits(NamedTuple):
     starts: Ints
     lines: Floats
     heads: Floats
+    directions: Ints
 
 
 class Rounding(NamedTuple):
@@ -35,6 +36,8 @@ class Rounding(NamedTuple):
     lines: Floats
     """A variable, or their number plus a variable bound; its part in the form; its weight below
     and above. Lines on the same one add up. Columns have no weight: bounds take what is left."""
+    directions: Ints
+    """For the line of a term: 1 if it is measured from its lower bound, else -1. For others 0."""
     threshold: float
     """The least that the form is above the split."""
     on_below: float
@@ -104,6 +107,7 @@ def note_split(
         a, part = a * terms.direction[k], part * terms.direction[k]
         threshold += part * terms.anchor[k]
         below, above = a + (divisor - remainder) * part, a - remainder * part
+        splits.directions[at] = terms.direction[k]
         at = _put(lines, at, terms.variable[k], part, below, above)
     below, above = sign * (1 - share), -sign * share
     for k in range(len(row)):

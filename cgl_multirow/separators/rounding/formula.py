@@ -105,7 +105,7 @@ def _shortfall(system: System, point: Floats, variables: Ints, row: Floats, rhs:
 
 
 @borrowing_kernel
-def _measure(
+def measure(
     system: System, frame: Frame, variables: Ints, row: Floats, rhs: float, cap: float, terms: Terms
 ) -> tuple[int, float, int]:
     """Fill ``terms`` from ``row . variables >= rhs``. Returns their number, the new rhs and the
@@ -194,13 +194,28 @@ def _rounded(a: float, divisor: float, remainder: float) -> float:
     return remainder * quotient + min(a - quotient * divisor, remainder)
 
 
+@inline_kernel
+def is_sound(rhs: float, divisor: float) -> bool:
+    quotient = np.floor(rhs / divisor)
+    share, least = (rhs - quotient * divisor) / divisor, 1e-9 if quotient == 0 else _LEAST_REMAINDER
+    return bool(least < share < 1 - _LEAST_REMAINDER and abs(quotient) <= _LARGEST_QUOTIENT)
+
+
+@borrowing_kernel
+def capping_divisor(terms: Terms, count: int, rhs: float) -> float:
+    largest = abs(rhs)
+    for k in range(count):
+        if terms.integer[k]:
+            largest = max(largest, abs(terms.coefficient[k]))
+    return min(4 * largest, 1e8 * abs(rhs))
+
+
 @borrowing_kernel
 def _efficacy(terms: Terms, count: int, rhs: float, divisor: float) -> float:
+    if not is_sound(rhs, divisor):
+        return 0.0
     quotient = np.floor(rhs / divisor)
     remainder = rhs - quotient * divisor
-    least = 1e-9 if quotient == 0 else _LEAST_REMAINDER
-    if not least < remainder / divisor < 1 - _LEAST_REMAINDER or abs(quotient) > _LARGEST_QUOTIENT:
-        return 0.0
     violation, squares = remainder * (quotient + 1), 0.0
     coefficient, integer, value = terms.coefficient, terms.integer, terms.value
     for k in range(count):
@@ -230,12 +245,11 @@ def _search(
 ) -> tuple[float, float, float, int]:
     """The best efficacy, its divisor and rhs, and the number of trials. Flips terms."""
     tried, inside = terms.divisors, terms.inside
-    divisors, flips, largest = 0, 0, abs(rhs)
+    divisors, flips = 0, 0
     for k in range(count):
         if not terms.integer[k]:
             continue
         size = abs(terms.coefficient[k])
-        largest = max(largest, size)
         if terms.value[k] > INSIDE:
             if flips < _FLIPS:
                 inside[flips] = k
@@ -246,7 +260,7 @@ def _search(
             if is_new:
                 tried[divisors] = size
                 divisors += 1
-    tried[divisors] = min(4 * largest, 1e8 * abs(rhs))
+    tried[divisors] = capping_divisor(terms, count, rhs)
     best, divisor, trials = _LEAST_EFFICACY, 0.0, divisors + 1
     for candidate in tried[: divisors + 1]:
         efficacy = _efficacy(terms, count, rhs, candidate)
@@ -371,7 +385,7 @@ def best_rounding(
             cap = _shortfall(system, frame.point, variables, signed, sign * rhs)
             if not INSIDE < cap < np.inf:
                 continue
-        count, lower, vbounds_used = _measure(
+        count, lower, vbounds_used = measure(
             system, frame, variables, signed, sign * rhs - error, cap, terms
         )
         work += 200 + 25 * len(row)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.core.jit import borrowing_kernel, kernel, span
+from cgl_multirow.core.jit import borrowing_kernel, inline_kernel, kernel, span
 from cgl_multirow.separators.candidates import Candidates, Rows
 from cgl_multirow.separators.protocol import Allowance
 from cgl_multirow.separators.rounding.derivation import Rounding, Splits, note_split
@@ -49,12 +49,13 @@ def sheet_size(system: System) -> int:
     return max(1, min(_MOST_ENTRIES // len(system.reach), _MOST_LINES // 4 // len(system.lower)))
 
 
-def new_sheet(system: System, most: int, way: int, is_proving: bool) -> Sheet:
-    width, total, noted = len(system.reach), len(system.lower), most * is_proving
+def new_sheet(system: System, most: int, way: int, is_noting: bool) -> Sheet:
+    width, total, noted = len(system.reach), len(system.lower), most * is_noting
     entries = min(_MOST_ENTRIES, most * width) + width
     matrix = np.zeros(most + 1, np.int64), np.empty(entries, np.uint32), np.empty(entries)
     lines = np.empty((min(_MOST_LINES, 4 * noted * total), 4))
-    splits = Splits(np.zeros(noted + 1, np.int64), lines, np.empty((noted, 5)))
+    directions = np.zeros(len(lines), np.int8)
+    splits = Splits(np.zeros(noted + 1, np.int64), lines, np.empty((noted, 5)), directions)
     rows = Rows(*matrix, np.empty(most), np.empty(most))
     written, labels = np.zeros(1, np.int64), np.zeros(most + 1, np.int64)
     return Sheet(way, rows, written, labels, np.zeros(width), new_terms(2 * total), splits)
@@ -65,6 +66,7 @@ def candidates_on(
     family: str,
     system: System,
     tableau_sum: Callable[[int], tuple[Basis, Ints, Floats] | None] = lambda _: None,
+    violated_only: bool = True,
 ) -> Candidates:
     (starts, columns, values, lower, largest), count = sheet.rows, sheet.written[0]
     matrix, splits = (
@@ -73,11 +75,19 @@ def candidates_on(
     )
 
     def derivation(cut: int) -> Rounding | None:
-        lines = splits.lines[splits.starts[cut] : splits.starts[cut + 1]].copy()
-        rounding = Rounding(system, tableau_sum(sheet.labels[cut]), lines, *splits.heads[cut])
-        return rounding if len(lines) else None
+        part = slice(splits.starts[cut], splits.starts[cut + 1])
+        noted = splits.lines[part].copy(), splits.directions[part].copy()
+        rounding = Rounding(system, tableau_sum(sheet.labels[cut]), *noted, *splits.heads[cut])
+        return rounding if len(rounding.lines) else None
 
-    return Candidates(family, Rows(*matrix, lower[:count], largest[:count]), derivation)
+    rows = Rows(*matrix, lower[:count], largest[:count])
+    return Candidates(family, rows, derivation, violated_only=violated_only)
+
+
+@inline_kernel
+def has_room(sheet: Sheet) -> bool:
+    rows, count = sheet.rows, sheet.written[0]
+    return bool(count < len(rows.lower) and rows.starts[count] + len(sheet.cut) <= len(rows.values))
 
 
 @borrowing_kernel
@@ -91,9 +101,8 @@ def round_onto(
     error: float,
 ) -> int:
     """Round ``row . variables = rhs``, which is true within ``error``. Returns the work done."""
-    rows, count, cut, terms = sheet.rows, sheet.written[0], sheet.cut, sheet.terms
-    used, doubt = rows.starts[count], 0.0
-    if count == len(rows.lower) or used + len(cut) > len(rows.values):
+    terms, doubt = sheet.terms, 0.0
+    if not has_room(sheet):
         return 0
     if sheet.way == AS_GIVEN:
         length, rhs, doubt = measured_as_given(system, frame.point, variables, row, rhs, terms)
@@ -106,9 +115,25 @@ def round_onto(
         )
     if not chosen.length:
         return work
+    return work + write_onto(sheet, system, frame, variables, row, chosen, doubt)
+
+
+@borrowing_kernel
+def write_onto(
+    sheet: Sheet,
+    system: System,
+    frame: Frame,
+    variables: Ints,
+    row: Floats,
+    chosen: Chosen,
+    doubt: float,
+) -> int:
+    """The cut of the sheet's terms, weakened by ``doubt``, given room. Returns the work."""
+    rows, count, cut, terms = sheet.rows, sheet.written[0], sheet.cut, sheet.terms
     lower, largest = write_rounding(system, frame.vbounds, terms, chosen, cut)
+    used = rows.starts[count]
     if largest == 0.0:
-        return work
+        return 0
     if len(sheet.splits.heads):
         note_split(sheet.splits, count, system, frame.vbounds, variables, row, terms, chosen)
     for j in range(len(cut)):
@@ -118,7 +143,7 @@ def round_onto(
     rows.lower[count], rows.largest_term[count] = lower - doubt, largest
     rows.starts[count + 1] = used
     sheet.written[0] += 1
-    return work + len(cut) // 2
+    return len(cut) // 2
 
 
 def rounded_tableau_sums(

@@ -32,9 +32,10 @@ class ShapeCandidates(NamedTuple):
     tableau: Tableau
     catalogue: Catalogue
     placed: Placed
+    violated_only: bool = True
 
     def checked(self, point: Point, settings: Settings, allowance: Allowance) -> Checked:
-        basis, tableau, catalogue, placed = self
+        basis, tableau, catalogue, placed, violated_only = self
         families, rules = catalogue.family_of[placed.shape], catalogue.table.rule[placed.shape]
         rules = rules if settings.strengthen else np.full_like(rules, PLAIN)
         parts, verdicts = list[Cuts](), list[str]()
@@ -43,7 +44,14 @@ class ShapeCandidates(NamedTuple):
                 verdicts += ["memory budget"] * (len(rules) - done)
                 break
             codes, starts, columns, values, lower, scales, work = _build(
-                basis.system, tableau, placed, rules, done, point.x, settings.max_length
+                basis.system,
+                tableau,
+                placed,
+                rules,
+                done,
+                point.x,
+                settings.max_length,
+                violated_only,
             )
             verdicts += [VERDICTS[code] for code in codes.tolist()]
             kept = done + np.flatnonzero(codes <= REPAIRED)
@@ -76,6 +84,7 @@ def _build(
     first: int,
     x: Floats,
     max_length: int,
+    violated_only: bool,
 ) -> tuple[Ints, Ints, Ints, Floats, Floats, Floats, int]:
     """Build from shape ``first`` on, until a slice of work is spent."""
     width, count = len(x), len(rules) - first
@@ -99,7 +108,14 @@ def _build(
                     end += cut[j] != 0.0
                     cut[j] = 0.0
         verdicts[done], length, lower[accepted], scales[accepted] = clean(
-            system, columns[begin:end], values[begin:end], rhs, largest_term, x, max_length, True
+            system,
+            columns[begin:end],
+            values[begin:end],
+            rhs,
+            largest_term,
+            x,
+            max_length,
+            violated_only,
         )
         if verdicts[done] <= REPAIRED:
             accepted += 1

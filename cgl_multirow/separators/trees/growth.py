@@ -41,8 +41,15 @@ class Leaf(NamedTuple):
     status: Ints
 
 
+Plan = list[tuple[int, float, list[int]]]
+"""The nodes of an earlier tree: a column or -1, the most that it is below, and the two children."""
+
+
 class Growth:
-    def __init__(self, basis: Basis, x: Floats, cost: Floats, allowance: Allowance) -> None:
+    def __init__(
+        self, basis: Basis, x: Floats, cost: Floats, allowance: Allowance, plan: Plan | None = None
+    ) -> None:
+        self._plan = plan
         system, width = basis.system, len(x)
         self._clock, self._work = allowance.clock, allowance.work
         self._end = self._clock.work + allowance.work
@@ -73,6 +80,8 @@ class Growth:
 
     def _best_split(self, leaf: Leaf) -> list[Leaf]:
         columns = self._integers[fractionality(leaf.x[self._integers]) >= _LEAST_FRACTION]
+        if self._plan is not None:
+            columns = _planned(self._plan, leaf.x, columns)
         f, trials = leaf.x[columns] % 1, self._trials[columns]
         usual = self._rises.sum(axis=1, keepdims=True) / max(1, self._trials.sum()) + _LEAST_GAIN
         rises = np.where(trials > 0, self._rises[:, columns] / np.maximum(trials, 1), usual)
@@ -123,3 +132,14 @@ class Growth:
         self._lp.set_column_bounds(lower, upper)
         self._lp.set_status(status)
         self._clock.spend(_CALL_WORK)
+
+
+def _planned(plan: Plan, x: Floats, fractional: Ints) -> Ints:
+    """The first fractional column on the point's way down the plan, if there is one."""
+    node = 0 if plan else -1
+    while node >= 0:
+        column, most, children = plan[node]
+        if column in fractional:
+            return np.array([column])
+        node = children[int(column >= 0 and x[column] > most + 0.5)]
+    return fractional[:0]

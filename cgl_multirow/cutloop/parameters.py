@@ -91,6 +91,8 @@ class StrongParameters:
     """What a tree must add to the gain for another to follow."""
     papers_share: float = 0.2
     """Of the budget, for a run of the paper's procedure that the bound must not fall behind."""
+    in_replay: tuple[str, ...] = ()
+    """Families without a tableau that look for new cuts while a memory's are replayed."""
 
     def budget_for(self, model: Model) -> float:
         """At an effort of 1."""

@@ -28,6 +28,7 @@ class Replay:
         is_selected = np.array([family in selected for family in hints.families], bool)
         self._is_allowed = is_selected & self._derivations.allows()
         self._families = set(hints.families[self._is_allowed & (hints.forms == FAMILY)])
+        self._families.update(options.strong.in_replay)
         self._pool = CutPool(len(loop.lp.x), loop.clock)
 
     def play(self) -> None:

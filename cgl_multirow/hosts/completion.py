@@ -1,5 +1,7 @@
 """Find the values that a point lacks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cgl_multirow.core.arrays import Flags, Floats
@@ -10,6 +12,12 @@ from cgl_multirow.hosts import highs
 from cgl_multirow.hosts.request import Request
 
 _MOST_NODES = 100
+_ROUGHLY = Request(
+    gap=2e-3,
+    node_limit=20,
+    turned_down=True,
+    settings={"mip_heuristic_run_rens": "false"},
+)
 
 
 def completed(model: Model, point: Floats, free: Flags, clock: Clock) -> Floats | None:
@@ -47,3 +55,9 @@ def solution_from(model: Model, point: Floats, clock: Clock) -> Floats | None:
         if x is not None and holds_once_rounded(model, x):
             return x
     return None
+
+
+def solution_near(model: Model, point: Floats, kept: Flags, clock: Clock) -> Floats | None:
+    """A good one with some of the point's values, if a very brief search finds any."""
+    lower, upper = np.where(kept, point, [model.col_lower, model.col_upper])
+    return highs.search(replace(model, col_lower=lower, col_upper=upper), _ROUGHLY, clock).x

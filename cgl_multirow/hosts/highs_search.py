@@ -118,4 +118,5 @@ def _ending(highs: Any, has_integers: bool, shift: float) -> Search:
         bound = info.mip_dual_bound - shift if np.isfinite(info.mip_dual_bound) else None
     else:
         bound = objective if status == Status.kOptimal else None
-    return Search(_STATUSES[status], x, objective, bound, max(0, info.mip_node_count))
+    counts = max(0, info.mip_node_count), max(0, info.simplex_iteration_count)
+    return Search(_STATUSES[status], x, objective, bound, *counts)

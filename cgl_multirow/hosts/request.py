@@ -111,3 +111,5 @@ class Search(NamedTuple):
     objective: float | None
     bound: float | None
     nodes: int
+    iterations: int = 0
+    """Of the simplex method, or 0 if the solver was killed."""

@@ -110,7 +110,9 @@ def run(job: Job, caller: Caller) -> Search:
         raise SolverError(f"its status is {scip.getStatus()}")
     x, objective = _best_solution(scip, variables, shift) if scip.getNSols() else (None, None)
     bound = None if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() - shift
-    return Search(_STATUSES[scip.getStatus()], x, objective, bound, scip.getNTotalNodes())
+    is_past_presolve = scip.getStage() >= pyscipopt.SCIP_STAGE.PRESOLVED
+    counts = scip.getNTotalNodes(), scip.getNLPIterations() if is_past_presolve else 0
+    return Search(_STATUSES[scip.getStatus()], x, objective, bound, *counts)
 
 
 def _best_solution(scip: Any, variables: list[Any], shift: float) -> tuple[Any, Any]:

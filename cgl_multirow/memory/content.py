@@ -22,8 +22,9 @@ class Experience(NamedTuple):
     closed: float | None = None
     closed_at_first: float | None = None
     """Their share of the gap in the latest solve, and when they were learnt."""
-    nodes_with: float | None = None
-    nodes_without: float | None = None
+    iterations_with: float | None = None
+    iterations_without: float | None = None
+    """Running means, of the solves that began with the cuts and without them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +38,15 @@ class Content:
     experience: Mapping[str, Experience] = field(default_factory=dict)
     """By solver."""
 
-    def aligned_with(self, model: Model) -> tuple["Content", int]:
-        """With the model's rows and columns first, in its order; and how many columns are new."""
+    def aligned_with(self, model: Model) -> "Content":
+        """With the model's rows and columns first, and in its order."""
         height, width = model.matrix.shape
         rows, row_places = _aligned(self.rows, model.row_names, height)
         columns, places = _aligned(self.columns, model.col_names, width)
         solution = np.full(len(columns), np.nan)
         solution[places] = self.solution
         hints = self.hints._replace(entries=self.hints.entries.moved(row_places, places))
-        own = replace(self, hints=hints, rows=rows, columns=columns, solution=solution)
-        return own, width - int(np.count_nonzero(places < width))
+        return replace(self, hints=hints, rows=rows, columns=columns, solution=solution)
 
     def trimmed(self, height: int, width: int) -> "Content":
         """Without useless hints, and the names that neither a hint nor the model has."""

@@ -21,8 +21,7 @@ class Recall:
 
     def __init__(self, memory: CutMemory, model: Model) -> None:
         self._memory, self._shape = memory, model.matrix.shape
-        self.content, new_columns = memory._content.aligned_with(model)
-        self.has_new_columns = new_columns > 0
+        self.content = memory._content.aligned_with(model)
         self.row_units: Floats | None = None
         """By which the rows of a run's model were multiplied."""
         self._has_aged = False

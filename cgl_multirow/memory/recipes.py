@@ -81,7 +81,7 @@ class Recipes:
         sums, is_touched = self._summed(system, rows, weights)
         noise = _CANCELLED * np.abs(weights * system.row_size[rows]).max(initial=0.0)
         used = np.unique(keys[keys >= total] - total)
-        column, indicator, sign, _, slope = (part[used] for part in vbounds)
+        column, indicator, sign, _, slope = VariableBounds._make(part[used] for part in vbounds)
         # A continuous term that the rounding dropped was measured so as to be negative.
         is_upper = np.zeros(total, bool)
         is_upper[:width], is_upper[width + rows] = sums > noise, weights < 0

@@ -15,10 +15,12 @@ from cgl_multirow.solveloop.trial import Trial, run_trial
 
 _LEAST_CLOSED = 0.5
 """Of the gap from the LP bound to the best solution, unless the gate has seen the cuts pay."""
-_LONG_SEARCH, _LONGER = 500, 1.5
-"""After more nodes than the first, one solve begins without the cuts. They have not paid if they
-take this many times its nodes."""
-_STALE = 0.05
+_SHORT_SEARCH, _LONGER = 2000, 1.1
+"""After more iterations than the first, a solve begins without the cuts, to compare. They have not
+paid while they take this many times the iterations."""
+_IF_LIMITED, _IF_RESTARTED = 4.0, 4.0
+"""Times its iterations, what a search is taken to need if a limit or the gate has ended it."""
+_STALE = 0.15
 """New cuts are looked for when the old ones close this much less of the gap than they did."""
 _EFFORT, _MOST_WORK = 1.0, 1.5e9
 
@@ -29,8 +31,7 @@ class HeadStart:
         self._recall, self._solver, self._model = recall, solver, model
         self._known = recall.content.experience.get(solver, Experience())
         self._trial: Trial | None = None
-        self._is_learning = is_stale(self._known) or recall.has_new_columns
-        self._is_learning |= not recall.content.hints.size
+        self._is_learning = is_stale(self._known) or not recall.content.hints.size
 
     def trial(self, statistics: Statistics, clock: Clock) -> Trial | None:
         """None if the solver is to begin without cuts."""
@@ -44,38 +45,37 @@ class HeadStart:
         trial = self._trial
         return trial if trial and trial.bound >= just_above(trial.lp_bound) else None
 
-    def note(self, cost: float, nodes: int | None, has_restarted: bool) -> None:
-        """``cost`` is that of the best solution. ``nodes`` is None if a limit ended the search."""
+    def note(self, cost: float, iterations: int, is_finished: bool, has_restarted: bool) -> None:
+        """``cost`` is that of the best solution."""
         known, trial = self._known, self._trial
+        work = (iterations + 1) * (1 if is_finished else _IF_LIMITED)
+        if trial:
+            known = known._replace(iterations_with=_averaged(known.iterations_with, work))
+        elif has_restarted:
+            without = _IF_RESTARTED * max(work, known.iterations_with or 0)
+            known = known._replace(has_restarted=True, iterations_without=without)
+        else:
+            known = known._replace(iterations_without=_averaged(known.iterations_without, work))
         if trial and cost < math.inf:
             gap = max(cost, just_above(trial.lp_bound)) - trial.lp_bound
             closed = min(max((trial.bound - trial.lp_bound) / gap, 0.0), 1.0)
             is_first = self._is_learning or known.closed_at_first is None
             at_first = closed if is_first else known.closed_at_first
             known = known._replace(closed=closed, closed_at_first=at_first)
-        if has_restarted and not trial:
-            known = Experience(has_restarted=True)
-        elif trial:
-            known = known._replace(nodes_with=_averaged(known.nodes_with, nodes))
-        else:
-            known = known._replace(nodes_without=_averaged(known.nodes_without, nodes))
         self._recall.keep(experience={**self._recall.content.experience, self._solver: known})
 
 
 def has_paid(known: Experience, is_invited: bool) -> bool:
-    """The gate has seen it, or else the model invites cuts and nothing speaks against them."""
-    if known.has_restarted:
-        return known.closed != 0
-    if not is_invited or (known.closed is not None and known.closed < _LEAST_CLOSED):
-        return False
-    return (known.nodes_with or 0) <= max(_LONG_SEARCH, _LONGER * (known.nodes_without or 0))
+    """The gate has seen it, or the model invites cuts; and no search has spoken against them."""
+    is_weak = known.closed_at_first is not None and known.closed_at_first < _LEAST_CLOSED
+    is_hopeful = known.has_restarted or (is_invited and not is_weak)
+    allowed = max(_SHORT_SEARCH, _LONGER * (known.iterations_without or 0))
+    return is_hopeful and (known.iterations_with or 0) <= allowed
 
 
 def is_stale(known: Experience) -> bool:
     return (known.closed or 0.0) < (known.closed_at_first or 0.0) - _STALE
 
 
-def _averaged(before: float | None, nodes: int | None) -> float:
-    """Geometrically. A search that was not finished counts as a very long one."""
-    latest = _LONG_SEARCH**3 if nodes is None else nodes + 1
+def _averaged(before: float | None, latest: float) -> float:
     return math.sqrt(latest * (before or latest))

@@ -11,6 +11,7 @@ from cgl_multirow.solveloop.engines import can_be_watched, engine
 from cgl_multirow.solveloop.gate import Gate
 from cgl_multirow.solveloop.head_start import HeadStart
 from cgl_multirow.solveloop.policy import policy_for
+from cgl_multirow.solveloop.start import repaired
 from cgl_multirow.solveloop.trial import Trial
 
 _DROPPED = "the cuts were dropped, since they remove the incumbent"
@@ -42,17 +43,16 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     first = replace(request, watch=gate, has_company=is_beside)
     request = replace(first, turned_down=policy.starts_turned_down)
     head_start = recall and HeadStart(recall, solver, model)
-    trial = head_start and head_start.trial(callback.statistics, clock.within(callback.time_limit))
-    if trial and not _keeps_incumbent(trial, cross_check):
-        gate.give_up(_DROPPED)
-        trial = None
-    elif trial:
+    trial = head_start and _first_trial(head_start, gate, cross_check, callback)
+    if trial:
         gate.begin_with(trial, prepared.scaling.objective)
         first.show(f"cgl-multirow {gate.decision}\n")
         request = _restart(cross_check, first, trial, gate.restarts_turned_down)
+    iterations = 0
     try:
         while True:
             found = engine(solver)(trial.model if trial else model, request, clock)
+            iterations += found.iterations
             if trial and found.x is not None:
                 found = found._replace(x=prepared.polished(trial.uncrush(found.x), clock))
             cross_check.record(solver, found, prepared)
@@ -65,9 +65,25 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
         gate.close()
         callback.statistics.decision = gate.decision
     if head_start and not clock.interrupted:
-        nodes = None if found.status in (TAKEN_OVER, "time_limit") else cross_check.nodes
         cost = cross_check.reports.cost * prepared.scaling.objective
-        head_start.note(cost, nodes, gate.has_restarted)
+        is_finished = found.status not in (TAKEN_OVER, "time_limit", "node_limit")
+        head_start.note(cost, iterations, is_finished, gate.has_restarted)
+
+
+def _first_trial(
+    head_start: HeadStart, gate: Gate, cross_check: CrossCheck, callback: CutCallback
+) -> Trial | None:
+    """With it, the last solution is repaired if there is no start yet."""
+    clock, reports = cross_check.clock, cross_check.reports
+    trial = head_start.trial(callback.statistics, clock.within(callback.time_limit))
+    if trial and reports.x is None and callback.recall:
+        x = repaired(callback.recall.solution, cross_check.prepared, trial, clock)
+        if x is not None:
+            reports.offer(x)
+    if trial and not _keeps_incumbent(trial, cross_check):
+        gate.give_up(_DROPPED)
+        return None
+    return trial
 
 
 def _keeps_incumbent(trial: Trial, cross_check: CrossCheck) -> bool:

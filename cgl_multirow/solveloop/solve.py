@@ -200,7 +200,7 @@ def _answer(
     if recall:
         recall.row_units = prepared.scaling.rows
         if request.start is None:
-            request = replace(request, start=starts.repaired(recall.solution, prepared, clock))
+            request = replace(request, start=starts.carried_over(recall.solution, prepared, clock))
     if clock.stop or not has_improving_ray(prepared.model, clock):
         cross_check = CrossCheck(solver, prepared, request, clock)
         answer = cross_check.answer(partial(search, callback=callback))

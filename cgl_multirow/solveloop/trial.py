@@ -35,6 +35,7 @@ _PARAMETERS = replace(
     first_stall=0.04,
     last_stall=0.02,
     papers_share=0,
+    in_replay=("mir", "implied"),
 )
 _LONGEST = 1000
 """A longer cut ties together parts of a model that the solver's presolve would have removed."""
@@ -67,6 +68,8 @@ class Trial:
     families: Objects
     """Of each cut, with the rows and bounds that were tightened."""
     _presolved: Presolved
+    x: Floats
+    """The optimum of its LP."""
 
     def crush(self, x: Floats) -> Floats:
         return (x / self._presolved.scaling.columns)[self._presolved.columns]
@@ -105,8 +108,8 @@ def run_trial(
     if not (result.rounds or result.replay):
         return None
     tight = _handed_over(model, run.lp)
-    presolved = run.lp.presolved
-    return Trial(tight, cutoff, result.lp_bound, result.bound, result.cuts.families, presolved)
+    bounds = result.lp_bound, result.bound
+    return Trial(tight, cutoff, *bounds, result.cuts.families, run.lp.presolved, run.lp.x)
 
 
 def _handed_over(given: Model, relaxation: Relaxation) -> Model:

@@ -155,7 +155,7 @@ class _Conversation:
                     if message is None:
                         raise SolverError(f"CBC crashed, after saying: {log.last_line[:200]}")
                     if message["kind"] == "end":
-                        return self._ending(message)
+                        return self._ending(message)._replace(iterations=message["iterations"])
                     if message["kind"] == "ready":
                         self._send(job)
                         self._has_job = True

@@ -110,6 +110,7 @@ class _Worker:
             "cost": call("Cbc_getObjValue", handle, result=c_double),
             "bound": call("Cbc_getBestPossibleObjValue", handle, result=c_double),
             "nodes": call("Cbc_getNodeCount", handle),
+            "iterations": call("Cbc_getIterationCount", handle),
             "x": self._array("Cbc_getColSolution", handle, 8 * job["width"]),
         }
         ctypes.CDLL(None).fflush(None)

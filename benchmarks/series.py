@@ -55,7 +55,7 @@ def bounds_of(source, seed, share, days):
     for model in (model_of(source, seed, day, share) for day in range(1, days)):
         fresh, seconds = timed(partial(tighten, model, "strong"))
         again, own = timed(partial(tighten, model, "strong", rounds=0, memory=memory))
-        bare = tighten(model, "strong", rounds=1, families=[])
+        bare = tighten(model, "strong", families=["implied", "merged", "clique"])
         gain = fresh.bound - fresh.lp_bound
         shares = [(each.bound - fresh.lp_bound) / gain if gain else 1.0 for each in (again, bare)]
         runs.append({"share": shares[0], "bare": shares[1], "seconds": own, "fresh": seconds})
@@ -113,7 +113,7 @@ def report_bounds(groups):
         runs = [run for result in results for run in result["runs"]]
         share, bare = (100 * fmean(run[key] for run in runs) for key in ("share", "bare"))
         ratio = geometric_mean(max(run["seconds"], 0.01) / run["fresh"] for run in runs)
-        print(f"{name:24} {share:5.1f}% in {ratio:.2f} of the time; with no cuts, {bare:4.1f}%")
+        print(f"{name:24} {share:5.1f}% in {ratio:.2f} of the time; without hints, {bare:4.1f}%")
     verdict("percent of a fresh run's gain", share, at_least=80)
     verdict("seconds over that run's", ratio, at_most=0.2)
 

@@ -141,6 +141,7 @@ def test_every_json_key_is_documented(cli_json, example_file, tmp_path):
         cli_json("verify", example_file, tmp_path / "x.vipr"),
         cli_json("solve", example_file, "--solution", tmp_path / "x.sol"),
         cli_json("check", example_file, tmp_path / "x.sol"),
+        cli_json("learn", example_file, "--memory", tmp_path / "x.cuts"),
         cli_json("hull"),
         cli_json("warm"),
         cli_json("bench", folder, "--rounds", 1, "--out", tmp_path / "results"),

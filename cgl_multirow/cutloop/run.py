@@ -47,7 +47,7 @@ class Run:
     ) -> None:
         """With ``confirm``, a sign that no integer solution exists is put to HiGHS."""
         options = replace(options, is_learning=bool(recall and options.rounds))
-        self._recall, self._is_begun = recall, False
+        self._recall = recall
         self._replayed: Round | None = None
         self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
         self._first, self._confirm = Relaxation(rescaled(model, clock), clock), confirm
@@ -83,8 +83,8 @@ class Run:
         except KeyboardInterrupt:
             ending = "interrupted"
         lp = self.lp
-        if self._is_begun and ending != "interrupted":
-            self._learn()
+        if self._recall and self._driver and ending != "interrupted":
+            self._learn(self._recall)
         return Result(
             model=self.model,
             reason=ending,
@@ -129,38 +129,35 @@ class Run:
             return "integral"
         return self._driver.reason if self._driver and not progress else "finished"
 
-    def _begin(self) -> None:
-        loop, options, self._is_begun = self.loop, self._options, True
+    def _begin(self) -> PaperDriver | StrongDriver:
+        loop, options = self.loop, self._options
         if options.reformulate:
             self._history = History(self.lp.presolved.model) if options.is_proving else None
             self._seems_feasible = loop.reformulate(self._history)
-        self._driver = StrongDriver(loop) if options.preset == "strong" else PaperDriver(loop)
+        return StrongDriver(loop) if options.preset == "strong" else PaperDriver(loop)
 
     def _replay(self, recall: Recall) -> None:
         started = self._clock.seconds
         try:
-            self._begin()
+            self._driver = self._begin()
             replay = Replay(self.loop, recall.hints_on(self.lp))
             replay.play()
             if not self._options.rounds and not self._is_integral():
                 replay.finish()
         finally:
             self._replayed = self.loop.report_round(self._clock.seconds - started)
+        self.loop.begin_round()  # an empty cut of a replay, which need not be violated, is no hint
 
-    def _learn(self) -> None:
-        if recall := self._recall:
-            lp, clock = self.lp, self._clock
-            binding = np.flatnonzero(~lp.slack)
-            weights = np.abs(lp.duals[len(lp.system.row_size) :][binding])
-            cuts = take(lp.cuts, binding[np.argsort(-weights, kind="stable")])
-            work = _LEAST_LEARNING + clock.work * (_LATE_LEARNING if clock.stop else 1)
-            recall.learn(cuts, [self._first, lp], self.loop.proof_log, work)
+    def _learn(self, recall: Recall) -> None:
+        lp, clock, binding = self.lp, self._clock, np.flatnonzero(~self.lp.slack)
+        weights = np.abs(lp.duals[len(lp.system.row_size) :][binding])
+        cuts = take(lp.cuts, binding[np.argsort(-weights, kind="stable")])
+        work = _LEAST_LEARNING + clock.work * (_LATE_LEARNING if clock.stop else 1)
+        recall.learn(cuts, [self._first, lp], self.loop.proof_log, work)
 
     def _play_round(self) -> bool:
         options = self._options
-        if not self._is_begun:
-            self._begin()
-        assert self._driver is not None
+        self._driver = self._driver or self._begin()
         progress = self._add_cuts_of(Stage.FIRST) | self._driver.play()
         if not progress or len(self._rounds) + 1 == options.rounds:
             if isinstance(self._driver, StrongDriver) and not self._is_integral():

@@ -66,7 +66,9 @@ class Notes:
         if origin.hint >= 0 and not (origin.is_adapted and how):
             return origin.hint
         if not isinstance(how, Rounding | Intersection | Disjunction):
-            return -1 if depth else self._numbered(Hint(FAMILY, family, "", 0.0, *_NO_ENTRIES))
+            plain = Hint(FAMILY, family, "", 0.0, *_NO_ENTRIES)
+            known = self._numbers.get(_identity(family, "", *_NO_ENTRIES), -1)
+            return -1 if depth else self._numbered(plain) if how else known
         if id(how) not in self._noted:
             self._noted[id(how)] = -1
             if hint := self._hint(family, origin, depth):

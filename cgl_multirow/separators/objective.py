@@ -38,7 +38,7 @@ class IntegralObjective(Separator):
         if lower / factor > lp.value + (_MARGIN / factor + _LEAST_GAIN * (lp.value - lp.lp_value)):
             row = np.rint(lp.cost * factor)
             scale = 2.0 ** -np.floor(np.log2(np.abs(row).max()))
-            how = RoundedOptimum(lp.basis, lp.duals) if self.settings.is_proving else None
+            how = RoundedOptimum(lp.basis, lp.duals) if self.settings.keeps_derivations else None
             rows, rhs = sparse.csr_matrix(row * scale), np.array([lower * scale])
             yield Checked.exact(cuts_from(rows, rhs, "objective", "objective", [(how, scale)]))
 

@@ -43,7 +43,7 @@ class Gate:
         self._progress, self._trial_clock = Progress(), clock.within(0)
         self._thread: threading.Thread | None = None
         self._last_trial: Trial | None = None
-        self._trials, self._is_busy = 0, False
+        self._trials, self._has_tried, self._is_busy = 0, False, False
         self.trial: Trial | None = None
         """The one that has earned a restart, until it is handed over."""
         self._has_short_root = policy.starts_turned_down
@@ -132,7 +132,7 @@ class Gate:
             return "stood aside, since its trial failed"
         if self._lacks_kernels:
             return STILL_COMPILING
-        if not self._statistics.separations:
+        if not self._has_tried:
             return "stood aside, since the solve ended before a trial was due"
         if self.trial or (self._last_trial and not self._comparison):
             return "stood aside, since the solve ended before it could start again"
@@ -185,7 +185,7 @@ class Gate:
             with contextlib.nullcontext() if self._began_cold else off_the_clock():
                 load_kernels()
         clock = self._trial_clock = self._clock.within(self._budget - self._statistics.seconds)
-        policy, work = self._policy, self._work
+        policy, work, self._has_tried = self._policy, self._work, True
         self._hopeful_work, self._next_trial = policy.hopeful_work(work), policy.next_trial(work)
         clock.work_cap = self._hopeful_work if self._restart else policy.doubtful_work(work)
         run = partial(self._run_trial, self._progress.objective, policy.effort(work))

@@ -31,6 +31,7 @@ class HeadStart:
         self._recall, self._solver, self._model = recall, solver, model
         self._known = recall.content.experience.get(solver, Experience())
         self._trial: Trial | None = None
+        self._has_tried = False
         self._is_learning = is_stale(self._known) or not recall.content.hints.size
 
     def trial(self, statistics: Statistics, clock: Clock) -> Trial | None:
@@ -38,12 +39,13 @@ class HeadStart:
         if compiler.is_running() or not has_paid(self._known, is_made_of_switches(self._model)):
             return None
         clock.work_cap, rounds = _MOST_WORK, None if self._is_learning else 0
+        self._has_tried = True
         with guarded(statistics), contextlib.suppress(InfeasibleError, UnboundedError):
-            self._trial = run_trial(
+            trial = run_trial(
                 self._model, math.inf, _EFFORT, clock, recall=self._recall, rounds=rounds
             )
-        trial = self._trial
-        return trial if trial and trial.bound >= just_above(trial.lp_bound) else None
+            self._trial = trial if trial and trial.bound >= just_above(trial.lp_bound) else None
+        return self._trial
 
     def note(self, cost: float, iterations: int, is_finished: bool, has_restarted: bool) -> None:
         """``cost`` is that of the best solution."""
@@ -56,13 +58,17 @@ class HeadStart:
             known = known._replace(has_restarted=True, iterations_without=without)
         else:
             known = known._replace(iterations_without=_averaged(known.iterations_without, work))
-        if trial and cost < math.inf:
-            gap = max(cost, just_above(trial.lp_bound)) - trial.lp_bound
-            closed = min(max((trial.bound - trial.lp_bound) / gap, 0.0), 1.0)
+        if (closed := self._closed(cost)) is not None:
             is_first = self._is_learning or known.closed_at_first is None
             at_first = closed if is_first else known.closed_at_first
             known = known._replace(closed=closed, closed_at_first=at_first)
         self._recall.keep(experience={**self._recall.content.experience, self._solver: known})
+
+    def _closed(self, cost: float) -> float | None:
+        if not (trial := self._trial):
+            return 0.0 if self._has_tried else None
+        gap = max(cost, trial.bound) - trial.lp_bound
+        return (trial.bound - trial.lp_bound) / gap if cost < math.inf else None
 
 
 def has_paid(known: Experience, is_invited: bool) -> bool:

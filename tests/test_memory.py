@@ -13,14 +13,17 @@ from benchmarks import small_series
 from benchmarks.generators import fixed_charge, lot_sizing
 from benchmarks.planning import day_of
 from benchmarks.unseen import knapsacks
-from cgl_multirow import CutMemory, InputError, Model, hull, solve, tighten
+from cgl_multirow import CutMemory, InputError, Model, Shape, hull, solve, tighten
 from cgl_multirow.bench.methods import permuted
+from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import violations
 from cgl_multirow.cutloop.example import example
 from cgl_multirow.memory import hints as limits
 from cgl_multirow.memory import noting
 from cgl_multirow.memory.hints import NO_HINTS, PARENT, PIN, ROW, SUM, Hint
+from cgl_multirow.memory.recall import Recall
 from cgl_multirow.memory.sums import sums_of
+from cgl_multirow.solveloop.trial import run_trial
 from cgl_multirow.tableau.system import system_of
 
 LOTS = partial(lot_sizing, items=3, periods=10, big=1e5)
@@ -95,6 +98,31 @@ def test_the_same_model_gets_the_cuts_of_each_family_again(options):
     result = replayed(model, memory, "paper", **options)
     assert share(result, fresh) > 1 - 1e-5
     assert set(result.cuts.families) <= set(options["families"])
+
+
+def neighbours(t):
+    rows = np.eye(len(t.columns))
+    return t.mir(np.vstack([rows, rows[:-1] + rows[1:]]))
+
+
+@pytest.mark.parametrize("own", [neighbours, Shape("wide", [(0, -1, 0), (-1, 1, 1), (1, 1, 2)])])
+def test_the_users_own_cuts_come_back_while_the_run_names_them(own):
+    memory, fresh = learnt(example(), "paper", rounds=1, families=[own])
+    assert share(replayed(example(), memory, "paper", families=[own]), fresh) > 0.99
+    assert len(replayed(example(), memory, "paper").cuts) == 0
+
+
+def test_nothing_that_rested_on_an_incumbent_carries_over():
+    removed = 0
+    for seed in range(0, 100, 2):
+        points, memory = extreme_points(model := random_model(seed)), CutMemory()
+        cutoff = (points @ model.objective).min() + model.offset + 4
+        trial = run_trial(model, cutoff, 0.05, Clock(), recall=Recall(memory, model))
+        removed += bool(trial and len(memory) and not all(map(trial.keeps, points)))
+        replayed(model, memory, on_cuts=(batches := []).append)
+        for cuts in batches:
+            assert (cuts.matrix @ points.T >= cuts.lower[:, None] - 1e-7).all()
+    assert removed >= 3
 
 
 def test_cuts_of_higher_rank_are_replayed_in_order():

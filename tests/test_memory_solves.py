@@ -69,6 +69,13 @@ def test_a_model_that_invites_no_cuts_gets_only_the_start(requests):
     assert [request.start is not None for request in requests] == [False, True]
 
 
+def test_a_head_start_that_gains_nothing_is_not_tried_again():
+    model, memory = lot_sizing(1, 2, 4), CutMemory()
+    model = replace(model, objective=model.objective * ~model.integer)  # the setups are free
+    tries = [solve(model, "highs", memory=memory).statistics.separations for _ in range(2)]
+    assert tries == [1, 0]
+
+
 def test_without_cuts_only_the_solution_is_kept(requests):
     memory = CutMemory()
     for _ in range(2):

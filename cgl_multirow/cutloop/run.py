@@ -146,7 +146,7 @@ class Run:
                 replay.finish()
         finally:
             self._replayed = self.loop.report_round(self._clock.seconds - started)
-        self.loop.begin_round()  # an empty cut of a replay, which need not be violated, is no hint
+        self.loop.begin_round()  # a replayed cut need not be violated, so an empty one is no sign
 
     def _learn(self, recall: Recall) -> None:
         lp, clock, binding = self.lp, self._clock, np.flatnonzero(~self.lp.slack)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cgl_multirow.certificate.records import ProofLog
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.core.cuts import Origin
+from cgl_multirow.core.cuts import Cuts, Origin
 from cgl_multirow.memory.hints import (
     FAMILY,
     INDICATOR,
@@ -48,7 +48,7 @@ class Notes:
     """The hints that a run adds to those that it began with."""
 
     def __init__(self, known: Hints, spaces: Sequence[Places], log: ProofLog) -> None:
-        self._known, self._log = known, log
+        self._log = log
         self._spaces = {id(places.lp.system.reach): places for places in spaces}
         self._ranks: list[int] = known.ranks().tolist()
         self._numbers = {
@@ -66,14 +66,18 @@ class Notes:
         if origin.hint >= 0 and not (origin.is_adapted and how):
             return origin.hint
         if not isinstance(how, Rounding | Intersection | Disjunction):
-            plain = Hint(FAMILY, family, "", 0.0, *_NO_ENTRIES)
-            known = self._numbers.get(_identity(family, "", *_NO_ENTRIES), -1)
-            return -1 if depth else self._numbered(plain) if how else known
+            return -1 if depth else self._of_family(family, may_be_new=how is not None)
         if id(how) not in self._noted:
             self._noted[id(how)] = -1
             if hint := self._hint(family, origin, depth):
                 self._noted[id(how)] = self._numbered(hint)
         return self._noted[id(how)]
+
+    def _of_family(self, family: str, may_be_new: bool) -> int:
+        """Without a derivation, the cut may be of a family that leaves better hints."""
+        if may_be_new:
+            return self._numbered(Hint(FAMILY, family, "", 0.0, *_NO_ENTRIES))
+        return self._numbers.get(_identity(family, "", *_NO_ENTRIES), -1)
 
     def _numbered(self, hint: Hint) -> int:
         identity = _identity(hint.family, hint.shape, hint.kinds, hint.keys, hint.values)
@@ -102,15 +106,11 @@ class Notes:
         if len(rows) > MOST_ROWS or sum(len(p[1]) for p in parts if p[0] == PIN) > MOST_PINS:
             return None
         own, height = rows < len(places.rows), len(places.rows)
-        cuts = rows[~own]
-        parents = np.array([self._parent(system, row, depth) for row in cuts.tolist()], np.int64)
+        parents = np.array([self._parent(system, row, depth) for row in rows[~own]], np.int64)
+        on_cuts = (weights * system.row_size[rows])[~own]  # a cut's scale is not the same twice
         entries: list[Part] = [
             (ROW, places.rows[rows[own]], weights[own] * places.row_units[rows[own]]),
-            (
-                PARENT,
-                parents[parents >= 0],
-                (weights[~own] * system.row_size[cuts])[parents >= 0],
-            ),
+            (PARENT, parents[parents >= 0], on_cuts[parents >= 0]),
         ]
         for each, keys, values in parts:
             is_on_row = each == ROW_AT_UPPER
@@ -123,16 +123,16 @@ class Notes:
             return -1
         if not self._origins:
             for _, batch in reversed(self._log):  # the first derivation cannot rest on the cut
-                starts = batch.starts.tolist()
                 for cut, known in enumerate(zip(batch.families, batch.origins, strict=True)):
-                    part = slice(starts[cut], starts[cut + 1])
-                    self._origins[batch.columns[part].tobytes(), batch.values[part].tobytes()] = (
-                        known
-                    )
-        part = slice(system.starts[row], system.starts[row + 1])
-        found = self._origins.get((system.columns[part].tobytes(), system.values[part].tobytes()))
+                    self._origins[_content(batch, cut)] = known
+        found = self._origins.get(_content(system, row))
         hint = self.hint_of(*found, depth + 1) if found else -1
         return hint if hint >= 0 and self._ranks[hint] + 1 < MOST_RANK else -1
+
+
+def _content(rows: Cuts | System, row: int) -> object:
+    part = slice(rows.starts[row], rows.starts[row + 1])
+    return rows.columns[part].tobytes(), rows.values[part].tobytes()
 
 
 def _joined(parts: Sequence[Part]) -> tuple[Ints, Ints, Floats]:

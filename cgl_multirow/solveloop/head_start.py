@@ -3,10 +3,11 @@
 import contextlib
 import math
 
-from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.clock import Clock, off_the_clock
 from cgl_multirow.core.compiler import compiler
 from cgl_multirow.core.errors import InfeasibleError, UnboundedError
 from cgl_multirow.core.model import Model
+from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.memory.content import Experience
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.solveloop.policy import is_made_of_switches, just_above
@@ -38,6 +39,8 @@ class HeadStart:
         """None if the solver is to begin without cuts."""
         if compiler.is_running() or not has_paid(self._known, is_made_of_switches(self._model)):
             return None
+        with off_the_clock():
+            load_kernels()
         clock.work_cap, rounds = _MOST_WORK, None if self._is_learning else 0
         self._has_tried = True
         with guarded(statistics), contextlib.suppress(InfeasibleError, UnboundedError):

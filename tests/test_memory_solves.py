@@ -10,7 +10,15 @@ from support import optimum
 from benchmarks.generators import fixed_charge, lot_sizing
 from benchmarks.planning import day_of
 from benchmarks.unseen import commitment, set_cover
-from cgl_multirow import CutMemory, Model, MultiRowCutGenerator, MultiRowSeparator, milp, solve
+from cgl_multirow import (
+    CutMemory,
+    Model,
+    MultiRowCutGenerator,
+    MultiRowSeparator,
+    milp,
+    solve,
+    tighten,
+)
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.hosts.request import Request
@@ -20,6 +28,7 @@ from cgl_multirow.solveloop import head_start, searches
 from cgl_multirow.solveloop import start as starts
 from cgl_multirow.solveloop.head_start import HeadStart, has_paid, is_stale
 from cgl_multirow.solveloop.prepare import Prepared
+from cgl_multirow.solveloop.statistics import Statistics
 from cgl_multirow.solveloop.trial import run_trial
 
 NETWORK = partial(fixed_charge, nodes=20, degree=4)
@@ -146,6 +155,19 @@ def test_a_search_that_was_ended_counts_as_a_longer_one(is_finished, has_restart
         1.0, 99, is_finished, has_restarted
     )
     assert memory._content.experience["cbc"] == Experience(has_restarted, None, None, None, without)
+
+
+@pytest.mark.parametrize(
+    ("is_known", "work", "goes_on"), [(True, 4e8, True), (True, 5e8, False), (False, 1e9, True)]
+)
+def test_a_dear_replay_speaks_against_the_cuts_but_their_learning_does_not(is_known, work, goes_on):
+    model, memory, clock = example(), CutMemory(), Clock()
+    if is_known:
+        tighten(model, "strong", memory=memory)
+    begun, clock.work = HeadStart(Recall(memory, model), "cbc", model), work
+    assert begun.trial(Statistics(), clock)
+    begun.note(EXAMPLE_OPTIMUM, 10, is_finished=True, has_restarted=False)
+    assert has_paid(memory._content.experience["cbc"], is_invited=True) == goes_on
 
 
 def test_each_solver_tells_its_iterations(solver):

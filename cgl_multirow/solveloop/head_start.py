@@ -21,6 +21,8 @@ _SHORT_SEARCH, _LONGER = 2000, 1.1
 paid while they take this many times the iterations."""
 _IF_LIMITED, _IF_RESTARTED = 4.0, 4.0
 """Times its iterations, what a search is taken to need if a limit or the gate has ended it."""
+_CHEAP_REPLAY, _WORK_PER_ITERATION = 2.5e8, 1e5
+"""The first is about what the gate's trials would cost. A replay's further work counts too."""
 _STALE = 0.15
 """New cuts are looked for when the old ones close this much less of the gap than they did."""
 _EFFORT, _MOST_WORK = 1.0, 1.5e9
@@ -32,7 +34,7 @@ class HeadStart:
         self._recall, self._solver, self._model = recall, solver, model
         self._known = recall.content.experience.get(solver, Experience())
         self._trial: Trial | None = None
-        self._has_tried = False
+        self._has_tried, self._replay_work = False, 0.0
         self._is_learning = is_stale(self._known) or not recall.content.hints.size
 
     def trial(self, statistics: Statistics, clock: Clock) -> Trial | None:
@@ -48,6 +50,7 @@ class HeadStart:
                 self._model, math.inf, _EFFORT, clock, recall=self._recall, rounds=rounds
             )
             self._trial = trial if trial and trial.bound >= just_above(trial.lp_bound) else None
+        self._replay_work = 0.0 if self._is_learning else clock.work
         return self._trial
 
     def note(self, cost: float, iterations: int, is_finished: bool, has_restarted: bool) -> None:
@@ -55,6 +58,7 @@ class HeadStart:
         known, trial = self._known, self._trial
         work = (iterations + 1) * (1 if is_finished else _IF_LIMITED)
         if trial:
+            work += max(0.0, self._replay_work - _CHEAP_REPLAY) / _WORK_PER_ITERATION
             known = known._replace(iterations_with=_averaged(known.iterations_with, work))
         elif has_restarted:
             without = _IF_RESTARTED * max(work, known.iterations_with or 0)

@@ -226,3 +226,11 @@ def test_a_solve_that_its_limit_stopped_is_never_called_optimal(monkeypatch, has
         assert found.x is None or (
             holds_once_rounded(model, found.x) and found.bound != found.objective
         )
+
+
+@pytest.mark.parametrize("solver", ["cbc", "highs"])  # SCIP calls the point optimal itself
+def test_a_point_that_leans_on_the_tolerance_does_not_beat_a_true_report(solver):
+    rows, sides = [[0.4, 0.1, 0], [5, 5, 0]], ([-np.inf, 24], [1.7, 24])
+    model = Model([9, -7, -1], rows, *sides, [0, 0, 0], [9, 7.5, 1], [0, 0, 1], maximize=True)
+    found = solve(model, solver, start=[4.0666696059, 0.7333303941, 0])
+    assert (found.status, found.objective) == ("optimal", pytest.approx(472 / 15, abs=1e-9))

@@ -268,6 +268,10 @@ def test_no_cut_or_answer_is_wrong_when_everything_changes(solver):
     assert total["replayed"] > 30
 
 
+def test_the_series_on_which_highs_leans_on_its_tolerance_is_answered_rightly():
+    assert small_series.judged(100630, ["highs"])["wrong answers"] == 0
+
+
 def test_the_judge_sees_an_old_cut_on_new_data(monkeypatch):
     kept = []
 

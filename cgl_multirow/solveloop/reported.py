@@ -44,11 +44,21 @@ class Reports:
         """Keep a checked solution, if it is the best. A second opinion ends by the clock, so a tie
         must not move the solution."""
         margin = self.closely if self.standing(closely=True) else 0.0
-        if (cost := value_at(self._model, x)) < self.cost - margin:
-            self.x, self.cost = x, cost
-            self._loosely = _SAME_COST * (abs(cost) + 10 * self._unit)
-            rounding = _ROUNDING * float(np.abs(self._model.objective * x).sum())
-            self.closely = min(self._loosely, max(self._grain / 4, rounding))
+        if value_at(self._model, x) < self.cost - margin:
+            self._keep(x)
+
+    def correct(self, vertex: Floats) -> None:
+        """Take the vertex of the best point's integers, if a report that had fallen names it."""
+        cost = value_at(self._model, vertex)
+        is_named = any(abs(each.bound - cost) <= self._loosely for each in self.made)
+        if is_named and cost > self.cost + self._loosely:
+            self._keep(vertex)
+
+    def _keep(self, x: Floats) -> None:
+        self.x, self.cost = x, value_at(self._model, x)
+        self._loosely = _SAME_COST * (abs(self.cost) + 10 * self._unit)
+        rounding = _ROUNDING * float(np.abs(self._model.objective * x).sum())
+        self.closely = min(self._loosely, max(self._grain / 4, rounding))
 
     def _is_refuted(self, reported: ReportedBound, tolerance: float) -> bool:
         return reported.bound > self.cost + tolerance

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from support import KINDS, extreme_points, optimum, random_model
 
-from benchmarks import planning
+from benchmarks import planning, series
 from benchmarks.generators import fixed_charge, lot_sizing, single_item
 from benchmarks.restarts import EAGER, restarted
 from benchmarks.unseen import knapsacks, set_cover, tardiness
@@ -456,6 +456,16 @@ def test_only_scip_needs_a_process_beside_a_trial(monkeypatch, name, has_company
     monkeypatch.setattr(conversation, "_converse", spy)
     found = searches.engine(name)(minimising(example()), Request(has_company=has_company), Clock())
     assert (found.status, seen) == ("optimal", [is_apart])
+
+
+@pytest.mark.parametrize("left_out", ["trial._ROOM", "searches._offer_if_integral"])
+def test_each_safeguard_keeps_an_optimum_in_which_many_cuts_meet(shared, monkeypatch, left_out):
+    model = series.model_of(str(shared / "real" / "beavma.mps.gz"), 70200, 4, 0.05)
+    nothing = 0.0 if left_out.endswith("ROOM") else lambda *_: None
+    monkeypatch.setattr(f"cgl_multirow.solveloop.{left_out}", nothing)
+    found = solve(model, "highs")
+    assert found.statistics.decision.startswith("started again")
+    assert found.objective == pytest.approx(381001.3302, abs=1e-3)
 
 
 def test_a_trial_beside_highs_does_not_wait_for_its_cuts():

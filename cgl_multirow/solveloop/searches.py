@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from cgl_multirow.core.cuts import tightened
+from cgl_multirow.core.points import TOLERANCE, value_at
 from cgl_multirow.hosts.request import SMALL, TAKEN_OVER, Request
 from cgl_multirow.solveloop import risks
 from cgl_multirow.solveloop.callback import CutCallback
@@ -13,6 +14,7 @@ from cgl_multirow.solveloop.head_start import HeadStart
 from cgl_multirow.solveloop.policy import policy_for
 from cgl_multirow.solveloop.start import repaired
 from cgl_multirow.solveloop.trial import Trial
+from cgl_multirow.tableau.rows import fractionality
 
 _DROPPED = "the cuts were dropped, since they remove the incumbent"
 
@@ -107,9 +109,21 @@ def _accepted(gate: Gate, cross_check: CrossCheck) -> Trial | None:
     return None
 
 
+def _offer_if_integral(trial: Trial, cross_check: CrossCheck) -> None:
+    """The LP's optimum is then the model's, and refutes a solver that misses it."""
+    prepared, clock = cross_check.prepared, cross_check.clock
+    if (fractionality(trial.x[trial.model.integer]) <= TOLERANCE).all():
+        point = prepared.polished(trial.uncrush(trial.x), clock)
+        x = prepared.solution_at(point, value_at(prepared.model, point), clock)
+        if x is not None:
+            cross_check.reports.offer(x)
+
+
 def _restart(
     cross_check: CrossCheck, first: Request, trial: Trial | None, turns_down: bool
 ) -> Request:
+    if trial:
+        _offer_if_integral(trial, cross_check)
     start = cross_check.prepared.start_from(cross_check.reports.x)
     nodes = None if first.node_limit is None else max(0, first.node_limit - cross_check.nodes)
     request = replace(first, start=start, node_limit=nodes)

@@ -39,6 +39,9 @@ _PARAMETERS = replace(
 )
 _LONGEST = 1000
 """A longer cut ties together parts of a model that the solver's presolve would have removed."""
+_ROOM = 1e-9
+"""Where many cuts meet in the optimum with less to spare, HiGHS's presolve can lose it. A cut with
+an integral side is exact, and stays so."""
 _TOLERANCE = 1e-4
 """For a solution in the tighter model, whose cuts can magnify its errors."""
 
@@ -126,4 +129,5 @@ def _handed_over(given: Model, relaxation: Relaxation) -> Model:
         given.integer[presolved.columns],
         offset=presolved.cost(0.0) + given.offset,
     )
-    return tightened(model, take(relaxation.cuts, ~relaxation.slack))
+    cuts = take(relaxation.cuts, ~relaxation.slack)
+    return tightened(model, replace(cuts, lower=cuts.lower - _ROOM * (cuts.lower % 1 != 0)))

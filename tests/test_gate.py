@@ -474,7 +474,7 @@ def test_a_trial_beside_highs_does_not_wait_for_its_cuts():
 
 
 def test_the_solver_goes_on_beside_a_trial_and_its_end_ends_the_trial(monkeypatch):
-    def endless(model, cutoff, effort, clock, goes_on):
+    def endless(model, cutoff, effort, clock, goes_on, recall):
         while not clock.stop:
             time.sleep(0.01)
 

@@ -47,20 +47,26 @@ def requests(monkeypatch):
 
 
 def test_a_series_learns_once_and_starts_from_the_last_solution(solver, requests, monkeypatch):
-    memory, asked = CutMemory(), []
+    memory, asked, carried, usual = CutMemory(), [], [], starts.carried_over
 
     def spy(*given, **more):
         asked.append(more["rounds"])
         return run_trial(*given, **more)
 
+    def carry(*given):
+        carried.append(usual(*given))
+        return carried[-1]
+
     monkeypatch.setattr(head_start, "run_trial", spy)
+    monkeypatch.setattr(starts, "carried_over", carry)
     for day in range(3):
         found = solve(model := day_of(NETWORK, 1, day, 0.05), solver, memory=memory)
         assert (found.status, found.notes) == ("optimal", ())
         assert found.objective == pytest.approx(optimum(model))
         assert found.statistics.decision.startswith("began with")
     assert asked == [None, 0, 0]
-    assert [request.start is not None for request in requests] == [False, True, True]
+    assert [start is not None for start in carried] == [False, True, True]
+    assert all(request.start is not None for request in requests[1:])
 
 
 def test_the_same_series_gives_the_same_answers():

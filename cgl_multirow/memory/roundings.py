@@ -13,7 +13,7 @@ from cgl_multirow.separators.rounding.formula import (
     Terms,
     capping_divisor,
     is_sound,
-    measure,
+    measure_terms,
 )
 from cgl_multirow.separators.rounding.routine import Sheet, has_room, round_onto, write_onto
 from cgl_multirow.tableau.records import System
@@ -82,7 +82,7 @@ def round_as_hinted(
         hint, begin, end = hints[done], sums.starts[done], sums.starts[done + 1]
         variables, row = sums.variables[begin:end], sums.values[begin:end]
         _aim(system, corner, entries, hint, True)
-        count, rhs, _ = measure(system, corner, variables, row, -sums.error[done], 0.0, terms)
+        count, rhs, _ = measure_terms(system, corner, variables, row, -sums.error[done], 0.0, terms)
         _aim(system, corner, entries, hint, False)
         usual = divisors[hint] if divisors[hint] > 0 else capping_divisor(terms, count, rhs)
         divisor = _divisor(entries, hint, terms, count, usual)

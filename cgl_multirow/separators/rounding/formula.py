@@ -105,7 +105,7 @@ def _shortfall(system: System, point: Floats, variables: Ints, row: Floats, rhs:
 
 
 @borrowing_kernel
-def measure(
+def measure_terms(
     system: System, frame: Frame, variables: Ints, row: Floats, rhs: float, cap: float, terms: Terms
 ) -> tuple[int, float, int]:
     """Fill ``terms`` from ``row . variables >= rhs``. Returns their number, the new rhs and the
@@ -385,7 +385,7 @@ def best_rounding(
             cap = _shortfall(system, frame.point, variables, signed, sign * rhs)
             if not INSIDE < cap < np.inf:
                 continue
-        count, lower, vbounds_used = measure(
+        count, lower, vbounds_used = measure_terms(
             system, frame, variables, signed, sign * rhs - error, cap, terms
         )
         work += 200 + 25 * len(row)

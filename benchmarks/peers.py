@@ -51,14 +51,18 @@ def alone(model, time_limit, solver, threads=1):
         return plain(model, solver, time_limit, threads)
 
 
-def current_cbc(model, time_limit):
+def current_cbc(model, time_limit, start=None):
     from cbcbox import cbc_bin_path
 
     with tempfile.TemporaryDirectory() as folder:
         minimising(model).write(path := Path(folder, "model.mps"))
-        command = [cbc_bin_path(), path, "-ratioGap", "0", "-threads", "1", "-solve"]
+        command = [cbc_bin_path(), path, "-ratioGap", "0", "-threads", "1"]
+        if start is not None:
+            lines = (f"{j} {model.col_name(j)} {x!r}\n" for j, x in enumerate(start.tolist()))
+            command += ["-mipStart", values := Path(folder, "start.sol")]
+            values.write_text("".join(lines))
         try:
-            log = subprocess.check_output(command, text=True, timeout=time_limit)
+            log = subprocess.check_output([*command, "-solve"], text=True, timeout=time_limit)
         except subprocess.SubprocessError:
             log = ""
     found = re.search(r"Result - Optimal solution found.*?Objective value: *(\S+)", log, re.S)

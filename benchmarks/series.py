@@ -17,6 +17,7 @@ import numpy as np
 
 from benchmarks import planning
 from benchmarks.common import model_at, parser, resumed, verdict
+from benchmarks.peers import current_cbc
 from benchmarks.solves import SEEDED, cpu_seconds, mean_seconds
 from cgl_multirow import CutMemory, solve, tighten
 from cgl_multirow.bench.experiment import find_instances
@@ -24,12 +25,12 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import minimising
 from cgl_multirow.cutloop.warm import rehearse_memory
 from cgl_multirow.hosts import conversation
-from cgl_multirow.hosts.request import Request
+from cgl_multirow.hosts.request import Request, Search
 from cgl_multirow.solveloop import start as starts
 from cgl_multirow.solveloop.engines import SOLVERS, engine
 from cgl_multirow.solveloop.prepare import Prepared
 
-PEERS = {"HiGHS": "highs", "SCIP": "scip"}
+PEERS = {"HiGHS": "highs", "SCIP": "scip", "cbcbox": None}
 WAYS = ("memory", "start", "alone")
 METHODS = [*PEERS, *(f"{solver}-{way}" for solver in SOLVERS for way in WAYS)]
 
@@ -63,9 +64,15 @@ def bounds_of(source, seed, share, days):
 
 
 def peer(model, solver, last, time_limit):
-    """In this process. It gets the last solution as we complete it, and is not charged for that."""
+    """In this process, but for the current CBC.
+
+    It gets the last solution as we complete it, and is not charged for that.
+    """
     model, clock = minimising(model), Clock(time_limit)
     start = None if last is None else starts.completed(last, Prepared(model, clock), clock)
+    if solver is None:
+        (is_solved, cost, *_), seconds = timed(partial(current_cbc, model, time_limit, start))
+        return Search("optimal" if is_solved else "time_limit", None, cost, cost, 0), seconds
     with mock.patch.object(conversation, "LARGE", math.inf):
         return timed(partial(engine(solver), model, Request(start=start), Clock(time_limit)))
 
@@ -76,6 +83,8 @@ def solves_of(source, seed, share, days, methods, time_limit):
     runs, last, memories = defaultdict(list), dict.fromkeys(methods), defaultdict(CutMemory)
     for day in range(days):
         model = model_of(source, seed, day, share)
+        # The current CBC is killed at the limit, so it gets another method's solution.
+        last["cbcbox"] = next((last[each] for each in methods if each != "cbcbox"), None)
         for method in methods:
             solver, _, way = method.partition("-")
             if method in PEERS:
@@ -89,7 +98,7 @@ def solves_of(source, seed, share, days, methods, time_limit):
             runs[method].append(
                 {
                     "solved": is_solved,
-                    "cost": None if found.x is None else sign * found.objective,
+                    "cost": None if found.objective is None else sign * found.objective,
                     "nodes": found.nodes,
                     "seconds": min(seconds, time_limit) if is_solved else time_limit,
                     "decision": found.statistics.decision if way else "",

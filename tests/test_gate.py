@@ -6,6 +6,7 @@ import re
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -466,6 +467,25 @@ def test_each_safeguard_keeps_an_optimum_in_which_many_cuts_meet(shared, monkeyp
     found = solve(model, "highs")
     assert found.statistics.decision.startswith("started again")
     assert found.objective == pytest.approx(381001.3302, abs=1e-3)
+
+
+def test_cuts_that_come_before_the_solve_get_that_room_too(monkeypatch):
+    given, sides, usual = [], [], searches.engine
+
+    def search(solver, model, request, clock):
+        sides.extend(model.row_lower[len(LOOSE.row_lower) :])
+        return usual(solver)(model, request, clock)
+
+    def begin(callback, model, usual=CutCallback.begin):
+        given.extend((cuts := usual(callback, model)).lower)
+        return cuts
+
+    monkeypatch.setattr(searches, "engine", lambda solver: partial(search, solver))
+    monkeypatch.setattr(CutCallback, "begin", begin)
+    solve(LOOSE, "highs", gate=False)
+    room = np.subtract(given, sides)
+    assert room.any()
+    assert room == pytest.approx(1e-9 * (np.mod(given, 1) != 0), abs=1e-11)
 
 
 def test_a_trial_beside_highs_does_not_wait_for_its_cuts():

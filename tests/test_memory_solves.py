@@ -26,7 +26,8 @@ from cgl_multirow.memory.content import Experience
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.solveloop import head_start, searches
 from cgl_multirow.solveloop import start as starts
-from cgl_multirow.solveloop.head_start import HeadStart, has_paid, is_stale
+from cgl_multirow.solveloop.head_start import HeadStart
+from cgl_multirow.solveloop.policy import has_paid, is_stale, start_has_slowed
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.statistics import Statistics
 from cgl_multirow.solveloop.trial import run_trial
@@ -161,6 +162,57 @@ def test_a_search_that_was_ended_counts_as_a_longer_one(is_finished, has_restart
         1.0, 99, is_finished, has_restarted
     )
     assert memory._content.experience["cbc"] == Experience(has_restarted, None, None, None, without)
+
+
+@pytest.mark.parametrize(
+    ("warm", "cold", "expected"),
+    [
+        (1990, 10, False),
+        (2010, 10, True),
+        (12_400, 1e4, False),
+        (12_600, 1e4, True),
+        (1e6, None, False),
+    ],
+)
+def test_a_start_has_slowed_a_search_that_is_long_and_longer_than_without(warm, cold, expected):
+    assert start_has_slowed(Experience(iterations_warm=warm, iterations_cold=cold)) == expected
+
+
+def told_iterations(monkeypatch, warm, cold, **changes):
+    usual = searches.engine
+
+    def search(solver, model, request, clock):
+        found = usual(solver)(model, request, clock)
+        return found._replace(iterations=cold if request.start is None else warm, **changes)
+
+    monkeypatch.setattr(searches, "engine", lambda solver: partial(search, solver))
+
+
+@pytest.mark.parametrize(
+    ("warm", "status", "expected"),
+    [
+        (9000, "optimal", [0, 1, 1, 1]),
+        (20_000, "optimal", [0, 1, 0, 0]),
+        (20_000, "node_limit", [0, 1, 1, 1]),
+    ],
+)
+def test_a_start_that_slows_the_solver_is_withheld(requests, monkeypatch, warm, status, expected):
+    told_iterations(monkeypatch, warm, 10_000, status=status)
+    memory, model = CutMemory(), set_cover(1, 30, 60)
+    for _ in expected:
+        assert solve(model, "highs", memory=memory).objective == pytest.approx(optimum(model))
+    assert [request.start is not None for request in requests] == expected
+
+
+def test_a_withheld_start_still_stands_as_an_answer_and_the_users_is_given(requests, monkeypatch):
+    told_iterations(monkeypatch, 20_000, 10_000)
+    memory, model = CutMemory(), set_cover(1, 30, 60)
+    best = [solve(model, "highs", memory=memory) for _ in range(2)][-1]
+    solve(model, "highs", memory=memory, start=best)
+    told_iterations(monkeypatch, 0, 0, status="node_limit", x=None, objective=None, bound=None)
+    found = solve(model, "highs", memory=memory)
+    assert [request.start is not None for request in requests] == [False, True, True, False]
+    assert (found.status, found.objective) == ("node_limit", best.objective)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ Names = tuple[str, ...]
 
 
 class Experience(NamedTuple):
-    """Whether the cuts paid with one solver. None is for what has not been seen."""
+    """Whether the cuts and the last solution paid with one solver. None is for the unseen."""
 
     has_restarted: bool = False
     """The gate found them worth a new start."""
@@ -25,6 +25,9 @@ class Experience(NamedTuple):
     iterations_with: float | None = None
     iterations_without: float | None = None
     """Running means, of the solves that began with the cuts and without them."""
+    iterations_warm: float | None = None
+    iterations_cold: float | None = None
+    """The same, of those that began from the last solution alone, and from no solution."""
 
 
 @dataclass(frozen=True, eq=False)

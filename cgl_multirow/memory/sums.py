@@ -21,7 +21,7 @@ from cgl_multirow.memory.hints import (
     ROW_AT_UPPER,
     Entries,
 )
-from cgl_multirow.tableau.records import NOISE, ROUNDOFF, System, with_room
+from cgl_multirow.tableau.records import NOISE, ROUNDOFF, System, add_to_sum, with_room
 
 _LEAST_PIVOT = 1e-7
 """Of the largest entry in its column."""
@@ -149,14 +149,7 @@ def sums_of(
             if not is_heavy or is_listed[width + row]:
                 continue
             weight = weights[k] / system.row_size[row]
-            dense[width + row], is_listed[width + row], listed[count] = -weight, True, width + row
-            count += 1
-            for entry in span(system.starts, row):
-                j = system.columns[entry]
-                dense[j] += weight * system.values[entry]
-                if not is_listed[j]:
-                    is_listed[j], listed[count] = True, j
-                    count += 1
+            count = add_to_sum(system, row, weight, dense, is_listed, listed, count)
             mass += abs(weight) * system.row_mass[row]
             work += 8 * (system.starts[row + 1] - system.starts[row])
         variables, values = with_room(variables, values, used, count)

@@ -17,7 +17,7 @@ from cgl_multirow.separators.rounding.routine import (
     new_sheet,
     round_onto,
 )
-from cgl_multirow.tableau.records import NOISE, ROUNDOFF, System
+from cgl_multirow.tableau.records import NOISE, ROUNDOFF, System, add_to_sum
 from cgl_multirow.tableau.system import matrix_of
 
 _LONGEST_PATH, _LONGEST_SUM = 8, 3000
@@ -85,14 +85,7 @@ def _walk(
         weight, largest = 1.0 / system.row_size[row], 1.0
         done += 1
         for step in range(_LONGEST_PATH):
-            dense[width + row], is_listed[width + row], listed[count] = -weight, True, width + row
-            count += 1
-            for entry in span(system.starts, row):
-                j = system.columns[entry]
-                dense[j] += weight * system.values[entry]
-                if not is_listed[j]:
-                    is_listed[j], listed[count] = True, j
-                    count += 1
+            count = add_to_sum(system, row, weight, dense, is_listed, listed, count)
             mass += abs(weight) * system.row_mass[row]
             largest = max(largest, abs(weight) * system.row_size[row])
             length, error = 0, 2 * ROUNDOFF * mass

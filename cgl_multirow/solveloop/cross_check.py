@@ -17,7 +17,6 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import HUGE_SPAN, WIDE_SPAN, span_of
 from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError
-from cgl_multirow.core.points import value_at
 from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
@@ -113,8 +112,7 @@ class CrossCheck:
         """A point that misses a row by less than the tolerance can beat reports that are true."""
         reports, prepared = self.reports, self.prepared
         if reports.x is not None and reports.has_fallen:
-            point = prepared.polished(prepared.crush(reports.x), self.clock)
-            vertex = prepared.solution_at(point, value_at(prepared.model, point), self.clock)
+            vertex = prepared.vertex_at(prepared.crush(reports.x), self.clock)
             if vertex is not None:
                 reports.correct(vertex)
 

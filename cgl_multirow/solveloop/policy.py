@@ -11,6 +11,7 @@ import numpy as np
 from cgl_multirow.core.model import Model
 from cgl_multirow.hosts.clp import work_per_pivot
 from cgl_multirow.hosts.request import Progress
+from cgl_multirow.memory.content import Experience
 
 _NOISE = 1e-4
 """A relative gain that is no more than rounding."""
@@ -25,6 +26,20 @@ _AFTER_HIGHS_CUTS = 3e8
 _EFFORT_PER_WORK, _MOST_EFFORT = 5e-9, 2.0
 EFFORT_PER_FRACTIONAL = 0.003
 """Without the gate. It tells a root that is wide open from one that is nearly closed."""
+
+HEAD_START_EFFORT, HEAD_START_WORK = 1.0, 1.5e9
+_LEAST_CLOSED = 0.5
+"""Of the gap from the LP bound to the best solution, unless the gate has seen the cuts pay."""
+_SHORT_SEARCH = 2000
+"""Iterations. What leads to a search this short is not questioned."""
+_LONGER_WITH_CUTS, _LONGER_WITH_START = 1.1, 1.25
+"""Times the iterations without them, above which they have not paid."""
+IF_ENDED = 4.0
+"""Times its iterations, what a search is taken to need if a limit or the gate has ended it."""
+_CHEAP_REPLAY, _WORK_PER_ITERATION = 2.5e8, 1e5
+"""The first is about what the gate's trials would cost."""
+_STALE = 0.15
+"""New cuts are looked for when the old ones close this much less of the gap than they did."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +126,27 @@ class Visits:
             return self._CALLS_BETWEEN
         self._pause = max(1, self._pause // 2) if has_paid else 2 * self._pause
         return self._pause if self._in_tree else math.inf
+
+
+def has_paid(known: Experience, is_invited: bool) -> bool:
+    """The gate has seen it, or the model invites cuts; and no search has spoken against them."""
+    is_weak = known.closed_at_first is not None and known.closed_at_first < _LEAST_CLOSED
+    is_hopeful = known.has_restarted or (is_invited and not is_weak)
+    allowed = max(_SHORT_SEARCH, _LONGER_WITH_CUTS * (known.iterations_without or 0))
+    return is_hopeful and (known.iterations_with or 0) <= allowed
+
+
+def is_stale(known: Experience) -> bool:
+    return (known.closed or 0.0) < (known.closed_at_first or 0.0) - _STALE
+
+
+def start_has_slowed(known: Experience) -> bool:
+    allowed = max(_SHORT_SEARCH, _LONGER_WITH_START * (known.iterations_cold or math.inf))
+    return (known.iterations_warm or 0) > allowed
+
+
+def replay_as_iterations(work: float) -> float:
+    return max(0.0, work - _CHEAP_REPLAY) / _WORK_PER_ITERATION
 
 
 def solvers_work_per_pivot(model: Model) -> float:

@@ -135,6 +135,11 @@ class Prepared:
         mended = completed(self.model, rounded(self.model, point), ~self.model.integer, clock)
         return point if mended is None else mended
 
+    def vertex_at(self, point: Floats, clock: Clock) -> Floats | None:
+        """A solution of the original at the vertex that has this point's integer values."""
+        vertex = self.polished(point, clock)
+        return self.solution_at(vertex, value_at(self.model, vertex), clock)
+
     def _uncrushed(self, point: Floats) -> Floats:
         return (point * self.scaling.columns)[: len(self.original.objective)]
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cgl_multirow.core.cuts import tightened
-from cgl_multirow.core.points import TOLERANCE, value_at
+from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.hosts.request import SMALL, TAKEN_OVER, Request
 from cgl_multirow.solveloop import risks
 from cgl_multirow.solveloop.callback import CutCallback
@@ -13,7 +13,7 @@ from cgl_multirow.solveloop.gate import Gate
 from cgl_multirow.solveloop.head_start import HeadStart
 from cgl_multirow.solveloop.policy import policy_for
 from cgl_multirow.solveloop.start import repaired
-from cgl_multirow.solveloop.trial import Trial
+from cgl_multirow.solveloop.trial import Trial, eased
 from cgl_multirow.tableau.rows import fractionality
 
 _DROPPED = "the cuts were dropped, since they remove the incumbent"
@@ -31,7 +31,7 @@ def search(cross_check: CrossCheck, callback: CutCallback | None) -> None:
         callback.statistics.decision = f"{reason}, so the cuts were added unconditionally"
         callback.scaling = prepared.scaling
         cuts = callback.begin(model)
-        model = tightened(model, cuts) if cuts else model
+        model = tightened(model, eased(cuts)) if cuts else model
         request = replace(request, separator=callback if callback.in_loop else None)
     cross_check.record(solver, engine(solver)(model, request, cross_check.clock), prepared)
 
@@ -48,9 +48,12 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     trial = head_start and _first_trial(head_start, gate, cross_check, callback)
     if trial:
         gate.begin_with(trial, prepared.scaling.objective)
+        _offer_if_integral(trial, cross_check)
         first.show(f"cgl-multirow {gate.decision}\n")
         request = _restart(cross_check, first, trial, gate.restarts_turned_down)
-    iterations = 0
+    elif head_start and head_start.withholds_start:
+        request = replace(request, start=None)  # it is still the answer if none is better
+    has_start, iterations = request.start is not None, 0
     try:
         while True:
             found = engine(solver)(trial.model if trial else model, request, clock)
@@ -70,6 +73,7 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
         cost = cross_check.reports.cost * prepared.scaling.objective
         is_finished = found.status not in (TAKEN_OVER, "time_limit", "node_limit")
         head_start.note(cost, iterations, is_finished, gate.has_restarted)
+        head_start.note_start(has_start, iterations, is_finished)
 
 
 def _first_trial(
@@ -105,16 +109,15 @@ def _accepted(gate: Gate, cross_check: CrossCheck) -> Trial | None:
         gate.give_up(_DROPPED)
     else:
         gate.hand_over(trial, prepared.scaling.objective)
+        _offer_if_integral(trial, cross_check)
         return trial
     return None
 
 
 def _offer_if_integral(trial: Trial, cross_check: CrossCheck) -> None:
     """The LP's optimum is then the model's, and refutes a solver that misses it."""
-    prepared, clock = cross_check.prepared, cross_check.clock
     if (fractionality(trial.x[trial.model.integer]) <= TOLERANCE).all():
-        point = prepared.polished(trial.uncrush(trial.x), clock)
-        x = prepared.solution_at(point, value_at(prepared.model, point), clock)
+        x = cross_check.prepared.vertex_at(trial.uncrush(trial.x), cross_check.clock)
         if x is not None:
             cross_check.reports.offer(x)
 
@@ -122,8 +125,6 @@ def _offer_if_integral(trial: Trial, cross_check: CrossCheck) -> None:
 def _restart(
     cross_check: CrossCheck, first: Request, trial: Trial | None, turns_down: bool
 ) -> Request:
-    if trial:
-        _offer_if_integral(trial, cross_check)
     start = cross_check.prepared.start_from(cross_check.reports.x)
     nodes = None if first.node_limit is None else max(0, first.node_limit - cross_check.nodes)
     request = replace(first, start=start, node_limit=nodes)

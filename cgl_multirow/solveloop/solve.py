@@ -112,7 +112,8 @@ def solve(
         return solve_with(given, solver, plan, request, limit, on_progress, cancel, memory)
 
 
-ARGUMENTS = (*list(inspect.signature(solve).parameters)[1:-1], *PLUGIN_ARGUMENTS)
+_OWN_ARGUMENTS = list(inspect.signature(solve).parameters)[1:-1]
+ARGUMENTS = tuple(dict.fromkeys((*_OWN_ARGUMENTS, *PLUGIN_ARGUMENTS)))
 
 
 def solve_with(
@@ -201,6 +202,7 @@ def _answer(
         recall.row_units = prepared.scaling.rows
         if request.start is None:
             request = replace(request, start=starts.carried_over(recall.solution, prepared, clock))
+            recall.gave_start = request.start is not None
     if clock.stop or not has_improving_ray(prepared.model, clock):
         cross_check = CrossCheck(solver, prepared, request, clock)
         answer = cross_check.answer(partial(search, callback=callback))

@@ -84,8 +84,7 @@ def repaired(last: Floats, prepared: Prepared, trial: Trial, clock: Clock) -> Fl
         return None
     with contextlib.suppress(SolverError):
         if (x := solution_near(model, whole, agrees, _patient(clock))) is not None:
-            x = prepared.polished(trial.uncrush(x), clock)
-            return prepared.solution_at(x, value_at(prepared.model, x), clock)
+            return prepared.vertex_at(trial.uncrush(x), clock)
     return None
 
 

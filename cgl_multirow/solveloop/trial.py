@@ -9,7 +9,7 @@ import numpy as np
 
 from cgl_multirow.core.arrays import Floats, Objects
 from cgl_multirow.core.clock import Clock, Stopped
-from cgl_multirow.core.cuts import take, tightened
+from cgl_multirow.core.cuts import Cuts, take, tightened
 from cgl_multirow.core.model import Model, infeasibility, with_cutoff
 from cgl_multirow.cutloop.options import PRESETS
 from cgl_multirow.cutloop.parameters import StrongParameters
@@ -129,5 +129,9 @@ def _handed_over(given: Model, relaxation: Relaxation) -> Model:
         given.integer[presolved.columns],
         offset=presolved.cost(0.0) + given.offset,
     )
-    cuts = take(relaxation.cuts, ~relaxation.slack)
-    return tightened(model, replace(cuts, lower=cuts.lower - _ROOM * (cuts.lower % 1 != 0)))
+    return tightened(model, eased(take(relaxation.cuts, ~relaxation.slack)))
+
+
+def eased(cuts: Cuts) -> Cuts:
+    """As a solver's presolve may get them."""
+    return replace(cuts, lower=cuts.lower - _ROOM * (cuts.lower % 1 != 0))

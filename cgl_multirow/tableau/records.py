@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints
-from cgl_multirow.core.jit import kernel
+from cgl_multirow.core.jit import inline_kernel, kernel, span
 
 ROUNDOFF = 2.3e-16
 NOISE = 1e-13
@@ -70,3 +70,26 @@ def with_room(indices: Ints, values: Floats, used: int, needed: int) -> tuple[In
     for entry in range(used):
         more_indices[entry], more_values[entry] = indices[entry], values[entry]
     return more_indices, more_values
+
+
+@inline_kernel
+def add_to_sum(
+    system: System,
+    row: int,
+    weight: float,
+    dense: Floats,
+    is_listed: Flags,
+    listed: Ints,
+    count: int,
+) -> int:
+    """Add a row that the sum lacks, with its slack. Returns how many variables are then listed."""
+    slack = len(system.reach) + row
+    dense[slack], is_listed[slack], listed[count] = -weight, True, slack
+    count += 1
+    for entry in span(system.starts, row):
+        j = system.columns[entry]
+        dense[j] += weight * system.values[entry]
+        if not is_listed[j]:
+            is_listed[j], listed[count] = True, j
+            count += 1
+    return count

@@ -32,6 +32,7 @@ from cgl_multirow.hosts.cbc import process, through_cylp
 from cgl_multirow.hosts.request import Search
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.solveloop import cross_check
+from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.solve import solve
 
 INF = np.inf
@@ -228,9 +229,15 @@ def test_a_solve_that_its_limit_stopped_is_never_called_optimal(monkeypatch, has
         )
 
 
-@pytest.mark.parametrize("solver", ["cbc", "highs"])  # SCIP calls the point optimal itself
 def test_a_point_that_leans_on_the_tolerance_does_not_beat_a_true_report(solver):
     rows, sides = [[0.4, 0.1, 0], [5, 5, 0]], ([-np.inf, 24], [1.7, 24])
     model = Model([9, -7, -1], rows, *sides, [0, 0, 0], [9, 7.5, 1], [0, 0, 1], maximize=True)
     found = solve(model, solver, start=[4.0666696059, 0.7333303941, 0])
     assert (found.status, found.objective) == ("optimal", pytest.approx(472 / 15, abs=1e-9))
+
+
+@pytest.mark.parametrize(("miss", "is_kept"), [(1e-10, True), (3e-10, False)])
+def test_an_answer_keeps_only_a_gain_from_tolerances_that_cannot_be_seen(miss, is_kept):
+    model = Model([-1, 0], [[1, 1]], [-np.inf], [1], [0, 0], [9, 1], [0, 1])
+    x = Prepared(model, Clock()).exact(np.array([1 + miss, 0]), Clock())
+    assert x[0] == 1 + miss * is_kept

@@ -72,6 +72,16 @@ def test_a_solver_that_sits_at_its_root_with_no_incumbent_is_helped_in_the_end(w
     assert trials or watch.due == pytest.approx(pivots_for(policy.patience, LOOSE))
 
 
+@pytest.mark.parametrize("later", [{"objective": 1e9}, {"is_past_root": True}])
+@pytest.mark.parametrize(("host", "is_at_once"), [("cbc", True), ("scip", False)])
+def test_scip_keeps_its_root_until_it_has_a_solution(host, is_at_once, later):
+    watch = gate_on(LOOSE, policy := policy_for(LOOSE, host))
+    progress = Progress(bound=5.0, pivots=pivots_for(1.01 * policy.first_trial, LOOSE))
+    assert watch.takes_over(progress) == is_at_once
+    assert is_at_once or watch.decision.endswith("with no solution")
+    assert watch.takes_over(progress._replace(**later))
+
+
 def test_where_the_gate_stands_aside_the_search_is_the_plain_one(solver):
     model = knapsacks(1, items=30, resources=4)
     never = replace(EAGER, share_of_lp_gap=math.inf, share_of_gap_left=1e6, share_of_own_gain=1e6)

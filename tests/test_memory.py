@@ -268,8 +268,11 @@ def test_no_cut_or_answer_is_wrong_when_everything_changes(solver):
     assert total["replayed"] > 30
 
 
-def test_the_series_on_which_highs_leans_on_its_tolerance_is_answered_rightly():
-    assert small_series.judged(100630, ["highs"])["wrong answers"] == 0
+@pytest.mark.parametrize(("seed", "name"), [(100630, "highs"), (200541, "scip"), (200699, "highs")])
+def test_series_with_a_gain_from_tolerances_or_a_noisy_bound_are_answered_rightly(seed, name):
+    if name == "scip":
+        pytest.importorskip("pyscipopt")
+    assert small_series.judged(seed, [name])["wrong answers"] == 0
 
 
 def test_the_judge_sees_an_old_cut_on_new_data(monkeypatch):

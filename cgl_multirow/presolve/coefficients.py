@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.jit import kernel, span
 from cgl_multirow.core.model import Model
 from cgl_multirow.presolve.history import new_log
+from cgl_multirow.presolve.noise import noisy_rows
 from cgl_multirow.presolve.propagation import integral_bounds, propagate
 from cgl_multirow.presolve.sides import Sides, add_exactly, error_of, room_at, sides_of
 
@@ -61,8 +62,9 @@ def with_tight_coefficients(
     With ``cutoff``, the model with further rows, only that one's points are sure to stay.
     """
     lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
-    sides = sides_of(model)
-    implying = sides_of(cutoff) if cutoff else sides
+    noisy = np.flatnonzero(noisy_rows(model))
+    sides = sides_of(_freed(model, noisy))
+    implying = sides_of(_freed(cutoff, noisy)) if cutoff else sides
     if (lower > upper).any() or not propagate(implying, lower, upper, new_log(0)):
         return model
     one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
@@ -76,6 +78,12 @@ def with_tight_coefficients(
         col_lower=np.where(used, lower, model.col_lower),
         col_upper=np.where(used, upper, model.col_upper),
     )
+
+
+def _freed(model: Model, rows: Ints) -> Model:
+    lower, upper = model.row_lower.copy(), model.row_upper.copy()
+    lower[rows], upper[rows] = -np.inf, np.inf
+    return replace(model, row_lower=lower, row_upper=upper) if len(rows) else model
 
 
 def with_sides(model: Model, sides: Sides, changed: Flags) -> Model:

@@ -106,7 +106,10 @@ class CrossCheck:
                 if clock.stop and reports.standing() and not self._is_in_trouble():
                     break
         self._undo_gain_from_tolerances()
-        return self._conclusion()
+        answer = self._conclusion()
+        if answer.x is None or self.clock.stop:
+            return answer
+        return answer._replace(x=self.prepared.exact(answer.x, self.clock))
 
     def _undo_gain_from_tolerances(self) -> None:
         """A point that misses a row by less than the tolerance can beat reports that are true."""

@@ -60,6 +60,8 @@ class Policy:
     """An early trial then needs no incumbent, and only has to pass the solver's own bound."""
     starts_turned_down: bool = False
     """The solver does less at its root from the start, and not only in a restart."""
+    needs_incumbent: bool = False
+    """For a restart. Without one, the solver's own root may have most of its gain still to come."""
     share_of_lp_gap: float = 0.6
     """What any other early trial must close of the gap to the incumbent."""
     share_of_gap_left: float = 0.2
@@ -171,7 +173,7 @@ _WAITING = Policy(
 _INVITED = Policy(least_trial=2e8, least_effort=0.3, is_invited=True)
 _FOR_SWITCHES = {
     "cbc": _INVITED,
-    "scip": replace(_INVITED, trial_share=0.05, share_of_gap_left=0.3),
+    "scip": replace(_INVITED, needs_incumbent=True, trial_share=0.05, share_of_gap_left=0.3),
     # Its own cuts mostly do as well, and its heuristics take the time.
     "highs": replace(
         _INVITED, is_invited=False, starts_turned_down=True, trial_share=0.05, share_of_gap_left=0.6

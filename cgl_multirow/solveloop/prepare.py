@@ -29,6 +29,8 @@ _LOOSE = 10.0
 """A big-M is tightened if it shrinks by this factor."""
 _WORTHLESS = 1e-3
 """In steps of the costs."""
+_UNSEEN = 1e-10
+"""Of an answer's cost. The gain is only estimated, and can be a hundred times the estimate."""
 _NOISE_IN_DATA = 1e-8
 """Of the continuous terms. Rows written with ten digits may have no point that fits them better."""
 _REPAIR_SECONDS = 2.0
@@ -94,7 +96,14 @@ class Prepared:
             found = self._mended(point, clock, is_feasible=found is not None)
         if found is None:
             return None
-        return self._without_gain_from_tolerances(self._uncrushed(found), clock)
+        worthless = _WORTHLESS * grain_of(self.original.objective)
+        return self._without_gain_from_tolerances(self._uncrushed(found), worthless, clock)
+
+    def exact(self, x: Floats, clock: Clock) -> Floats:
+        """An answer, without a gain from tolerances that was too small to doubt a report for."""
+        cost = value_at(self.original, x)
+        vertex = self._without_gain_from_tolerances(x, _UNSEEN * (1 + abs(cost)), clock)
+        return vertex if value_at(self.original, vertex) > cost else x
 
     def _mended(self, point: Floats, clock: Clock, is_feasible: bool) -> Floats | None:
         """Scaling can magnify a miss that is nothing in the user's units, and that no LP mends."""
@@ -110,7 +119,7 @@ class Prepared:
                 return point
         return None
 
-    def _without_gain_from_tolerances(self, x: Floats, clock: Clock) -> Floats:
+    def _without_gain_from_tolerances(self, x: Floats, worthless: float, clock: Clock) -> Floats:
         """Times a cost of 1e10, a row that is missed by 1e-10 beats the optimum by a unit."""
         original, free = self.original, ~self.original.integer
         if not original.objective[free].any():
@@ -120,7 +129,7 @@ class Prepared:
             scaling = scaling_for(original, clock)
         model, point = scaled(original, scaling), x / scaling.columns
         gain = gain_from_violations(model, point)
-        if gain < _WORTHLESS * grain_of(original.objective) * scaling.objective:
+        if gain < worthless * scaling.objective:
             return x
         # Not on the tightened model, whose padded bounds lead to just such points.
         vertex = completed(model, point, free, clock)

@@ -1,0 +1,86 @@
+"""What rounding leaves of a zero changes no answer, and a tiny number that is meant counts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import small_series
+from cgl_multirow import Model, solve, tighten
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.presolve.noise import noisy_rows, without_noise
+from cgl_multirow.presolve.scaling import scaling_for
+
+ZERO = 0.1 + 0.2 - 0.3
+
+
+def knapsack(entry=0.0, side=4.0, lower=0.0):
+    rows, sides = [[3, 2, entry], [1, -1, 1]], ([-np.inf] * 2, [side, 5])
+    return Model([-3, -2, -1], rows, *sides, [0, 0, lower], [1, 1, 9], [1, 1, 0])
+
+
+def switched(entry):
+    """The flow is worth less than its switch costs."""
+    rows, sides = [[entry, -1], [1, 0]], ([-np.inf] * 2, [0, 5])
+    return Model([-1, 7], rows, *sides, [0, 0], [np.inf, 1], [0, 1])
+
+
+def with_noise(model, rng, size):
+    matrix = model.matrix.toarray()
+    matrix[(matrix == 0) & (rng.random(matrix.shape) < 0.15)] = size
+    lower = np.where(model.col_lower == 0, size, model.col_lower)
+    upper = np.where(model.row_upper == 0, abs(size), model.row_upper)
+    return replace(model, matrix=matrix, col_lower=lower, row_upper=upper)
+
+
+@pytest.mark.parametrize("seed", [3, 10, 17, 28, 45, 47, 58, 62, 344])
+def test_noise_changes_no_answer_and_no_bound(solver, seed):
+    model, rng = small_series.series(seed)[3], np.random.default_rng(seed)
+    noisy = with_noise(model, rng, rng.choice([ZERO, -ZERO, np.cos(np.pi / 2), 1e3 * ZERO]))
+    sign = -1 if model.maximize else 1
+    best = (sign * small_series.vertices(model) @ model.objective).min()
+    found = solve(noisy, solver)
+    assert (found.status, sign * found.objective) == ("optimal", pytest.approx(best))
+    assert sign * tighten(noisy, "strong", rounds=2, effort=0.05).bound <= best + 1e-6
+
+
+@pytest.mark.parametrize("place", ["entry", "side", "lower"])
+@pytest.mark.parametrize(("size", "is_noise"), [(ZERO, True), (9e-8, True), (1.1e-7, False)])
+def test_a_tiny_number_among_ordinary_ones_is_noise(place, size, is_noise):
+    clean = without_noise(model := knapsack(**{place: size}))
+    left = {"entry": clean.matrix[0, 2], "side": clean.row_upper[0], "lower": clean.col_lower[2]}
+    assert left[place] == size * (not is_noise)
+    assert list(noisy_rows(model)) == [is_noise and place == "entry", False]
+    assert not (is_noise and scaling_for(model, Clock()).changes_matrix)
+
+
+@pytest.mark.parametrize(
+    ("side", "is_noise"), [(4.996, True), (4.998, False), (5, False), (5.1, True)]
+)
+def test_a_tiny_entry_is_meant_if_its_row_says_next_to_nothing_else(side, is_noise):
+    assert noisy_rows(knapsack(1e-9, side))[0] == is_noise
+
+
+@pytest.mark.parametrize(("entry", "best"), [(1e-8, 0), (1e-12, 0), (4e-13, -5), (ZERO, -5)])
+def test_a_switch_that_is_divided_by_its_m_holds_and_noise_is_no_switch(solver, entry, best):
+    assert solve(switched(entry), solver).objective == pytest.approx(best)
+
+
+@pytest.mark.parametrize(("entry", "best"), [(ZERO, -1), (9e-16, -1), (2e-15, 0)])
+def test_a_row_whose_terms_have_cancelled_forbids_nothing(solver, entry, best):
+    model = Model([-1, 1], [[entry, 0], [1, 1]], [-np.inf] * 2, [0, 2], [0, 0], [1, 1], [1, 1])
+    assert solve(model, solver).objective == best
+
+
+def test_tiny_units_are_no_noise():
+    model = knapsack(1.0, lower=1.0)
+    rows, column = np.array([1e-14, 1.0]), np.array([1, 1, 1e-14])
+    tiny_row = replace(model, matrix=rows[:, None] * model.matrix.toarray(), row_upper=[4e-14, 5])
+    bounds = {"col_lower": model.col_lower / column, "col_upper": model.col_upper / column}
+    tiny_column = replace(model, matrix=model.matrix.toarray() * column, **bounds)
+    bounds = {"col_lower": model.col_lower * column, "col_upper": model.col_upper * column}
+    tiny_bounds = replace(model, matrix=model.matrix.toarray() / column, **bounds)
+    for each in (tiny_row, tiny_column, tiny_bounds):
+        clean = without_noise(each)
+        assert clean.matrix.nnz == 6
+        assert clean.row_upper[0] > 0 < clean.col_lower[2]

@@ -495,7 +495,7 @@ def test_cuts_that_come_before_the_solve_get_that_room_too(monkeypatch):
     solve(LOOSE, "highs", gate=False)
     room = np.subtract(given, sides)
     assert room.any()
-    assert room == pytest.approx(1e-9 * (np.mod(given, 1) != 0), abs=1e-11)
+    assert room == pytest.approx(1e-10 * (np.mod(given, 1) != 0), abs=1e-12)
 
 
 def test_a_trial_beside_highs_does_not_wait_for_its_cuts():

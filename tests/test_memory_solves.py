@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import optimum
 
+from benchmarks import series
 from benchmarks.generators import fixed_charge, lot_sizing
 from benchmarks.planning import day_of
 from benchmarks.unseen import commitment, set_cover
@@ -68,6 +69,13 @@ def test_a_series_learns_once_and_starts_from_the_last_solution(solver, requests
     assert asked == [None, 0, 0]
     assert [start is not None for start in carried] == [False, True, True]
     assert all(request.start is not None for request in requests[1:])
+
+
+def test_the_room_of_the_cuts_leaves_no_step_of_the_costs_in_doubt():
+    model = series.model_of(("planning", "lot_sizing, tight"), 70301, 0, 0.2)
+    found = solve(model, "highs", memory=CutMemory())
+    assert found.statistics.decision.startswith("began with")
+    assert (found.status, found.notes) == ("optimal", ())
 
 
 def test_the_same_series_gives_the_same_answers():

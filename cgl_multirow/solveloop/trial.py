@@ -39,9 +39,10 @@ _PARAMETERS = replace(
 )
 _LONGEST = 1000
 """A longer cut ties together parts of a model that the solver's presolve would have removed."""
-_ROOM = 1e-9
-"""Where many cuts meet in the optimum with less to spare, HiGHS's presolve can lose it. A cut with
-an integral side is exact, and stays so."""
+_ROOM = 1e-10
+"""Where many cuts meet in the optimum with less to spare, HiGHS's presolve can lose it. With more,
+a solver's bound falls so far short of its solution that a second opinion is needed. A cut with an
+integral side is exact, and stays so."""
 _TOLERANCE = 1e-4
 """For a solution in the tighter model, whose cuts can magnify its errors."""
 

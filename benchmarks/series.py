@@ -18,16 +18,16 @@ import numpy as np
 from benchmarks import planning
 from benchmarks.common import model_at, parser, resumed, verdict
 from benchmarks.peers import current_cbc
-from benchmarks.solves import SEEDED, cpu_seconds, mean_seconds
+from benchmarks.solves import SEEDED, cpu_seconds, mean_seconds, plain_search
 from cgl_multirow import CutMemory, solve, tighten
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import minimising
 from cgl_multirow.cutloop.warm import rehearse_memory
 from cgl_multirow.hosts import conversation
-from cgl_multirow.hosts.request import Request, Search
+from cgl_multirow.hosts.request import Search
 from cgl_multirow.solveloop import start as starts
-from cgl_multirow.solveloop.engines import SOLVERS, engine
+from cgl_multirow.solveloop.engines import SOLVERS
 from cgl_multirow.solveloop.prepare import Prepared
 
 PEERS = {"HiGHS": "highs", "SCIP": "scip", "cbcbox": None}
@@ -74,7 +74,7 @@ def peer(model, solver, last, time_limit):
         (is_solved, cost, *_), seconds = timed(partial(current_cbc, model, time_limit, start))
         return Search("optimal" if is_solved else "time_limit", None, cost, cost, 0), seconds
     with mock.patch.object(conversation, "LARGE", math.inf):
-        return timed(partial(engine(solver), model, Request(start=start), Clock(time_limit)))
+        return timed(partial(plain_search, model, solver, time_limit, start=start))
 
 
 def solves_of(source, seed, share, days, methods, time_limit):

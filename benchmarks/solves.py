@@ -57,10 +57,16 @@ HARD = (
 """Those of the paper's models that plain CBC does not solve in 20 s."""
 
 
-def plain_search(model, solver, time_limit, threads=1):
-    """With the solver's own defaults, and none of our guards or checks."""
-    with mock.patch.object(process, "switches_for", return_value={}):
-        return engine(solver)(minimising(model), Request(threads=threads), Clock(time_limit))
+def plain_search(model, solver, time_limit, threads=1, start=None):
+    """With the solver's own defaults, and none of our checks. In its own process, SCIP keeps our
+    guards."""
+    guards = "cgl_multirow.hosts.scip_search.GUARDS" if solver == "scip" else {}
+    request = Request(threads=threads, start=start)
+    with (
+        mock.patch.object(process, "switches_for", return_value={}),
+        mock.patch.dict(guards, clear=True),
+    ):
+        return engine(solver)(minimising(model), request, Clock(time_limit))
 
 
 def plain(model, solver, time_limit, threads=1):

@@ -241,3 +241,15 @@ def test_an_answer_keeps_only_a_gain_from_tolerances_that_cannot_be_seen(miss, i
     model = Model([-1, 0], [[1, 1]], [-np.inf], [1], [0, 0], [9, 1], [0, 1])
     x = Prepared(model, Clock()).exact(np.array([1 + miss, 0]), Clock())
     assert x[0] == 1 + miss * is_kept
+
+
+@pytest.mark.parametrize(
+    ("row", "side", "costs", "best"),
+    [
+        ([3.02, 5, 2, 3, 2], 3.6, [8, 8, 11, 2, 2], 4),
+        ([8.99, 4, 2, 5, 2], 8.26, [11, 3, 3, 7, 10], 10),
+    ],
+)
+def test_a_cover_with_decimals_on_both_sides_keeps_its_optimum(solver, row, side, costs, best):
+    model = Model(costs, [row], [side], [np.inf], [0] * 5, [1] * 5, [1] * 5)
+    assert solve(model, solver).objective == best

@@ -28,6 +28,12 @@ _STATUSES = {
 _LEAST_TOLERANCE = 1e-7
 """In trouble SCIP asks its LP solver for a thousandth of it, and 1e-10 is the least there."""
 _AFTER_SCIPS_OWN = -100_000
+GUARDS = {
+    # Symmetry found during presolve outlives the fixing of independent blocks, and loses optima.
+    "propagating/symmetry/maxprerounds": 0,
+    # It can round a row with decimals in both its coefficients and its side too far.
+    "constraints/linear/simplifyinequalities": False,
+}
 TURNED_DOWN = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5}
 """On top of our cuts, its later rounds add next to nothing, and a restart repeats them."""
 _PIVOTS_PER_ITERATION, _PIVOTS_PER_STEP = 2, 400
@@ -69,8 +75,7 @@ def set_from_text(scip: Any, name: str, text: str) -> None:
 def _set_up(scip: Any, variables: list[Any], request: Request) -> None:
     scip.setParam("misc/catchctrlc", False)  # its own handler prints, and hides the press from us
     scip.setParams({"limits/gap": request.gap, "limits/absgap": request.absolute_gap})
-    # Symmetry found during presolve outlives the fixing of independent blocks, and loses optima.
-    scip.setParam("propagating/symmetry/maxprerounds", 0)
+    scip.setParams(GUARDS)
     scip.hideOutput(not request.log)  # its redirectOutput crashes without the interpreter lock
     if not request.presolve:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)

@@ -1,5 +1,7 @@
 import json
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +10,7 @@ from cgl_multirow.cli.main import main
 from cgl_multirow.cutloop.example import example
 from cgl_multirow.cutloop.warm import warm
 from cgl_multirow.files.write import write_model
+from cgl_multirow.solveloop import searches
 from cgl_multirow.solveloop.engines import SOLVERS
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -36,6 +39,21 @@ def solver(request):
     if request.param == "scip":
         pytest.importorskip("pyscipopt")
     return request.param
+
+
+@pytest.fixture
+def searched(monkeypatch):
+    """The models and requests that a solve gives its own solver. ``alter`` may change a result."""
+    seen = SimpleNamespace(models=[], requests=[], alter=lambda found, _: found)
+
+    def search(engine, model, request, clock):
+        seen.models.append(model)
+        seen.requests.append(request)
+        return seen.alter(engine(model, request, clock), request)
+
+    usual = searches.engine
+    monkeypatch.setattr(searches, "engine", lambda solver: partial(search, usual(solver)))
+    return seen
 
 
 @pytest.fixture

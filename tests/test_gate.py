@@ -6,7 +6,6 @@ import re
 import threading
 import time
 from dataclasses import replace
-from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -287,17 +286,10 @@ def test_every_planning_model_invites_an_early_trial_and_no_schedule_does():
     ],
 )
 def test_only_highs_starts_with_a_short_root_and_only_on_switches_and_that_is_told(
-    monkeypatch, host, model, arguments, is_turned_down
+    searched, host, model, arguments, is_turned_down
 ):
-    requests, honest = [], searches.engine(host)
-
-    def search(model, request, clock):
-        requests.append(request)
-        return honest(model, request, clock)
-
-    monkeypatch.setattr(searches, "engine", lambda _: search)
     found = solve(model, host, **arguments)
-    assert requests[0].turned_down == is_turned_down
+    assert searched.requests[0].turned_down == is_turned_down
     assert not is_turned_down or "less work of its own at the root" in found.statistics.decision
     assert found.objective == pytest.approx(optimum(model))
 
@@ -330,18 +322,12 @@ def test_a_gap_that_is_narrow_holds_back_no_trial_for_a_solver_with_its_whole_ro
     assert found.separations == 1
 
 
-def test_highs_gets_its_own_settings_back_with_its_incumbent(monkeypatch):
-    requests, honest = [], searches.engine("highs")
-
-    def search(model, request, clock):
-        requests.append(request)
-        return honest(model, request, clock)
-
-    monkeypatch.setattr(searches, "engine", lambda _: search)
+def test_highs_gets_its_own_settings_back_with_its_incumbent(monkeypatch, searched):
     monkeypatch.setattr(Policy, "needs_heuristics", lambda _, __, now: now.objective < math.inf)
     model = lot_sizing(2, 6, 12, big=1e5)
     found = gated(model, "highs", Policy(first_trial=math.inf, starts_turned_down=True))
-    assert [(r.turned_down, r.start is None) for r in requests] == [(True, True), (False, False)]
+    asked = [(request.turned_down, request.start is None) for request in searched.requests]
+    assert asked == [(True, True), (False, False)]
     assert (found.status, found.objective) == ("optimal", pytest.approx(optimum(model)))
 
 
@@ -479,21 +465,16 @@ def test_each_safeguard_keeps_an_optimum_in_which_many_cuts_meet(shared, monkeyp
     assert found.objective == pytest.approx(381001.3302, abs=1e-3)
 
 
-def test_cuts_that_come_before_the_solve_get_that_room_too(monkeypatch):
-    given, sides, usual = [], [], searches.engine
-
-    def search(solver, model, request, clock):
-        sides.extend(model.row_lower[len(LOOSE.row_lower) :])
-        return usual(solver)(model, request, clock)
+def test_cuts_that_come_before_the_solve_get_that_room_too(monkeypatch, searched):
+    given = []
 
     def begin(callback, model, usual=CutCallback.begin):
         given.extend((cuts := usual(callback, model)).lower)
         return cuts
 
-    monkeypatch.setattr(searches, "engine", lambda solver: partial(search, solver))
     monkeypatch.setattr(CutCallback, "begin", begin)
     solve(LOOSE, "highs", gate=False)
-    room = np.subtract(given, sides)
+    room = given - searched.models[0].row_lower[len(LOOSE.row_lower) :]
     assert room.any()
     assert room == pytest.approx(1e-10 * (np.mod(given, 1) != 0), abs=1e-12)
 

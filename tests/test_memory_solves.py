@@ -37,15 +37,8 @@ NETWORK = partial(fixed_charge, nodes=20, degree=4)
 
 
 @pytest.fixture
-def requests(monkeypatch):
-    seen, usual = [], searches.engine
-
-    def search(solver, model, request, clock):
-        seen.append(request)
-        return usual(solver)(model, request, clock)
-
-    monkeypatch.setattr(searches, "engine", lambda solver: partial(search, solver))
-    return seen
+def requests(searched):
+    return searched.requests
 
 
 def test_a_series_learns_once_and_starts_from_the_last_solution(solver, requests, monkeypatch):
@@ -167,7 +160,7 @@ def test_cuts_that_have_faded_are_learnt_anew(closed, expected):
 )
 def test_a_search_that_was_ended_counts_as_a_longer_one(is_finished, has_restarted, without):
     HeadStart(Recall(memory := CutMemory(), example()), "cbc", example()).note(
-        1.0, 99, is_finished, has_restarted
+        1.0, 99, is_finished, has_restarted, has_start=True
     )
     assert memory._content.experience["cbc"] == Experience(has_restarted, None, None, None, without)
 
@@ -186,14 +179,10 @@ def test_a_start_has_slowed_a_search_that_is_long_and_longer_than_without(warm, 
     assert start_has_slowed(Experience(iterations_warm=warm, iterations_cold=cold)) == expected
 
 
-def told_iterations(monkeypatch, warm, cold, **changes):
-    usual = searches.engine
-
-    def search(solver, model, request, clock):
-        found = usual(solver)(model, request, clock)
-        return found._replace(iterations=cold if request.start is None else warm, **changes)
-
-    monkeypatch.setattr(searches, "engine", lambda solver: partial(search, solver))
+def told_iterations(searched, warm, cold, **changes):
+    searched.alter = lambda found, request: found._replace(
+        iterations=cold if request.start is None else warm, **changes
+    )
 
 
 @pytest.mark.parametrize(
@@ -204,20 +193,20 @@ def told_iterations(monkeypatch, warm, cold, **changes):
         (20_000, "node_limit", [0, 1, 1, 1]),
     ],
 )
-def test_a_start_that_slows_the_solver_is_withheld(requests, monkeypatch, warm, status, expected):
-    told_iterations(monkeypatch, warm, 10_000, status=status)
+def test_a_start_that_slows_the_solver_is_withheld(requests, searched, warm, status, expected):
+    told_iterations(searched, warm, 10_000, status=status)
     memory, model = CutMemory(), set_cover(1, 30, 60)
     for _ in expected:
         assert solve(model, "highs", memory=memory).objective == pytest.approx(optimum(model))
     assert [request.start is not None for request in requests] == expected
 
 
-def test_a_withheld_start_still_stands_as_an_answer_and_the_users_is_given(requests, monkeypatch):
-    told_iterations(monkeypatch, 20_000, 10_000)
+def test_a_withheld_start_still_stands_as_an_answer_and_the_users_is_given(requests, searched):
+    told_iterations(searched, 20_000, 10_000)
     memory, model = CutMemory(), set_cover(1, 30, 60)
     best = [solve(model, "highs", memory=memory) for _ in range(2)][-1]
     solve(model, "highs", memory=memory, start=best)
-    told_iterations(monkeypatch, 0, 0, status="node_limit", x=None, objective=None, bound=None)
+    told_iterations(searched, 0, 0, status="node_limit", x=None, objective=None, bound=None)
     found = solve(model, "highs", memory=memory)
     assert [request.start is not None for request in requests] == [False, True, True, False]
     assert (found.status, found.objective) == ("node_limit", best.objective)
@@ -232,7 +221,7 @@ def test_a_dear_replay_speaks_against_the_cuts_but_their_learning_does_not(is_kn
         tighten(model, "strong", memory=memory)
     begun, clock.work = HeadStart(Recall(memory, model), "cbc", model), work
     assert begun.trial(Statistics(), clock)
-    begun.note(EXAMPLE_OPTIMUM, 10, is_finished=True, has_restarted=False)
+    begun.note(EXAMPLE_OPTIMUM, 10, is_finished=True, has_restarted=False, has_start=True)
     assert has_paid(memory._content.experience["cbc"], is_invited=True) == goes_on
 
 

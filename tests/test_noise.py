@@ -63,7 +63,14 @@ def test_a_tiny_entry_is_meant_if_its_row_says_next_to_nothing_else(side, is_noi
 
 @pytest.mark.parametrize(("entry", "best"), [(1e-8, 0), (1e-12, 0), (4e-13, -5), (ZERO, -5)])
 def test_a_switch_that_is_divided_by_its_m_holds_and_noise_is_no_switch(solver, entry, best):
-    assert solve(switched(entry), solver).objective == pytest.approx(best)
+    found = solve(switched(entry), solver)
+    assert found.objective == pytest.approx(best)
+    assert any("row r0 was taken for rounding noise" in note for note in found.notes) == (best < 0)
+
+
+def test_noise_in_a_row_that_says_more_gets_no_note(solver):
+    found = solve(knapsack(1e3 * ZERO, side=2.0), solver)
+    assert (found.objective, found.notes) == (pytest.approx(-8), ())
 
 
 @pytest.mark.parametrize(("entry", "best"), [(ZERO, -1), (9e-16, -1), (2e-15, 0)])

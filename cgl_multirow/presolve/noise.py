@@ -20,40 +20,64 @@ _IDLE = 1e-3
 
 def without_noise(model: Model) -> Model:
     """With such entries, sides and bounds at 0. It serves to judge the units, never to solve."""
-    sides, bounds = (model.row_lower, model.row_upper), (model.col_lower, model.col_upper)
-    if not any(_is_tiny(part).any() for part in (model.matrix.data, *sides, *bounds)):
+    sides = np.array([model.row_lower, model.row_upper])
+    bounds = np.array([model.col_lower, model.col_upper])
+    if not any(_is_tiny(part).any() for part in (model.matrix.data, sides, bounds)):
         return model
-    of_row, of_column = _largest_entries(model)
-    usual, clean = _usual_quantity(model), model.matrix.copy()
-    clean.data[_is_noise(model)] = 0.0
+    entries, usual, clean = _Entries(model), _usual_quantity(model), model.matrix.copy()
+    clean.data[entries.is_noise] = 0.0
     clean.eliminate_zeros()
-    beside_sides, beside_bounds = np.minimum(usual, of_row), 1 / np.maximum(of_column, 1 / usual)
-    row_lower, row_upper = np.where(_is_tiny(np.array(sides), beside_sides), 0.0, sides)
-    col_lower, col_upper = np.where(_is_tiny(np.array(bounds), beside_bounds), 0.0, bounds)
-    model = replace(model, matrix=clean, row_lower=row_lower, row_upper=row_upper)
-    return replace(model, col_lower=col_lower, col_upper=col_upper)
+    beside_sides = np.minimum(usual, entries.of_row)
+    beside_bounds = 1 / np.maximum(entries.of_column, 1 / usual)
+    sides = np.where(_is_tiny(sides, beside_sides), 0.0, sides)
+    bounds = np.where(_is_tiny(bounds, beside_bounds), 0.0, bounds)
+    return replace(
+        model,
+        matrix=clean,
+        row_lower=sides[0],
+        row_upper=sides[1],
+        col_lower=bounds[0],
+        col_upper=bounds[1],
+    )
 
 
 def noisy_rows(model: Model) -> Flags:
     """What is deduced from them may rest on the noise alone."""
-    return by_row(np.maximum, _is_noise(model).astype(float), model.matrix.indptr, 0.0) > 0
+    if not _is_tiny(model.matrix.data).any():
+        return np.zeros(len(model.row_lower), bool)
+    return _Entries(model).in_rows
 
 
-def _is_noise(model: Model) -> Flags:
-    """For each entry."""
-    matrix, sizes = model.matrix, np.abs(model.matrix.data)
-    if not (is_tiny := _is_tiny(sizes)).any():
-        return is_tiny
-    (of_row, of_column), lengths = _largest_entries(model), np.diff(matrix.indptr)
-    reach = np.maximum(np.abs(model.col_lower), np.abs(model.col_upper))[matrix.indices]
-    beside = np.repeat(of_row, lengths)
-    # A continuous column may just be in tiny units, unless its other numbers say otherwise.
-    is_odd = model.integer[matrix.indices] | _is_tiny(sizes, of_column[matrix.indices])
-    is_odd = (is_odd | _is_tiny(sizes * reach, beside)) & _is_tiny(sizes, beside)
-    # In ``x / M <= y`` the tiny entry is all that the row says.
-    can_bind = _excess_without(model, np.zeros_like(is_odd)) > 0
-    is_meant = np.repeat(can_bind & (_excess_without(model, is_odd) <= _IDLE * of_row), lengths)
-    return is_odd & (~is_meant | _is_tiny(sizes, beside, _NEVER_MEANT))
+def rows_lost_as_noise(model: Model, x: Floats) -> Flags:
+    """Those that ``x`` misses, and that say nothing but for an entry that was taken for noise."""
+    if not _is_tiny(model.matrix.data).any():
+        return np.zeros(len(model.row_lower), bool)
+    entries, activity = _Entries(model), model.matrix @ x
+    is_missed = (activity > model.row_upper) | (activity < model.row_lower)
+    return is_missed & entries.in_rows & entries.says_nothing_else
+
+
+class _Entries:
+    """Which of them are noise, judged by the largest of each row and of each column."""
+
+    def __init__(self, model: Model) -> None:
+        matrix, sizes = model.matrix, np.abs(model.matrix.data)
+        columns, lengths = matrix.indices, np.diff(matrix.indptr)
+        self.of_column = np.zeros(len(model.objective))
+        np.maximum.at(self.of_column, columns, sizes)
+        of_row = by_row(np.maximum, sizes, matrix.indptr, 0.0)
+        self.of_row = np.where(of_row < _CANCELLED, 1.0, of_row)
+        reach = np.maximum(np.abs(model.col_lower), np.abs(model.col_upper))[columns]
+        beside = np.repeat(self.of_row, lengths)
+        # A continuous column may just be in tiny units, unless its other numbers say otherwise.
+        is_odd = model.integer[columns] | _is_tiny(sizes, self.of_column[columns])
+        is_odd = (is_odd | _is_tiny(sizes * reach, beside)) & _is_tiny(sizes, beside)
+        # In ``x / M <= y`` the tiny entry is all that the row says.
+        can_bind = _excess_without(model, np.zeros_like(is_odd)) > 0
+        self.says_nothing_else = can_bind & (_excess_without(model, is_odd) <= _IDLE * self.of_row)
+        is_meant = np.repeat(self.says_nothing_else, lengths)
+        self.is_noise = is_odd & (~is_meant | _is_tiny(sizes, beside, _NEVER_MEANT))
+        self.in_rows: Flags = by_row(np.maximum, 1.0 * self.is_noise, matrix.indptr, 0.0) > 0
 
 
 def _excess_without(model: Model, left_out: Flags) -> Floats:
@@ -69,13 +93,6 @@ def _excess_without(model: Model, left_out: Flags) -> Floats:
 
 def _is_tiny(values: Floats, beside: Floats | float = 1.0, share: float = _TINY) -> Flags:
     return (values != 0) & (np.abs(values) < share * np.minimum(1.0, beside))
-
-
-def _largest_entries(model: Model) -> tuple[Floats, Floats]:
-    matrix, sizes, of_column = model.matrix, np.abs(model.matrix.data), 0.0 * model.objective
-    np.maximum.at(of_column, matrix.indices, sizes)
-    of_row = by_row(np.maximum, sizes, matrix.indptr, 0.0)
-    return np.where(of_row < _CANCELLED, 1.0, of_row), of_column
 
 
 def _usual_quantity(model: Model) -> float:

@@ -105,19 +105,12 @@ class CrossCheck:
                 self._ask_again(attempt, clock)
                 if clock.stop and reports.standing() and not self._is_in_trouble():
                     break
-        self._undo_gain_from_tolerances()
+        if reports.x is None or self.clock.stop:
+            return self._conclusion()
+        # A point that misses a row by less than the tolerance can beat reports that are true.
+        reports.correct(x := self.prepared.exact(reports.x, self.clock))
         answer = self._conclusion()
-        if answer.x is None or self.clock.stop:
-            return answer
-        return answer._replace(x=self.prepared.exact(answer.x, self.clock))
-
-    def _undo_gain_from_tolerances(self) -> None:
-        """A point that misses a row by less than the tolerance can beat reports that are true."""
-        reports, prepared = self.reports, self.prepared
-        if reports.x is not None and reports.has_fallen:
-            vertex = prepared.vertex_at(prepared.crush(reports.x), self.clock)
-            if vertex is not None:
-                reports.correct(vertex)
+        return answer if answer.x is None else answer._replace(x=x)
 
     @contextlib.contextmanager
     def _with_relief(self) -> Iterator[None]:

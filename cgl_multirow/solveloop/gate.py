@@ -162,14 +162,9 @@ class Gate:
 
     def _pays(self, trial: Trial | None) -> bool:
         """A trial that falls short may pay later, against a better incumbent."""
-        if trial is None or self._awaits_incumbent:
+        if trial is None or self._policy.awaits_incumbent(self._progress):
             return False
         return trial.bound >= self._target(trial.lp_bound)
-
-    @property
-    def _awaits_incumbent(self) -> bool:
-        is_unsolved_root = self._progress.objective == math.inf and not self._progress.is_past_root
-        return self._policy.needs_incumbent and is_unsolved_root
 
     def _base(self, lp_bound: float) -> float:
         return max(self._progress.bound, lp_bound, self._floor)
@@ -181,7 +176,7 @@ class Gate:
         base, objective = self._base(trial.lp_bound), self._progress.objective
         if trial.bound < just_above(base):
             return "our cuts did not pass the solver's own bound"
-        if self._awaits_incumbent:
+        if self._policy.awaits_incumbent(self._progress):
             return "the solver was still at its root, with no solution"
         gain, only = trial.bound - base, "" if self._pays(trial) else "only "
         if objective == math.inf:

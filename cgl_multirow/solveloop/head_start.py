@@ -46,10 +46,22 @@ class HeadStart:
         self._replay_work = 0.0 if self._is_learning else clock.work
         return self._trial
 
-    def note(self, cost: float, iterations: int, is_finished: bool, has_restarted: bool) -> None:
+    def note(
+        self,
+        cost: float,
+        iterations: int,
+        is_finished: bool,
+        has_restarted: bool,
+        has_start: bool,
+    ) -> None:
         """``cost`` is that of the best solution."""
         known, trial = self._known, self._trial
         work = (iterations + 1) * (1 if is_finished else policy.IF_ENDED)
+        if not has_start:
+            known = known._replace(iterations_cold=_averaged(known.iterations_cold, work))
+        elif self._recall.gave_start and not trial:
+            # Where a limit ends the searches, the start keeps its place: it gives better solutions.
+            known = known._replace(iterations_warm=_averaged(known.iterations_warm, iterations + 1))
         if trial:
             work += policy.replay_as_iterations(self._replay_work)
             known = known._replace(iterations_with=_averaged(known.iterations_with, work))
@@ -62,20 +74,6 @@ class HeadStart:
             is_first = self._is_learning or known.closed_at_first is None
             at_first = closed if is_first else known.closed_at_first
             known = known._replace(closed=closed, closed_at_first=at_first)
-        self._keep(known)
-
-    def note_start(self, has_start: bool, iterations: int, is_finished: bool) -> None:
-        """Where a limit ends the searches, the start keeps its place: it gives better solutions."""
-        known = self._known
-        if not has_start:
-            work = (iterations + 1) * (1 if is_finished else policy.IF_ENDED)
-            self._keep(known._replace(iterations_cold=_averaged(known.iterations_cold, work)))
-        elif self._recall.gave_start and not self._trial:
-            warm = _averaged(known.iterations_warm, iterations + 1)
-            self._keep(known._replace(iterations_warm=warm))
-
-    def _keep(self, known: Experience) -> None:
-        self._known = known
         self._recall.keep(experience={**self._recall.content.experience, self._solver: known})
 
     def _closed(self, cost: float) -> float | None:

@@ -77,6 +77,9 @@ class Policy:
         """A short root that has left this little mostly closes it before a trial would end."""
         return self.starts_turned_down and work < self.patience and _is_within(_NARROW, progress)
 
+    def awaits_incumbent(self, progress: Progress) -> bool:
+        return self.needs_incumbent and progress.objective == math.inf and not progress.is_past_root
+
     def next_trial(self, work: float) -> float:
         if self.starts_turned_down and work < self.patience:
             return self.patience  # the last chance before ``needs_heuristics`` is asked

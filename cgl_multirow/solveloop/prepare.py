@@ -1,6 +1,7 @@
 """The model as a solver gets it, and the checks on the points that come back."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,13 @@ from cgl_multirow.hosts.conversation import LARGE
 from cgl_multirow.presolve.carries import with_carries
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
 from cgl_multirow.presolve.propagation import integral_bounds
-from cgl_multirow.presolve.scaling import scaled, scaling_for, stays_finite, with_visible_step
+from cgl_multirow.presolve.scaling import (
+    Scaling,
+    scaled,
+    scaling_for,
+    stays_finite,
+    with_visible_step,
+)
 from cgl_multirow.solveloop import risks
 
 _LOOSE = 10.0
@@ -47,7 +54,7 @@ class Prepared:
     def __init__(
         self, original: Model, clock: Clock, cutoff: float | None = None, in_digits: bool = False
     ) -> None:
-        self.original = original
+        self.original, self._clock = original, clock
         lower, upper = integral_bounds(original.col_lower, original.col_upper, original.integer)
         model = replace(original, col_lower=lower, col_upper=upper)
         self.scaling = scaling_for(model, clock)
@@ -100,7 +107,7 @@ class Prepared:
         return self._without_gain_from_tolerances(self._uncrushed(found), worthless, clock)
 
     def exact(self, x: Floats, clock: Clock) -> Floats:
-        """An answer, without a gain from tolerances that was too small to doubt a report for."""
+        """An answer, without a gain from tolerances that is far below a step of the costs."""
         cost = value_at(self.original, x)
         vertex = self._without_gain_from_tolerances(x, _UNSEEN * (1 + abs(cost)), clock)
         return vertex if value_at(self.original, vertex) > cost else x
@@ -124,10 +131,8 @@ class Prepared:
         original, free = self.original, ~self.original.integer
         if not original.objective[free].any():
             return x
-        scaling = self.scaling._replace(columns=self.scaling.columns[: len(x)])
-        if not stays_finite(original, scaling):  # it was fitted once the big Ms had shrunk
-            scaling = scaling_for(original, clock)
-        model, point = scaled(original, scaling), x / scaling.columns
+        model, scaling = self._untightened
+        point = x / scaling.columns
         gain = gain_from_violations(model, point)
         if gain < worthless * scaling.objective:
             return x
@@ -136,6 +141,14 @@ class Prepared:
         if vertex is None or not holds_once_rounded(original, vertex * scaling.columns):
             return x
         return vertex * scaling.columns
+
+    @cached_property
+    def _untightened(self) -> tuple[Model, Scaling]:
+        original = self.original
+        scaling = self.scaling._replace(columns=self.scaling.columns[: len(original.objective)])
+        if not stays_finite(original, scaling):  # it was fitted once the big Ms had shrunk
+            scaling = scaling_for(original, self._clock)
+        return scaled(original, scaling), scaling
 
     def polished(self, point: Floats, clock: Clock) -> Floats:
         """With the continuous values of a vertex. Cuts leave them a little off, as in 9.9999998."""

@@ -72,8 +72,7 @@ def _search_behind_gate(cross_check: CrossCheck, callback: CutCallback) -> None:
     if head_start and not clock.interrupted:
         cost = cross_check.reports.cost * prepared.scaling.objective
         is_finished = found.status not in (TAKEN_OVER, "time_limit", "node_limit")
-        head_start.note(cost, iterations, is_finished, gate.has_restarted)
-        head_start.note_start(has_start, iterations, is_finished)
+        head_start.note(cost, iterations, is_finished, gate.has_restarted, has_start)
 
 
 def _first_trial(

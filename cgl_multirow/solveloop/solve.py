@@ -27,6 +27,7 @@ from cgl_multirow.hosts.settings import split_settings
 from cgl_multirow.hosts.verdicts import has_improving_ray
 from cgl_multirow.memory.memory import CutMemory
 from cgl_multirow.memory.recall import Recall
+from cgl_multirow.presolve.noise import rows_lost_as_noise
 from cgl_multirow.presolve.with_binaries import with_binaries
 from cgl_multirow.solveloop import start as starts
 from cgl_multirow.solveloop.callback import ARGUMENTS as PLUGIN_ARGUMENTS
@@ -165,7 +166,7 @@ def solve_with(
         clock.seconds,
         answer.x,
         callback.statistics if callback else Statistics(),
-        (*unmet, *answer.notes),
+        (*unmet, *answer.notes, *_notes_on_noise(model, answer.x)),
         model,
     )
 
@@ -177,6 +178,17 @@ def _checked(model: Model, x: Floats) -> Floats:
         raise SolverError(f"there is no answer that can be trusted: {starts.fault_of(x, model)}")
     tidy = np.where(decided.col_lower == decided.col_upper, decided.col_lower, x)
     return tidy if holds_once_rounded(decided, tidy) else x
+
+
+def _notes_on_noise(model: Model, x: Floats | None) -> list[str]:
+    """The solution holds within the tolerance, but in ``x / M <= y`` that lets all of x through."""
+    if x is None or not (lost := rows_lost_as_noise(decided_by(model, x), x)).any():
+        return []
+    name = model.row_name(int(lost.argmax()))
+    return [
+        f"A tiny coefficient in row {name} was taken for rounding noise, and the "
+        "solution misses the row by it. If it is meant, multiply the row by a large number."
+    ]
 
 
 def _answer(

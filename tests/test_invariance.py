@@ -101,6 +101,7 @@ def test_a_bound_is_valid_where_the_lps_point_is_off_by_its_tolerance():
         505856,
         937895,
         938307,
+        980328,
     ],
 )
 def test_changed_models_that_need_a_safeguard_of_their_own(seed):

@@ -8,6 +8,7 @@ import pytest
 from benchmarks import small_series
 from cgl_multirow import Model, solve, tighten
 from cgl_multirow.core.clock import Clock
+from cgl_multirow.presolve.coefficients import with_tight_coefficients
 from cgl_multirow.presolve.noise import noisy_rows, without_noise
 from cgl_multirow.presolve.scaling import scaling_for
 
@@ -91,3 +92,10 @@ def test_tiny_units_are_no_noise():
         clean = without_noise(each)
         assert clean.matrix.nnz == 6
         assert clean.row_upper[0] > 0 < clean.col_lower[2]
+
+
+@pytest.mark.parametrize(("excess", "coefficient"), [(0.011, -0.011), (0.009, -1e9)])
+def test_tightening_makes_no_coefficient_of_what_may_be_rounding(excess, coefficient):
+    model = Model([-1, 1], [[1, -1e9]], [-np.inf], [1e10 - excess], [0, 0], [1e10, 1], [0, 1])
+    tight = with_tight_coefficients(model, least_factor=10)
+    assert tight.matrix[0, 1] == pytest.approx(coefficient, rel=0.01)

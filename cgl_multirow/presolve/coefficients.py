@@ -20,6 +20,8 @@ from cgl_multirow.presolve.sides import Sides, add_exactly, error_of, room_at, s
 
 _LEAST_EXCESS = 1e-4
 """Relative to the row's smallest coefficient, or to 1. Less may be rounding in the data."""
+_PADDING = 1e-12
+"""Of its continuous terms. As a coefficient, an excess so small would mislead the scaling."""
 
 
 @kernel
@@ -32,12 +34,15 @@ def tighten_coefficients(
         if not eligible[side]:
             continue
         room, infinite = room_at(sides, side, upper, lower)
-        excess, smallest, largest = -room, 1.0, 0.0
+        excess, smallest, largest, continuous = -room, 1.0, 0.0, 0.0
         for entry in span(sides.starts, side):
             j, size = sides.columns[entry], abs(sides.values[entry])
             smallest = min(smallest, size)
             largest = max(largest, size * sides.integer[j])
-        if infinite or excess < _LEAST_EXCESS * smallest or largest <= least_factor * excess:
+            if not sides.integer[j]:
+                continuous += size * abs(upper[j] if sides.values[entry] > 0 else lower[j])
+        least = max(_LEAST_EXCESS * smallest, _PADDING * continuous)
+        if infinite or excess < least or largest <= least_factor * excess:
             continue
         limit, lost, error = -excess, 0.0, error_of(excess, 1.0)
         for entry in span(sides.starts, side):

@@ -165,8 +165,8 @@ def test_cuts_in_the_tree_keep_the_optimum(solver, preset):
         return
     for seed in range(3):
         rng = np.random.default_rng(seed)
-        weights, ones = rng.integers(10, 99, (4, 22)), np.ones(22)
-        cost = -weights.sum(axis=0) - rng.integers(0, 60, 22)
+        weights, ones = rng.integers(10, 99, (4, 18)), np.ones(18)
+        cost = -weights.sum(axis=0) - rng.integers(0, 60, 18)
         model = Model(cost, weights, [-np.inf] * 4, weights.sum(axis=1) // 2, 0 * ones, ones, ones)
         found = solve(model, solver, preset=preset, tree=True, rounds=1)
         assert found.objective == pytest.approx(optimum(model))

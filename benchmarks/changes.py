@@ -195,6 +195,46 @@ def rows_in_cents(case, rng):
     return f"rows times {times}"
 
 
+def conditions(case, rng):
+    """A big-M row on a binary becomes an indicator row, and its columns may lose their bounds."""
+    model = case.model
+    matrix, sides = model.matrix.tolil(), np.array([model.row_lower, model.row_upper])
+    is_binary = model.integer & (model.col_lower == 0) & (model.col_upper == 1)
+    indicators, used = [], np.zeros(len(is_binary), bool)
+    for row in np.flatnonzero(np.isfinite(sides).sum(axis=0) == 1):
+        entries = [*zip(matrix.rows[row], matrix.data[row], strict=True)]
+        binaries = [(j, value) for j, value in entries if is_binary[j]]
+        if len(binaries) == 1 < len(entries) and not is_binary.all():
+            # In the families, the row says nothing that matters at the binary's other value.
+            (binary, value), is_upper = binaries[0], np.isfinite(sides[1, row])
+            binding = int((value > 0) == is_upper)
+            matrix[row, binary], sides[:, row] = 0, sides[:, row] - value * binding
+            indicators.append((row, binary, binding))
+            used[matrix.rows[row]] = True
+    if not indicators or case.changes[0] not in _WITH_BIG_M:
+        return None
+    wide = _magnitude(rng, 3, 14) if rng.random() < 0.6 else INF
+    upper = np.where(used & np.isinf(model.col_upper), wide, model.col_upper)
+    parts = {"matrix": matrix, "row_lower": sides[0], "row_upper": sides[1], "col_upper": upper}
+    case.model = replace(model, **parts, indicators=indicators)
+    return f"indicators, with bounds of {wide:g}"
+
+
+def noise(case, rng):
+    """What rounding leaves of a zero, where it cannot move its row by a tenth of the tolerance."""
+    model, size = case.model, 10.0 ** rng.uniform(-17, -10)
+    reach = np.maximum(abs(model.col_lower), abs(model.col_upper))
+    if not len(columns := np.flatnonzero(size * reach < 1e-8)):
+        return None
+    height, count = len(model.row_lower), int(rng.integers(1, 10))
+    places = rng.integers(0, height, count), rng.choice(columns, count)
+    extra = sparse.csr_matrix((size * rng.choice([-1, 1], count), places), model.matrix.shape)
+    is_large = abs(model.matrix).max(axis=1).toarray().ravel() >= 0.1
+    extra = sparse.diags(1.0 * is_large) @ (extra - extra.multiply(model.matrix != 0))
+    case.model = replace(model, matrix=model.matrix + extra)
+    return f"noise of {size:.1e}"
+
+
 def other_units(case, rng):
     rows, columns = (10.0 ** rng.integers(-3, 5, n) for n in case.model.matrix.shape)
     model, units = case.model, np.where(case.model.integer, 1, columns)
@@ -253,6 +293,7 @@ _IN_WHOLE_NUMBERS = {
 }
 _IN_OTHER_UNITS = {other_units: 0.2, cost_factor: 0.35, constant: 0.3, maximised: 0.3}
 """Each with its chance."""
+_WITH_BIG_M = ("lot_sizing", "location", "sequencing", "flags")
 
 
 def changed(seed):
@@ -269,4 +310,17 @@ def changed(seed):
         for change, chance in changes.items():
             if rng.random() < chance and (what := change(case, rng)):
                 case.changes.append(what)
+    return case
+
+
+def with_noise_and_conditions(seed):
+    """As ``changed``, and then with each of those in some cases."""
+    case, rng = changed(seed), np.random.default_rng([seed, 3])
+    if case is None:
+        return None
+    # With columns that buy a unit of a row, or in other units, no row is a plain big-M.
+    is_plain = not any("columns at" in c or "rows times" in c or "units" in c for c in case.changes)
+    for change, chance in ((conditions, 0.7 * is_plain), (noise, 0.2)):
+        if rng.random() < chance and (what := change(case, rng)):
+            case.changes.append(what)
     return case

@@ -18,7 +18,7 @@ from benchmarks.common import resumed, verdict
 from benchmarks.restarts import restarted
 from benchmarks.small_models import FAMILIES, case
 from cgl_multirow import MultiRowError
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts.host import SOLVERS
 from cgl_multirow.solveloop.solve import solve
 
 TIME_LIMIT = 60

@@ -26,8 +26,7 @@ from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files import bulk, lp
 from cgl_multirow.files.solutions import read_solution, write_solution
 from cgl_multirow.files.text import TextFile
-from cgl_multirow.hosts import highs_search
-from cgl_multirow.hosts.conversation import problem_of
+from cgl_multirow.lp.highs import loaded
 
 _WORDS = (
     *"0=<>-+:$*\n\\[],{}#\"'^/.\té\0\x0c\x1c",
@@ -100,7 +99,7 @@ def _text_of(path):
 def solution_files():
     """Ours, each of HiGHS's styles, and those of CBC, python-mip, CPLEX and Gurobi."""
     model, texts = example(), []
-    x, highs = solve(model, "highs", cuts=False).x, highs_search.loaded(problem_of(model))
+    x, highs = solve(model, "highs", cuts=False).x, loaded(model)
     for column, name in enumerate(model.col_names):
         highs.passColName(column, name)
     highs.run()

@@ -12,13 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.changes import changed
+from benchmarks.changes import with_noise_and_conditions
 from benchmarks.common import resumed, verdict
 from benchmarks.differential import TIME_LIMIT, WAYS
 from benchmarks.solves import plain_search
 from cgl_multirow import MultiRowError, SolverError, tighten
+from cgl_multirow.core.conditions import conditions_in
 from cgl_multirow.cutloop.options import PRESETS
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts.host import SOLVERS
 
 PLAIN_EVERY = 11
 """The plain solvers' own faults are counted on a sample, which saves time."""
@@ -80,7 +81,7 @@ def plain_is_right(case, solver):
     return found.status == "optimal" and is_best(case, found.x)
 
 
-def trial(seed, ways=tuple(WAYS), counts_plain=False):
+def trial(seed, ways=tuple(WAYS), counts_plain=False, changed=with_noise_and_conditions):
     """With ``counts_plain``, every plain solver is run, and not only where we are at fault."""
     if (case := changed(seed)) is None:
         return {"seed": seed, "changes": None, "faults": [], "plain_faults": []}
@@ -88,6 +89,7 @@ def trial(seed, ways=tuple(WAYS), counts_plain=False):
     faults += [("tighten", preset, fault_of_tighten(case, preset)) for preset in PRESETS]
     faults = [fault for fault in faults if fault[2]]
     asked = [s for s in SOLVERS if counts_plain or any(s == fault[0] for fault in faults)]
+    asked = [] if conditions_in(case.model) else asked
     plain_faults = [solver for solver in asked if not plain_is_right(case, solver)]
     return {"seed": seed, "changes": case.changes, "faults": faults, "plain_faults": plain_faults}
 

@@ -13,7 +13,7 @@ from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.methods import permuted
 from cgl_multirow.bench.optima import read_optima
 from cgl_multirow.core.gaps import slack_of
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts.host import SOLVERS
 from cgl_multirow.solveloop.solve import solve
 
 

@@ -23,22 +23,25 @@ from benchmarks.solves import (
     models_of,
     plain,
     with_solve,
-    without_switches,
+    with_whole_root,
     wrong_optima,
 )
 from cgl_multirow.cli.output import print_table
 from cgl_multirow.core.model import minimising
-from cgl_multirow.hosts import conversation, highs_search
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts import channel
+from cgl_multirow.hosts.host import SOLVERS
+from cgl_multirow.hosts.request import Request
 
 PEERS = ("HiGHS", "SCIP", "cbcbox")
 IN_CHECKOUT = """
 import json, os, sys
 from cgl_multirow import EXAMPLE, read_model, solve, tighten
+from cgl_multirow.hosts.launch import end_waiting
 tighten(EXAMPLE, "strong")
-for path, time_limit in map(json.loads, sys.stdin):
+for path, solver, time_limit in map(json.loads, sys.stdin):
     model = read_model(path)
-    before, found = sum(os.times()[:4]), solve(model, time_limit=time_limit)
+    before, found = sum(os.times()[:4]), solve(model, solver, time_limit=time_limit)
+    end_waiting()
     seconds, is_solved = sum(os.times()[:4]) - before, found.status == "optimal"
     ending = is_solved, found.objective, None, found.nodes, found.statistics.decision
     print(json.dumps([ending, seconds]), flush=True)
@@ -47,7 +50,7 @@ for path, time_limit in map(json.loads, sys.stdin):
 
 def alone(model, time_limit, solver, threads=1):
     """In this process, as a user would run it."""
-    with mock.patch.object(conversation, "LARGE", float("inf")):
+    with mock.patch.object(channel, "LARGE", float("inf")):
         return plain(model, solver, time_limit, threads)
 
 
@@ -70,10 +73,9 @@ def current_cbc(model, time_limit, start=None):
     return bool(found), objective, objective, 0, ""
 
 
-def switches_alone(model, time_limit):
+def short_root_alone(model, time_limit):
     """HiGHS with a short root, and no cut of ours."""
-    usual = highs_search.loaded
-    with mock.patch.object(highs_search, "loaded", partial(usual, **highs_search.TURNED_DOWN)):
+    with mock.patch("benchmarks.solves.Request", partial(Request, short_root=True)):
         return alone(model, time_limit, "highs")
 
 
@@ -86,15 +88,16 @@ METHODS = {
     "SCIP": partial(alone, solver="scip"),
     "cbcbox": current_cbc,
     **{solver: _on(solver, with_solve) for solver in SOLVERS},
-    **{f"{solver}-no-switches": _on(solver, without_switches) for solver in SOLVERS},
-    "HiGHS-switches": switches_alone,
+    **{f"{solver}-whole-root": _on(solver, with_whole_root) for solver in SOLVERS},
+    "HiGHS-short-root": short_root_alone,
     "HiGHS-2": partial(alone, solver="highs", threads=2),
     **{f"{solver}-2": _on(solver, with_solve, threads=2) for solver in SOLVERS},
 }
 
 
-def in_checkout(model, time_limit, checkout):
-    return asked(checkout, IN_CHECKOUT, model, time_limit)
+def in_checkout(model, time_limit, method):
+    solver, _, checkout = method.partition(" in ")
+    return asked(checkout, IN_CHECKOUT, model, solver, time_limit)
 
 
 def here(model, time_limit, method):
@@ -104,13 +107,17 @@ def here(model, time_limit, method):
 
 
 def timed(source, order, method, time_limit):
-    """A method that is not known by name is the path of another checkout."""
+    """A method that is not known by name is a solver in another checkout."""
     run = here if method in METHODS else in_checkout
     ending, seconds = run(model_from(source, order), time_limit, method)
     is_solved, objective, _, nodes, decision = ending
     seconds = min(seconds, time_limit) if is_solved else time_limit
     facts = {"solved": is_solved, "objective": objective, "nodes": nodes, "decision": decision}
     return facts | {"seconds": seconds}
+
+
+def _much_slower(runs, peers):
+    return sum(a["seconds"] > 1.5 * b["seconds"] + 0.5 for a, b in zip(runs, peers, strict=True))
 
 
 def report(runs):
@@ -133,6 +140,10 @@ def report(runs):
             f"restarted, of {len(whole[best])}",
             *(str(sum(r["decision"].startswith("started") for r in f)) for f in whole.values()),
         ],
+        [
+            "over 1.5 times as long, plus 0.5 s",
+            *(str(_much_slower(f, whole[best])) for f in whole.values()),
+        ],
     ]
     print_table([f"Seconds over {best}", *whole], lines)
 
@@ -140,12 +151,13 @@ def report(runs):
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--methods", nargs="+", choices=METHODS, default=[*PEERS, *SOLVERS])
-    arguments.add_argument("--before", type=Path, help="a checkout, whose solve on CBC is added")
+    arguments.add_argument("--before", type=Path, help="a checkout, whose solves are added")
     arguments.add_argument("--orders", type=int, nargs="+", default=[521, 522, 523], help="seeds")
     arguments.add_argument("--time-limit", type=float, default=20.0)
     arguments.add_argument("--out", type=Path, default="benchmarks/results/peers.jsonl")
     args = arguments.parse_args()
-    methods = [*args.methods, *([str(args.before.resolve())] if args.before else [])]
+    ours = [method for method in args.methods if method in SOLVERS and args.before]
+    methods = [*args.methods, *(f"{solver} in {args.before.resolve()}" for solver in ours)]
     cases = [
         (model, order, method)
         for order in args.orders

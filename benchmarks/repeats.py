@@ -7,7 +7,7 @@ from benchmarks.common import parser, verdict
 from benchmarks.solves import model_from, models_of
 from cgl_multirow import solve
 from cgl_multirow.cutloop.warm import load_kernels
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts.host import SOLVERS
 
 ORDER = 501
 

@@ -24,11 +24,11 @@ from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import minimising
 from cgl_multirow.cutloop.warm import rehearse_memory
-from cgl_multirow.hosts import conversation
+from cgl_multirow.hosts import channel
+from cgl_multirow.hosts.host import SOLVERS
 from cgl_multirow.hosts.request import Search
 from cgl_multirow.solveloop import start as starts
-from cgl_multirow.solveloop.engines import SOLVERS
-from cgl_multirow.solveloop.prepare import Prepared
+from cgl_multirow.solveloop.prepare import prepared_from
 
 PEERS = {"HiGHS": "highs", "SCIP": "scip", "cbcbox": None}
 WAYS = ("memory", "start", "alone")
@@ -69,11 +69,12 @@ def peer(model, solver, last, time_limit):
     It gets the last solution as we complete it, and is not charged for that.
     """
     model, clock = minimising(model), Clock(time_limit)
-    start = None if last is None else starts.completed(last, Prepared(model, clock), clock)
+    prepared = prepared_from(model, clock)
+    start = None if last is None else starts.solution_from(prepared, prepared.crush(last), clock)
     if solver is None:
         (is_solved, cost, *_), seconds = timed(partial(current_cbc, model, time_limit, start))
         return Search("optimal" if is_solved else "time_limit", None, cost, cost, 0), seconds
-    with mock.patch.object(conversation, "LARGE", math.inf):
+    with mock.patch.object(channel, "LARGE", math.inf):
         return timed(partial(plain_search, model, solver, time_limit, start=start))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.common import resumed, verdict
 from cgl_multirow import CutMemory, InfeasibleError, Model, solve, tighten
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts.host import SOLVERS
 
 DAYS, WIDTH, HEIGHT = 10, 8, 6
 """A first model, which is not counted, comes before the days."""

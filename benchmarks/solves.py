@@ -26,11 +26,10 @@ from cgl_multirow.cli.output import print_table
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.gaps import slack_of
 from cgl_multirow.core.model import minimising
-from cgl_multirow.hosts import launch
-from cgl_multirow.hosts.cbc import process
+from cgl_multirow.hosts import channel, launch
+from cgl_multirow.hosts.cbc import host as cbc
+from cgl_multirow.hosts.host import SOLVERS, host_named
 from cgl_multirow.hosts.request import Request
-from cgl_multirow.solveloop import searches
-from cgl_multirow.solveloop.engines import SOLVERS, engine
 from cgl_multirow.solveloop.solve import solve
 
 BIG_M = 1e5
@@ -60,13 +59,13 @@ HARD = (
 def plain_search(model, solver, time_limit, threads=1, start=None):
     """With the solver's own defaults, and none of our checks. In its own process, SCIP keeps our
     guards."""
-    guards = "cgl_multirow.hosts.scip_search.GUARDS" if solver == "scip" else {}
+    guards = "cgl_multirow.hosts.scip.GUARDS" if solver == "scip" else {}
     request = Request(threads=threads, start=start)
     with (
-        mock.patch.object(process, "switches_for", return_value={}),
+        mock.patch.object(cbc, "settings_for", return_value={}),
         mock.patch.dict(guards, clear=True),
     ):
-        return engine(solver)(minimising(model), request, Clock(time_limit))
+        return channel.search(host_named(solver), minimising(model), request, Clock(time_limit))
 
 
 def plain(model, solver, time_limit, threads=1):
@@ -91,13 +90,13 @@ def with_attach(model, _, time_limit):
     return cbc.status == "solution", *values, cbc.nodeCount, generator.statistics.decision
 
 
-def without_switches(*arguments):
+def with_whole_root(*arguments):
     """The solver keeps its own settings throughout."""
 
-    def search(solver, model, request, clock):
-        return engine(solver)(model, replace(request, turned_down=False), clock)
+    def search(host, model, request, clock, usual=channel.search):
+        return usual(host, model, replace(request, short_root=False), clock)
 
-    with mock.patch.object(searches, "engine", lambda solver: partial(search, solver)):
+    with mock.patch.object(channel, "search", search):
         return with_solve(*arguments)
 
 
@@ -116,7 +115,7 @@ VARIANTS = {
     "plain": plain,
     "solve": with_solve,
     "attach": with_attach,
-    "no-switches": without_switches,
+    "whole-root": with_whole_root,
     "no-cuts": partial(with_solve, cuts=False),
     "no-gate": partial(with_solve, gate=False),
 }

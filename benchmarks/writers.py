@@ -20,9 +20,8 @@ from benchmarks.common import resumed, verdict
 from benchmarks.in_tools import in_mip, in_pulp, in_pyomo
 from cgl_multirow import InputError, Model, read_model
 from cgl_multirow.files.write import write_model
-from cgl_multirow.hosts import highs_search
-from cgl_multirow.hosts.conversation import problem_of
 from cgl_multirow.hosts.silence import silenced
+from cgl_multirow.lp.highs import loaded
 
 INF = np.inf
 WIDTHS = (3, 12, 40, 130, 450, 2500, 9000)
@@ -94,7 +93,7 @@ def by_python_mip(model, path):
 
 
 def by_highs(model, path):
-    highs = highs_search.loaded(problem_of(model))
+    highs = loaded(model)
     for column, name in enumerate(model.col_names):
         highs.passColName(column, name)
     highs.writeModel(str(path))

@@ -11,7 +11,7 @@ from cgl_multirow.cutloop.example import example
 from cgl_multirow.cutloop.warm import warm
 from cgl_multirow.files.write import write_model
 from cgl_multirow.solveloop import searches
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts.host import SOLVERS
 
 SHARED = Path(__file__).parents[2] / "shared"
 

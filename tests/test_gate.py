@@ -23,7 +23,7 @@ from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.hosts import conversation
 from cgl_multirow.hosts.cbc import process
 from cgl_multirow.hosts.cbc.log import Log
-from cgl_multirow.hosts.clp import work_per_pivot
+from cgl_multirow.lp.clp import work_per_pivot
 from cgl_multirow.hosts.request import SMALL, Progress, Request, Search
 from cgl_multirow.solveloop import gate, searches
 from cgl_multirow.solveloop import trial as trials

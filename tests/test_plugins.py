@@ -21,7 +21,7 @@ from cgl_multirow import InputError, Model, MultiRowCutGenerator, MultiRowSepara
 from cgl_multirow.bench.manifest import manifest
 from cgl_multirow.core.model import infeasibility
 from cgl_multirow.files.write import write_model
-from cgl_multirow.hosts import clp
+from cgl_multirow.lp import clp
 from cgl_multirow.hosts.cbc import process
 from cgl_multirow.solveloop.solve import solve
 
@@ -313,7 +313,7 @@ def test_a_separator_serves_one_solve_after_another_at_every_depth():
 def test_our_use_of_highs_leaves_the_callers_threads_alone(mps):
     code = (
         "import highspy, sys; from cgl_multirow import read_model;"
-        "from cgl_multirow.hosts import verdicts; from cgl_multirow.core.clock import Clock;"
+        "from cgl_multirow.lp import verdicts; from cgl_multirow.core.clock import Clock;"
         "verdicts.settle_lp(read_model(sys.argv[1]), Clock()); h = highspy.Highs();"
         "h.setOptionValue('threads', 4); h.readModel(sys.argv[1]);"
         "assert h.run() == highspy.HighsStatus.kOk"

@@ -18,7 +18,7 @@ from cgl_multirow.core import clock
 from cgl_multirow.core.gaps import gap_closed
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.cutloop.strong import StrongDriver
-from cgl_multirow.hosts import clp
+from cgl_multirow.lp import clp
 
 PRESETS = ["paper", "strong"]
 

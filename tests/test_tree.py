@@ -15,7 +15,7 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.cutloop import paper
 from cgl_multirow.cutloop.options import options_for
 from cgl_multirow.cutloop.run import Run
-from cgl_multirow.hosts.sifted import SiftedLp
+from cgl_multirow.lp.sifted import SiftedLp
 from cgl_multirow.separators import tree
 from cgl_multirow.separators.trees import cut, growth
 

@@ -10,11 +10,11 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InputError, warn_and_go_on
 from cgl_multirow.core.model import Model, has_same_data
-from cgl_multirow.hosts.cbc import through_cylp
+from cgl_multirow.hosts.cbc import host, through_cylp
 from cgl_multirow.hosts.request import NO_NODE_LIMIT, Request
-from cgl_multirow.hosts.verdicts import settle_lp
-from cgl_multirow.solveloop import risks
+from cgl_multirow.lp.verdicts import settle_lp
 from cgl_multirow.solveloop.callback import CutCallback
+from cgl_multirow.solveloop.fragility import rows_in_odd_units
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.solve import solve_with
 
@@ -41,7 +41,13 @@ _SETTINGS = (
 
 
 def warn_of_risks(model: Model, remedy: str) -> None:
-    if found := risks.for_plain_cbc(model):
+    """Of what CBC, as CyLP runs it, is known to get wrong."""
+    risks = {
+        "batch sizes in equations": host.has_batch_equation(model),
+        "fixed charges on flows with decimal data": host.has_decimal_flows(model),
+        "a very large big-M, or very different units": rows_in_odd_units(model).any(),
+    }
+    if found := [risk for risk, is_there in risks.items() if is_there]:
         message = f"CBC can give a wrong answer on a model with {' and '.join(found)}. {remedy}"
         warn_and_go_on(message, UserWarning, 3)
 
@@ -119,7 +125,7 @@ class _State:
             node_limit=cbc.maximumNodes if cbc.maximumNodes < NO_NODE_LIMIT else None,
         )
         callback, seconds = self._callback, cbc.maximumSeconds
-        found = solve_with(model, "cbc", callback, request, seconds, memory=callback.memory)
+        found = solve_with(model, host.HOST, callback, request, seconds, memory=callback.memory)
         self._x_without_duals = found.x
         if found.x is not None:
             through_cylp.show_solution(cbc, model, found.x)

@@ -12,7 +12,7 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InfeasibleError, InputError
 from cgl_multirow.core.model import Model, infeasibility
-from cgl_multirow.solveloop.duals import duals_at
+from cgl_multirow.solveloop.check import duals_at
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.solve import solve
 

@@ -8,8 +8,8 @@ from cgl_multirow.core.conditions import conditions_in
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError
 from cgl_multirow.cutloop.first_lp import as_model
-from cgl_multirow.hosts import clp
 from cgl_multirow.hosts.cbc import through_cylp
+from cgl_multirow.lp import clp
 from cgl_multirow.memory.memory import CutMemory
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.statistics import Statistics

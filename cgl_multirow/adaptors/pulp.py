@@ -12,7 +12,7 @@ from cgl_multirow.core.arguments import check_choice, check_names, number_in
 from cgl_multirow.core.errors import SolverError, import_extra
 from cgl_multirow.core.model import LazyNames, Model
 from cgl_multirow.solveloop.solution import Solution
-from cgl_multirow.solveloop.solve import ARGUMENTS
+from cgl_multirow.solveloop.solve import ARGUMENTS, host_for
 
 pulp: Any = import_extra("pulp", "pulp")
 
@@ -26,7 +26,6 @@ _NUMBERS = {
     "maxNodes": "node_limit",
     "threads": "threads",
 }
-_SEEDS = {"cbc": "randomSeed", "highs": "random_seed", "scip": "randomization/randomseedshift"}
 _PULPS = (*_NUMBERS, "warmStart", "logPath", "timeMode", "path", "strong", "randomSeed")
 _STATUSES = {
     "optimal": "Optimal",
@@ -112,10 +111,14 @@ class MultiRowSolver(pulp.LpSolver):  # type: ignore[misc]
         arguments |= {ours: number_in(given.get(name)) for name, ours in _NUMBERS.items()}
         arguments |= {k: v for k, v in given.items() if k not in _PULPS}
         arguments["threads"] = arguments["threads"] or None
-        seed = _SEEDS.get(given.get("solver", "cbc"), "")
-        named = {"strongBranching": given.get("strong"), seed: given.get("randomSeed")}
-        named = {name: value for name, value in named.items() if value is not None}
-        arguments["options"] = named | _by_name(self.options)
+        strong = {} if given.get("strong") is None else {"strongBranching": given["strong"]}
+        arguments["options"] = options = strong | _by_name(self.options)
+        if given.get("randomSeed") is not None:
+            host = host_for(given.get("solver"), options, arguments)[0]
+            arguments |= {
+                "solver": host.name,
+                "options": {host.seed: given["randomSeed"]} | options,
+            }
         if given.get("warmStart") and any(v.varValue is not None for v in variables):
             arguments["start"] = [variable.varValue for variable in variables]
         return arguments

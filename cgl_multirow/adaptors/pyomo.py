@@ -136,7 +136,7 @@ class _Linear:
         )
 
 
-@_opt.SolverFactory.register(NAME, doc="CBC, SCIP or HiGHS with the cuts of cgl-multirow")
+@_opt.SolverFactory.register(NAME, doc="HiGHS, CBC or SCIP with the cuts of cgl-multirow")
 class MultiRowSolver(_opt.OptSolver):  # type: ignore[misc]
     """Its ``options`` are the arguments of ``cgl_multirow.solve``, or the solver's own."""
 

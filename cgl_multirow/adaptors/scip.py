@@ -1,10 +1,12 @@
 """The separator for SCIP."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InputError
+from cgl_multirow.hosts.channel import rows_from
 from cgl_multirow.memory.memory import CutMemory
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.statistics import Statistics
@@ -37,5 +39,7 @@ class MultiRowSeparator:
 
         if not hasattr(scip_model, "includeSepa"):
             raise InputError(f"attach needs a pyscipopt.Model, not {type(scip_model).__name__}")
-        scip.include_separator(scip_model, self._callback)
+        callback = self._callback
+        separate = partial(rows_from, callback)
+        scip.include_separator(scip_model, separate, callback.in_tree, callback.restart)
         return scip_model

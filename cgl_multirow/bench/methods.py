@@ -19,7 +19,7 @@ from cgl_multirow.cutloop.options import like_for_like
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.tighten import tighten
 from cgl_multirow.cutloop.warm import load_kernels
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts.host import SOLVERS
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.solve import solve
 

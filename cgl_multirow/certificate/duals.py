@@ -8,7 +8,7 @@ from cgl_multirow.certificate.records import Optimum
 from cgl_multirow.certificate.spaces import Space
 from cgl_multirow.certificate.sums import WIDE
 from cgl_multirow.core.arrays import Floats
-from cgl_multirow.hosts.clp import Lp
+from cgl_multirow.lp.clp import Lp
 from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.system import variable_values
 

@@ -15,7 +15,7 @@ from cgl_multirow.certificate.sums import MOVABLE, NOISY, SIZE
 from cgl_multirow.core.arrays import BASIC
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import Model
-from cgl_multirow.hosts.clp import Lp
+from cgl_multirow.lp.clp import Lp
 from cgl_multirow.tableau.system import system_of
 
 _MOST_LPS = 4

@@ -13,7 +13,7 @@ from cgl_multirow.certificate.reductions import Reductions
 from cgl_multirow.core.arrays import Flags, Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import Model
-from cgl_multirow.hosts.clp import Lp
+from cgl_multirow.lp.clp import Lp
 from cgl_multirow.presolve.history import ROUNDED, History
 from cgl_multirow.presolve.propagation import integral_bounds, propagate
 from cgl_multirow.presolve.sides import sides_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from cgl_multirow.certificate.facts import UnprovedError
 from cgl_multirow.core.arrays import Floats
-from cgl_multirow.hosts.clp import solve_small
+from cgl_multirow.lp.clp import solve_small
 
 _TOLERANCE, _HEAVIEST = 1e-8, 1e5
 _LARGEST_NORMAL, _MOST_NODES = 64, 200

@@ -10,7 +10,7 @@ from cgl_multirow.cli.output import WRONG, print_json, print_table, progress, sa
 from cgl_multirow.core.arguments import check_choice, check_count
 from cgl_multirow.core.errors import InputError, import_extra
 from cgl_multirow.cutloop.warm import load_kernels
-from cgl_multirow.solveloop.engines import SOLVERS
+from cgl_multirow.hosts.host import SOLVERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,18 +7,18 @@ from dataclasses import asdict
 from cgl_multirow.cli import arguments
 from cgl_multirow.cli.output import INTERRUPTED, figure, print_json, progress, say, tell
 from cgl_multirow.files.atomic import check_target
+from cgl_multirow.hosts.host import SOLVERS
 from cgl_multirow.solveloop.callback import PLACES
-from cgl_multirow.solveloop.engines import SOLVERS
 from cgl_multirow.solveloop.solution import relative_gap
 from cgl_multirow.solveloop.solve import solve
 
-_KEYS = ("status", "objective", "bound", "gap", "nodes", "seconds", "notes")
+_KEYS = ("status", "objective", "bound", "gap", "nodes", "seconds", "notes", "solver")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", help=arguments.MODEL_HELP)
-    add("--solver", choices=SOLVERS, default="cbc", help="(default: cbc)")
+    add("--solver", choices=SOLVERS, help="(default: highs, or the one that has the options)")
     add("--gap", type=float, default=0.0, metavar="X", help="stop at this relative gap, as in 0.01")
     add("--node-limit", type=int, metavar="N", help="stop after N nodes; 0 solves only the root")
     add("--threads", type=int, default=1, metavar="N", help="for HiGHS; the others have one")
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--log", action="store_true", help="print the solver's own log")
     add("--option", action="append", default=[], metavar="NAME=VALUE", help="of the solver itself")
     add("--no-cuts", action="store_true", help="the plain solver, with the same settings")
-    add("--where", choices=PLACES, help="where CBC gets the cuts (default: callback)")
+    add("--where", choices=PLACES, help="where the solver gets the cuts (default: callback)")
     add("--tree", action="store_true", help="also cut below the root")
     add("--no-gate", action="store_true", help="add the cuts whether or not they seem to pay")
     add("--solution", metavar="FILE", help="write the best solution, by name")
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     limits = args.time_limit, args.gap, args.node_limit, args.threads
     with nullcontext(lambda _: None) if args.log else progress("Reading the model") as update:
         model = arguments.model_from(args)
-        update(f"Solving with {args.solver}")
+        update("Solving")
         found = solve(
             *(model, args.solver, not args.no_cuts, *limits, args.start, args.log, options),
             on_progress=lambda *figures: update(_progress_line(*figures)),
@@ -72,6 +72,7 @@ def run(args: argparse.Namespace) -> int:
         cuts = found.statistics
         say(arguments.summary_of(model))
         say(f"Status     {found.status}")
+        say(f"Solver     {found.solver}")
         say(f"Objective  {figure(found.objective)}")
         say(f"Bound      {figure(found.bound)}")
         say(f"Gap        {_percent(found.gap)}")

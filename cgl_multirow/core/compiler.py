@@ -42,6 +42,10 @@ class _Compiler:
         """In the compiler's own processes, which wait for no other and report in their own way."""
         self.is_over, self._told_at = True, math.inf
 
+    def forget_child(self) -> None:
+        """In a fork, which cannot wait for it. The lock still tells whether it runs."""
+        self._child = None
+
     def is_needed(self) -> bool:
         return not (self.is_over or kernel_cache.is_complete())
 
@@ -117,3 +121,5 @@ def _take(lock: IO[Any]) -> bool:
 
 
 compiler = _Compiler()
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=compiler.forget_child)

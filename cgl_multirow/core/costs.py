@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.conditions import semi_mask
 from cgl_multirow.core.model import Model
 
-WIDE_SPAN, HUGE_SPAN = 1e6, 1e9
-"""In steps of the costs. From the first on, an integer that is off by a solver's tolerance is worth
-a step, and from the second SCIP takes values that are a step apart for equal."""
+WIDE_SPAN = 1e6
+"""In steps of the costs. From here on, an integer that is off by the tolerance is worth a step."""
 _LARGEST_INTEGER, _DIGITS = 2.0**53, 14
 """Two more digits may be noise, as when a number was multiplied by 0.1."""
 _VISIBLE = 0.9999e-4
@@ -51,10 +51,10 @@ def grain_of(costs: Floats) -> float:
     usual = float(min(gaps[0], np.median(gaps)))
     nearest = gaps[gaps > 10.0**-_DIGITS * sizes[-1]].min()
     is_ranked = nearest * len(gaps) < _RARELY * usual
-    return step if is_ranked or _have_faint_tails(sizes) else max(step, usual / 100)
+    return step if is_ranked or _are_perturbed_round_numbers(sizes) else max(step, usual / 100)
 
 
-def _have_faint_tails(sizes: Floats) -> bool:
+def _are_perturbed_round_numbers(sizes: Floats) -> bool:
     """Such as 900.00000012: a few digits, and far behind them some more."""
     digits = sizes / 10.0 ** (np.floor(np.log10(sizes)) + 1 - _ROUND_DIGITS)
     return bool(10.0**-_DIGITS < (np.abs(digits - np.rint(digits)) / digits).max() <= _FAINT_TAIL)
@@ -68,11 +68,14 @@ def span_of(costs: Floats, x: Floats | float = 0.0) -> float:
 def with_held_columns_fixed(model: Model) -> Model:
     """A column that an equation holds by itself gets that value as both bounds."""
     matrix = model.matrix
-    rows = np.flatnonzero((np.diff(matrix.indptr) == 1) & (model.row_lower == model.row_upper))
+    holds = (np.diff(matrix.indptr) == 1) & (model.row_lower == model.row_upper)
+    holds[model.indicators.table[0]] = False
+    rows = np.flatnonzero(holds)
     columns = matrix.indices[matrix.indptr[rows]]
     values = model.row_lower[rows] / matrix.data[matrix.indptr[rows]]
     fits = (model.col_lower[columns] <= values) & (values <= model.col_upper[columns])
     fits &= (model.objective[columns] != 0) & (values == np.rint(values)) & (abs(values) < 1e15)
+    fits &= ~semi_mask(model)[columns]
     if not fits.any():
         return model
     lower, upper = model.col_lower.copy(), model.col_upper.copy()
@@ -82,7 +85,7 @@ def with_held_columns_fixed(model: Model) -> Model:
 
 def without_constant(model: Model) -> tuple[Model, float]:
     """The constant is the offset, and the cost of fixed columns: many files carry it so."""
-    fixed = (model.col_lower == model.col_upper) & (model.objective != 0)
+    fixed = (model.col_lower == model.col_upper) & (model.objective != 0) & ~semi_mask(model)
     if not fixed.any() and not model.offset:
         return model, 0.0
     constant = math.fsum([model.offset, *(model.objective[fixed] * model.col_lower[fixed])])

@@ -14,6 +14,8 @@ from cgl_multirow.core.kernel_cache import KernelCache, dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Call = tuple["Kernel", tuple[Any, ...]]
+_MOST_INTERPRETED = 10_000
+"""Nonzeros."""
 
 
 class _Mode(threading.local):
@@ -39,6 +41,13 @@ def interpreted(is_wanted: bool = True, calls: list[Call] | None = None) -> Iter
             yield
     finally:
         _mode.is_interpreting = False
+
+
+@contextmanager
+def without_waiting(entries: int) -> Iterator[bool]:
+    """Kernels that are still being compiled run in Python. Yields whether they will be quick."""
+    with interpreted(is_cold := compiler.is_running()):
+        yield not is_cold or entries < _MOST_INTERPRETED
 
 
 class Kernel:

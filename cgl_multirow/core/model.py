@@ -13,8 +13,8 @@ from scipy import sparse
 from cgl_multirow.core.arguments import check_flag
 from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.conditions import (
-    Indicator,
-    Sos,
+    Indicators,
+    Sets,
     checked_indicators,
     checked_sets,
     renumbered,
@@ -46,10 +46,10 @@ class Model:
     col_names: Sequence[str] | None
     row_names: Sequence[str] | None
     objective_name: str
-    sos: tuple[Sos, ...]
+    sos: Sets
     semi_continuous: Flags | None
     """Columns that may also be 0, outside their bounds. None if there are none."""
-    indicators: tuple[Indicator, ...]
+    indicators: Indicators
 
     def __init__(
         self,
@@ -99,8 +99,8 @@ class Model:
                 value.flags.writeable = False
         if (j := _first_crossed(self.col_lower, self.col_upper, semi)) is not None:
             raise _crossed(f"column {self.col_name(j)}", self.col_lower[j], self.col_upper[j])
-        optional = [each.row for each in self.indicators]
-        if (i := _first_crossed(self.row_lower, self.row_upper, optional or None)) is not None:
+        optional = self.indicators.table[0]
+        if (i := _first_crossed(self.row_lower, self.row_upper, optional)) is not None:
             raise _crossed(f"row {self.row_name(i)}", self.row_lower[i], self.row_upper[i])
 
     def __repr__(self) -> str:
@@ -135,6 +135,10 @@ class LazyNames(Sequence[str]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tuple, (tuple(self),)
+
+
+class _CheckedNames(tuple[str, ...]):
+    """A copy of the model need not look at them again."""
 
 
 def cost_of(model: Model) -> Floats:
@@ -251,11 +255,11 @@ def _checked_matrix(matrix: Any) -> sparse.csr_matrix:
 
 
 def _names(name: str, names: Sequence[str] | None, length: int) -> Sequence[str] | None:
-    if names is None or (isinstance(names, LazyNames) and len(names) == length):
+    if names is None or (isinstance(names, LazyNames | _CheckedNames) and len(names) == length):
         return names
     if len(names) != length or len(set(names)) != length:
         raise InputError(f"{name} must hold {length} different names")
-    return tuple(map(str, names))
+    return _CheckedNames(map(str, names))
 
 
 def _mask(name: str, values: Any, columns: int) -> Flags:

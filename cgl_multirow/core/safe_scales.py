@@ -6,11 +6,14 @@ that to a whole unit.
 """
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.core.cuts import Cuts
+
+if TYPE_CHECKING:  # SCIP's process does without SciPy
+    from cgl_multirow.core.cuts import Cuts
 
 _MOST_ROUNDING = 2e-9
 _RELATIVE_NOISE = 1e-14
@@ -32,7 +35,7 @@ def off_integers(starts: Ints, values: Floats) -> Floats:
         scales[np.unique(rows[at_risk])] *= _STEP
 
 
-def safely_scaled(cuts: Cuts) -> Cuts:
+def safely_scaled(cuts: "Cuts") -> "Cuts":
     """The same cuts, with no coefficient near to 0 or nearly integral."""
     lengths = np.diff(cuts.starts)
     sizes, scales = np.abs(cuts.values), np.ones(len(cuts))

@@ -18,7 +18,7 @@ from cgl_multirow.cutloop.first_lp import as_model
 from cgl_multirow.cutloop.options import Options, options_for
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.files.solutions import read_solution
-from cgl_multirow.hosts.highs import lp_optimum
+from cgl_multirow.lp.highs import lp_optimum
 from cgl_multirow.tableau.rows import fractionality
 
 _FEASIBILITY_TOLERANCE = 1e-5

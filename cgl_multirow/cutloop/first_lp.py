@@ -12,8 +12,8 @@ from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.relaxation import Relaxation
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.files.read import read_model
-from cgl_multirow.hosts import clp
-from cgl_multirow.hosts.verdicts import settle_lp
+from cgl_multirow.lp import clp
+from cgl_multirow.lp.verdicts import settle_lp
 from cgl_multirow.presolve.presolved import rescaled
 from cgl_multirow.separators.users_tableau import OptimalTableau
 

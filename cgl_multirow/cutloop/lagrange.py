@@ -14,7 +14,7 @@ from cgl_multirow.core.cuts import Cuts, join, no_cuts, take, violations, weight
 from cgl_multirow.cutloop.bases import BasisSearch
 from cgl_multirow.cutloop.loop import CutLoop
 from cgl_multirow.cutloop.select import norms
-from cgl_multirow.hosts.lp_choice import AnyLp, lp_for, spare_scaling
+from cgl_multirow.lp.choice import AnyLp, lp_for, spare_scaling
 from cgl_multirow.tableau.records import Basis, System
 
 _DAMPING = 0.9

@@ -12,7 +12,7 @@ import numpy as np
 from cgl_multirow.core.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.cutloop.bases import BasisSearch
-from cgl_multirow.hosts.clp import Lp
+from cgl_multirow.lp.clp import Lp
 from cgl_multirow.tableau.records import Basis, System
 from cgl_multirow.tableau.system import on_columns, variable_values
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cgl_multirow.core.model import Model
-from cgl_multirow.hosts.clp import work_per_pivot
+from cgl_multirow.lp.clp import work_per_pivot
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.costs import WIDE_SPAN, span_of
 from cgl_multirow.core.cuts import Cuts, join, no_cuts, take, violations
 from cgl_multirow.core.model import own_sense
-from cgl_multirow.hosts.clp import Outcome
-from cgl_multirow.hosts.lp_choice import lp_for, spare_scaling
+from cgl_multirow.lp.choice import lp_for, spare_scaling
+from cgl_multirow.lp.clp import Outcome
 from cgl_multirow.presolve.logic import Logic, logic_of
 from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.tableau.records import NOISE, Basis

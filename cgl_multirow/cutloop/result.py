@@ -1,13 +1,13 @@
 """What ``tighten`` returns."""
 
-import math
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from cgl_multirow.core.cuts import Cuts, tightened
 from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.statistics import Round
 from cgl_multirow.files.write import write_model
+from cgl_multirow.presolve.twins import without_looser_twins
 
 MEANINGS = {
     "finished": "All rounds ran.",
@@ -26,7 +26,7 @@ def status_for(reason: str) -> str:
     return "stalled" if reason in ("budget", "no_cuts") else reason
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False)
 class Result:
     model: Model
     reason: str
@@ -53,34 +53,6 @@ class Result:
     replay: Round | None = field(default=None, repr=False)
     """What a memory gave before the first round, if it had anything."""
 
-    def __init__(
-        self,
-        model: Model,
-        reason: str | None = None,
-        lp_bound: float = math.nan,
-        bound: float = math.nan,
-        rounds: tuple[Round, ...] = (),
-        cuts: Cuts | None = None,
-        notes: tuple[str, ...] = (),
-        seconds: float = 0.0,
-        lp_seconds: float = 0.0,
-        errors: tuple[str, ...] = (),
-        certified_bound: float | None = None,
-        cuts_proved: int = 0,
-        cuts_unproved: int = 0,
-        *,
-        status: str | None = None,
-        tree_bound: float | None = None,
-        replay: Round | None = None,
-    ) -> None:
-        """Each ``status`` is also a reason, and takes the place of one that means another."""
-        if status is not None and (reason is None or status_for(reason) != status):
-            reason = status
-        if reason is None or cuts is None:
-            raise TypeError("a Result needs its cuts, and a reason or a status")
-        given = locals()
-        vars(self).update({part.name: given[part.name] for part in fields(self)})
-
     @property
     def status(self) -> str:
         return status_for(self.reason)
@@ -92,4 +64,4 @@ class Result:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the model with its cuts, as MPS or LP by the name's ending."""
-        write_model(tightened(self.model, self.cuts), path)
+        write_model(without_looser_twins(tightened(self.model, self.cuts), len(self.cuts)), path)

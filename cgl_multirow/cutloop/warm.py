@@ -5,11 +5,10 @@ that they can be compiled side by side, in the order in which a run needs them.
 """
 
 import gc
-import multiprocessing
 import os
+import signal
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache, partial
 from typing import Any
 
@@ -95,6 +94,9 @@ def _compile_the_rest() -> None:
 
 def compile_all() -> None:
     """The compiler's process. What it prints is its progress."""
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor, as_completed
+
     import numba
 
     compiler.take_over()
@@ -111,6 +113,7 @@ def compile_all() -> None:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     if sys.platform != "win32":
         os.nice(_NICENESS)
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if ignored, no worker could be waited for
     collect_rarely = partial(gc.set_threshold, _OBJECTS_PER_COLLECTION)
     with ProcessPoolExecutor(min(cores, _MOST_WORKERS), context, collect_rarely) as pool:
         running = [pool.submit(_compile, *job) for job in jobs[:-_SHORT_JOBS]]

@@ -1,1 +1,1 @@
-"""CLP, CBC, HiGHS and SCIP. No other folder imports them."""
+"""The MIP solvers. Each is one ``Host`` record, so that no other code tests a solver's name."""

@@ -1,36 +1,35 @@
-"""HiGHS: a second opinion on CLP's verdicts, and a MIP solver."""
+"""HiGHS as a MIP solver."""
 
-import threading
+import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import highspy
 import numpy as np
 
-from cgl_multirow.core.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
-from cgl_multirow.core.clock import Clock
-from cgl_multirow.core.errors import InputError
-from cgl_multirow.core.model import Model
-from cgl_multirow.hosts import highs_search
-from cgl_multirow.hosts.clp import Outcome
-from cgl_multirow.hosts.conversation import POLL_SECONDS, Solver, converse, problem_of
-from cgl_multirow.hosts.highs_search import Status
-from cgl_multirow.hosts.request import Request, Search
-from cgl_multirow.hosts.settings import unknown_setting
+from cgl_multirow.core.errors import InputError, SolverError
+from cgl_multirow.hosts.host import Budget, Host
+from cgl_multirow.hosts.request import Progress, Request, Search
+from cgl_multirow.hosts.settings import ANOTHER_MODEL, IN_OTHER_UNITS, NO_STATUS, unknown_setting
+from cgl_multirow.hosts.worker import Caller, Job
+from cgl_multirow.lp.highs import KEEPING_TINY_ENTRIES, OUTCOMES, Status, loaded
 
-_LP_OUTCOMES: dict[Any, Outcome] = {
-    Status.kOptimal: "optimal",
-    Status.kInfeasible: "infeasible",
-    Status.kUnbounded: "unbounded",
+_STATUSES = OUTCOMES | {
+    Status.kUnboundedOrInfeasible: "infeasible",
+    Status.kTimeLimit: "time_limit",
+    Status.kSolutionLimit: "node_limit",
+    Status.kInterrupt: "interrupted",
 }
+_PIVOTS_PER_ROOT_STEP, _PIVOTS_PER_NODE = 700, 40
+"""While it runs, HiGHS does not tell its iterations."""
+_STRICT = {"mip_feasibility_tolerance": 1e-7, "mip_abs_gap": 1e-7, **KEEPING_TINY_ENTRIES}
+"""With less, it can propagate for minutes on a large model."""
+_RINS = "mip_heuristic_run_rins"
+SHORT_ROOT = {_RINS: False, "mip_heuristic_run_root_reduced_cost": False}
+"""On a tight root, RENS finds a solution near the best, and these only repeat its work."""
 
 
-def search(model: Model, request: Request, clock: Clock) -> Search:
-    return converse(Solver("HiGHS", highs_search.__name__), problem_of(model), request, clock)
-
-
-def check_settings(settings: Mapping[str, str]) -> None:
+def _check_settings(settings: Mapping[str, str]) -> None:
     highs, fine = highspy.Highs(), highspy.HighsStatus.kOk
     for name, value in settings.items():
         highs.setOptionValue("output_flag", False)
@@ -40,42 +39,76 @@ def check_settings(settings: Mapping[str, str]) -> None:
             raise InputError(f"HiGHS refuses the value {value!r} for its option {name}")
 
 
-def solve_lp(model: Model, clock: Clock, **options: Any) -> tuple[Outcome, Any]:
-    """Solve the LP relaxation. The solver comes with the verdict, for its point or its basis.
+def _options_for(request: Request) -> dict[str, Any]:
+    options: dict[str, Any] = {"mip_rel_gap": request.gap, "threads": request.threads}
+    options |= (SHORT_ROOT if request.short_root else {}) | (_STRICT if request.is_strict else {})
+    if request.absolute_gap:
+        options["mip_abs_gap"] = request.absolute_gap
+    if not request.presolve:
+        options["presolve"] = "off"
+    if request.node_limit is not None:
+        options["mip_max_nodes"] = request.node_limit + 1
+    if request.log:  # with neither a console nor a file, HiGHS 1.11 calls no callback
+        options |= {"log_to_console": False, "log_file": os.devnull, "output_flag": True}
+    return options | dict(request.settings)
 
-    HiGHS keeps one pool of workers for each calling thread, and refuses to resize it. On a thread
-    of our own, we leave the caller's pool alone, and the caller's thread can take Ctrl-C.
-    """
-    relaxed = problem_of(model)._replace(integer=np.zeros_like(model.integer))
-    highs, stop = highs_search.loaded(relaxed, **options), threading.Event()
-    highs.setOptionValue("time_limit", clock.remaining)
+
+def run(job: Job, caller: Caller) -> Search:
+    problem, request, shift = job.problem, job.request, job.request.constant
+    highs = loaded(problem._replace(offset=problem.offset + shift), **_options_for(request))
+    if request.start is not None:
+        start = highspy.HighsSolution()
+        start.col_value = request.start
+        highs.setSolution(start)
+    root_steps, holds_rins_back = 0, request.short_root and _RINS not in request.settings
+
+    def tell(call: Any) -> None:
+        nonlocal root_steps, holds_rins_back
+        state, nodes = call.data_out, call.data_out.mip_node_count
+        root_steps += not nodes
+        if nodes and holds_rins_back:  # HiGHS reads it anew each time
+            holds_rins_back = False
+            highs.setOptionValue(_RINS, True)
+        bounds = state.mip_primal_bound - shift, state.mip_dual_bound - shift
+        pivots = _PIVOTS_PER_ROOT_STEP * root_steps + _PIVOTS_PER_NODE * nodes
+        caller.tell(Progress(*bounds, nodes, nodes > 0, pivots))
+        call.interrupt(caller.must_stop)
+
+    def send_solution(call: Any) -> None:
+        x, objective = np.array(call.data_out.mip_solution), call.data_out.objective_function_value
+        caller.send(("solution", x, objective - shift))
+
+    highs.cbMipInterrupt.subscribe(tell)
+    if job.may_be_killed:
+        highs.cbMipImprovingSolution.subscribe(send_solution)
+    if request.log:
+        highs.cbLogging.subscribe(lambda call: caller.send(("log", call.message)))
     for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-        event.subscribe(lambda call: call.interrupt(stop.is_set()))
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(highs.run)
-        try:
-            while wait([running], POLL_SECONDS).not_done and not clock.interrupted:
-                pass
-        finally:
-            stop.set()
-    running.result()
+        event.subscribe(lambda call: call.interrupt(caller.must_stop))
+    highs.setOptionValue("time_limit", job.seconds_left)
+    highs.run()
     highs.clearCallbacks()
-    return _LP_OUTCOMES.get(highs.getModelStatus(), "failed"), highs
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status not in _STATUSES:
+        raise SolverError(f"its status is {highs.modelStatusToString(status)}")
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    x = np.array(highs.getSolution().col_value) if found else None
+    objective = info.objective_function_value - shift if found else None
+    bound = objective if status == Status.kOptimal else None
+    if problem.integer.any():
+        bound = info.mip_dual_bound - shift if np.isfinite(info.mip_dual_bound) else None
+    return Search(_STATUSES[status], x, objective, bound, max(0, info.mip_node_count))
 
 
-def lp_optimum(model: Model, clock: Clock, tolerance: float = 1e-7) -> Floats | None:
-    """Of the LP relaxation, feasible to within a tolerance."""
-    outcome, highs = solve_lp(model, clock, primal_feasibility_tolerance=tolerance)
-    return np.array(highs.getSolution().col_value) if outcome == "optimal" else None
-
-
-def lp_duals(model: Model, clock: Clock) -> Floats | None:
-    outcome, highs = solve_lp(model, clock)
-    return np.array(highs.getSolution().row_dual) if outcome == "optimal" else None
-
-
-def basis_of(highs: Any) -> Ints:
-    basis = highs.getBasis()
-    codes = {highspy.HighsBasisStatus.kBasic: BASIC, highspy.HighsBasisStatus.kUpper: AT_UPPER}
-    statuses = [codes.get(code, AT_LOWER) for code in (*basis.col_status, *basis.row_status)]
-    return np.array(statuses, np.int8)
+HOST = Host(
+    *("highs", "HiGHS", run),
+    check_settings=_check_settings,
+    limits={"time_limit": "time_limit", "mip_rel_gap": "gap", "mip_abs_gap": "absolute_gap"}
+    | {"mip_max_nodes": "node_limit", "threads": "threads"},
+    refused={"mip_max_improving_sols": NO_STATUS, "solve_relaxation": ANOTHER_MODEL}
+    | dict.fromkeys(("objective_bound", "objective_target"), IN_OTHER_UNITS),
+    seed="random_seed",
+    # Its own cuts mostly do as well as ours there, and its heuristics take the time.
+    budget_on_variable_bounds=Budget(wait=1e9, closes=0.6, least_gap=0.05, short_root=True),
+    is_parallel=True,
+)

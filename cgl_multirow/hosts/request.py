@@ -1,21 +1,42 @@
-"""What a solver is asked to do, and what it answers. The same for CBC, SCIP and HiGHS."""
+"""What a solver is asked to do, and what it answers. The same for every solver."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from cgl_multirow.core.arrays import Floats, Ints
-
-if TYPE_CHECKING:  # a worker's process does without them
-    from cgl_multirow.core.cuts import Cuts
-    from cgl_multirow.core.model import Model
+from cgl_multirow.core.arrays import Flags, Floats, Ints
 
 NO_NODE_LIMIT = 2**31 - 2
 """The solvers count in 32 bits, so a limit from here on is none."""
-SMALL = 1000
-"""Nonzeros, up to which a root, or a second solve, costs next to nothing."""
 TAKEN_OVER = "taken_over"
+
+
+class Matrix(NamedTuple):
+    """SciPy's compressed form, by rows unless it says otherwise."""
+
+    data: Floats
+    indices: Ints
+    indptr: Ints
+    shape: tuple[int, int]
+    is_by_column: bool = False
+
+
+class Problem(NamedTuple):
+    """A ``Model`` in plain arrays, since a solver's process would be slow to import SciPy."""
+
+    objective: Floats
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    col_lower: Floats
+    col_upper: Floats
+    integer: Flags
+    maximize: bool = False
+    offset: float = 0.0
+    sos: Any = ()
+    semi_continuous: Flags | None = None
+    indicators: Any = ()
 
 
 class Separator(Protocol):
@@ -25,16 +46,11 @@ class Separator(Protocol):
     next_call: float
     """Calls before this one, counted from 1, would get no cuts and may be skipped."""
 
-    def restart(self) -> None:
-        """A new solve begins."""
-
     def skip_to(self, calls: int) -> None:
         """The solver has made this many calls, the skipped ones included."""
 
-    def separate(
-        self, read_value: Callable[[], float], read_lp: Callable[[], tuple["Model", Ints]]
-    ) -> "Cuts | None":
-        """From ways to read the LP's value, and the LP with its basis."""
+    def separate(self, read_value: Callable[[], float], read_lp: Callable[[], Any]) -> Any:
+        """``Cuts`` or None, from ways to read the LP's value, and its ``Model`` and basis."""
 
 
 class Progress(NamedTuple):
@@ -65,16 +81,17 @@ class Request:
     separator: Separator | None = None
     watch: Watch | None = None
     on_progress: Callable[[Progress], object] | None = None
+    on_cpu_time: Callable[[float], bool] | None = None
+    """Gets the seconds since its last call. If it says so, the search ends as ``TAKEN_OVER``."""
+    write_log: Callable[[str], object] | None = None
+    """In place of the standard output."""
+    log: bool = False
     gap: float = 0.0
     """Relative to the best solution's objective value."""
     constant: float = 0.0
     """What ``gap`` adds to that value. No value that comes back includes it."""
     absolute_gap: float = 0.0
     threads: int = 1
-    log: bool = False
-    """Show the solver's own log."""
-    write_log: Callable[[str], object] | None = None
-    """In place of the standard output."""
     settings: Mapping[str, str] = field(default_factory=dict)
     """The user's, by the solver's own names. They override ours."""
     node_limit: int | None = None
@@ -82,14 +99,12 @@ class Request:
     start: Floats | None = None
     """A feasible point."""
     presolve: bool = True
-    turned_down: bool = False
-    """The solver does less of its own at the root."""
-    tolerance: float | None = None
-    """The integrality tolerance, if it is tighter than the solver's own."""
-    may_crash: bool = False
-    """Run in a process of its own, however small the model."""
-    has_company: bool = False
-    """Another thread of ours works meanwhile."""
+    short_root: bool = False
+    """With fewer of the solver's own cuts or heuristics at the root."""
+    is_strict: bool = False
+    """With the tightest tolerances that the solver bears."""
+    needs_process: bool = False
+    """Even for a small model, since the solver may crash or stop answering."""
 
     def show(self, text: str) -> None:
         if self.log and self.write_log:
@@ -107,9 +122,8 @@ class Search(NamedTuple):
     status: str
     """``optimal`` may mean within the gap. A solver that cannot tell them apart says ``infeasible``
     for ``unbounded`` too."""
-    x: Floats | None
-    objective: float | None
-    bound: float | None
-    nodes: int
-    iterations: int = 0
-    """Of the simplex method, or 0 if the solver was killed."""
+    x: Floats | None = None
+    """With NaN where a solver that had to be killed had taken a column out."""
+    objective: float | None = None
+    bound: float | None = None
+    nodes: int = 0

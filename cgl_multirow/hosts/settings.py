@@ -7,48 +7,16 @@ from typing import Any
 
 from cgl_multirow.core.arguments import nearest_to, number_in
 from cgl_multirow.core.errors import InputError
+from cgl_multirow.hosts.host import Host
 
-_LIMITS = {
-    "cbc": {
-        "sec(onds)": "time_limit",
-        "ratio(Gap)": "gap",
-        "allow(ableGap)": "absolute_gap",
-        "maxN(odes)": "node_limit",
-        "thread(s)": "threads",
-    },
-    "highs": {
-        "time_limit": "time_limit",
-        "mip_rel_gap": "gap",
-        "mip_abs_gap": "absolute_gap",
-        "mip_max_nodes": "node_limit",
-        "threads": "threads",
-    },
-    "scip": {
-        "limits/time": "time_limit",
-        "limits/gap": "gap",
-        "limits/absgap": "absolute_gap",
-        "limits/nodes": "node_limit",
-        "limits/totalnodes": "node_limit",
-    },
-}
-"""These become arguments of ``solve``, which keeps them over all its searches."""
-_IN_OTHER_UNITS = "the solver sees the objective in other units, so state it as a row"
-_ANOTHER_MODEL = "the answer would not be that of your model"
-_NO_STATUS = "no status would tell of that limit, so use a gap or a limit on time or nodes"
-_REFUSED = {
-    **dict.fromkeys(("maxSo(lutions)", "maxIt(erations)", "mip_max_improving_sols"), _NO_STATUS),
-    **dict.fromkeys(("limits/solutions", "limits/bestsol", "limits/stallnodes"), _NO_STATUS),
-    "inc(rement)": _IN_OTHER_UNITS,
-    **dict.fromkeys(("cuto(ff)", "objective_bound", "objective_target"), _IN_OTHER_UNITS),
-    **dict.fromkeys(("limits/primal", "limits/dual", "limits/objectivestop"), _IN_OTHER_UNITS),
-    **dict.fromkeys(("max(imize)", "min(imize)", "direction", "reverse", "import"), _ANOTHER_MODEL),
-    **dict.fromkeys(("restore(Model)", "solv(e)", "branch(AndCut)", "dualize"), _ANOTHER_MODEL),
-    **dict.fromkeys(("quit", "exit", "stop", "end", "solve_relaxation"), _ANOTHER_MODEL),
-}
+IN_OTHER_UNITS = "the solver may see the objective in other units, so state it as a row"
+ANOTHER_MODEL = "the answer would not be that of your model"
+NO_STATUS = "no status would tell of that limit, so use a gap or a limit on time or nodes"
+_UNKNOWN = "has no option"
 
 
-def _entry_for(name: str, table: Mapping[str, str]) -> str | None:
-    """CBC takes any letter case, and any part of the ending in brackets."""
+def entry_for(name: str, table: Mapping[str, str]) -> str | None:
+    """In any letter case, and with any part of an ending in brackets."""
     for pattern, entry in table.items():
         stem, _, ending = pattern.lower().rstrip(")").partition("(")
         if name.lower().startswith(stem) and (stem + ending).startswith(name.lower()):
@@ -56,38 +24,41 @@ def _entry_for(name: str, table: Mapping[str, str]) -> str | None:
     return None
 
 
-def _would_quiet_cbc(name: str, value: Any) -> bool:
-    """Only its log tells of some limits. The user sees it only on asking, in any case."""
-    kind = _entry_for(name, {"log(Level)": "level", "mess(ages)": "codes"})
-    return kind == "codes" or (kind == "level" and not str(value).startswith(tuple("123456789")))
-
-
-def split_settings(solver: str, given: Any) -> tuple[dict[str, Any], dict[str, str]]:
-    """Those that are arguments of ``solve``, and the others with their values as text."""
+def split_settings(host: Host, given: Any) -> tuple[dict[str, Any], dict[str, str]]:
+    """Those that are arguments of ``solve``, and the others, checked and with values as text."""
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise InputError(f"options must hold the solver's settings by name, not {given!r}")
     limits, others = {}, {}
     for written, value in given.items():
         name = written.strip().lstrip("-")
-        if reason := _entry_for(name, _REFUSED):
+        if reason := entry_for(name, host.refused):
             raise InputError(f"the option {name!r} cannot be passed on: {reason}")
         if not isinstance(value, Real | str | os.PathLike | None) and not hasattr(value, "item"):
             raise InputError(f"the option {name!r} needs a number, a word or a flag, not {value!r}")
-        if argument := _entry_for(name, _LIMITS[solver]):
+        if argument := entry_for(name, host.limits):
             limits[argument] = number_in(value)
-        elif solver == "cbc" and _would_quiet_cbc(name, value):
-            continue
         elif str(value) in ("True", "False"):
-            others[name] = (("off", "on") if solver == "cbc" else ("false", "true"))[
-                value in (1, "True")
-            ]
+            others[name] = host.flags[str(value) == "True"]
         else:
             others[name] = "" if value is None else str(value)
     if limits.get("threads") == 0:  # a solver's word for its own choice
         del limits["threads"]
+    if others:
+        host.check_settings(others)
     return limits, others
+
+
+def first_to_take(given: Any, hosts: Iterable[Host]) -> tuple[Host, dict[str, Any], dict[str, str]]:
+    """With its ``split_settings``. If none does, the error is from one that knows the names."""
+    errors = []
+    for host in hosts:
+        try:
+            return host, *split_settings(host, given)
+        except InputError as error:
+            errors.append(error)
+    raise min(errors, key=lambda error: _UNKNOWN in str(error))
 
 
 def unknown_setting(title: str, name: str, known: Iterable[str]) -> InputError:
     ours = "time_limit", "gap", "absolute_gap", "node_limit", "threads", "solver"
-    return InputError(f"{title} has no option {name!r}{nearest_to(name, [*known, *ours])}")
+    return InputError(f"{title} {_UNKNOWN} {name!r}{nearest_to(name, [*known, *ours])}")

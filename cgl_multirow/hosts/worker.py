@@ -1,12 +1,14 @@
 """The solver's end of a search, on a thread or in a process of its own.
 
-What a process imports delays its search. So this module, and those with a ``run`` for HiGHS and
-SCIP, load neither SciPy nor numba.
+Each message to the caller is a tuple that begins with its kind. What a process imports delays its
+search, so this module and those with a ``run`` load neither SciPy nor numba.
 """
 
+import ctypes
 import importlib
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -14,46 +16,31 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints
-from cgl_multirow.hosts.cbc.worker import die_with_parent
-from cgl_multirow.hosts.request import Progress, Request
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.threads import POLL_SECONDS, started
+from cgl_multirow.hosts.request import Problem, Progress, Request, Search
 
 STOP, MARK = "stop", b"cgl-multirow worker\n"
 """The mark comes before a search's messages, and after its log."""
-_PROGRESS_EVERY_SECONDS = 0.02
+_SIGNAL_AT_PARENTS_DEATH, _LINE_BUFFERED = 1, 1
 
 Row = tuple[Ints, Floats, float]
 """A cut's columns, coefficients and lower side."""
-
-
-class Problem(NamedTuple):
-    """A model in plain arrays. The matrix is in CSR form."""
-
-    objective: Floats
-    matrix: tuple[Floats, Ints, Ints]
-    row_lower: Floats
-    row_upper: Floats
-    col_lower: Floats
-    col_upper: Floats
-    integer: Flags
-    maximize: bool = False
-    offset: float = 0.0
-
-
 ReadLp = Callable[[], tuple[Problem, Ints]]
 
 
 class Job(NamedTuple):
+    run: Callable[["Job", "Caller"], Search]
     problem: Problem
     request: Request
     """Without its callbacks, which stay with the caller."""
     deadline: float
     """By ``time.time``."""
-    is_followed: bool
     is_watched: bool
     cuts_in_tree: bool | None
     """None without a separator."""
     may_be_killed: bool
+    """Each solution is then to be sent as it is found."""
 
     @property
     def seconds_left(self) -> float:
@@ -61,7 +48,7 @@ class Job(NamedTuple):
 
 
 class Caller:
-    """Stands for the caller. Messages to it are a kind and its content."""
+    """Stands for the caller."""
 
     def __init__(self, job: Job, send: Callable[[tuple[Any, ...]], object]) -> None:
         self._job, self.send = job, send
@@ -70,10 +57,10 @@ class Caller:
         self.on_stop: Callable[[], object] = lambda: None
         """Called from another thread, and again for as long as the search goes on."""
         self._told, self._told_at, self._due = Progress(), 0.0, 0.0
-        self.calls, self._next_call = 0, 1.0
+        self._calls, self._next_call = 0, 1.0
 
     def deliver(self, message: Any) -> None:
-        if isinstance(message, str) and message == STOP:
+        if message == STOP:
             self.must_stop, message = True, None
             self.on_stop()
         self._replies.put(message)
@@ -90,37 +77,38 @@ class Caller:
         is_news = (progress.objective, progress.is_past_root) != (told.objective, told.is_past_root)
         if self._job.is_watched and (is_news or progress.pivots >= self._due):
             self._due = self._ask("held", progress) or 0.0
-        elif is_news or now >= self._told_at + _PROGRESS_EVERY_SECONDS:
+        elif is_news or now >= self._told_at + POLL_SECONDS:
             self.send(("progress", progress))
         else:
             return
         self._told, self._told_at = progress, time.monotonic()
 
     def separate(self, read_value: Callable[[], float], read_lp: ReadLp) -> list[Row]:
-        self.calls += 1
-        if self.calls < self._next_call:
-            return []
+        self._calls += 1
         rows: list[Row] = []
-        if reply := self._ask("lp", self.calls, read_value(), *read_lp()):
+        if self._calls >= self._next_call and (
+            reply := self._ask("lp", self._calls, read_value(), *read_lp())
+        ):
             rows, self._next_call = reply
         return rows
 
-    def serve(self, module: str) -> None:
-        """Search with the module's ``run``, and send how that ended."""
+    def serve(self) -> tuple[Any, ...]:
+        """Search, and give the last message."""
         try:
-            self.send(("end", importlib.import_module(module).run(self._job, self), self.calls))
+            return "end", self._job.run(self._job, self), self._calls
         except Exception as error:  # the solvers' bindings raise nothing more specific
-            self.send(("failure", str(error) or type(error).__name__))
-        # SCIP calls back as it is freed, when no reply can come and another search may be running.
-        self.must_stop, self.send = True, lambda _: None
+            return "failure", str(error) or type(error).__name__
+        finally:  # SCIP calls back as it is freed, when no reply can come
+            self.must_stop, self.send = True, lambda _: None
 
 
 def main(module: str) -> None:
     """Messages are pickled on the standard input and output. The log goes to the standard error."""
     out, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
     os.dup2(2, 1)
-    die_with_parent()
-    callers: SimpleQueue[Caller] = SimpleQueue()
+    importlib.import_module(module)
+    if sys.platform == "linux":
+        _fork_for_each_search()
 
     def send(message: tuple[Any, ...]) -> None:
         with lock:
@@ -130,17 +118,42 @@ def main(module: str) -> None:
     def listen() -> None:
         try:
             while True:
-                if isinstance(message := pickle.load(sys.stdin.buffer), Job):
-                    callers.put(caller := Caller(message, send))
-                else:
-                    caller.deliver(message)
+                caller.deliver(pickle.load(sys.stdin.buffer))
         finally:
             os._exit(1)
 
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        caller = callers.get()
-        out.write(MARK)
+    def tell_cpu_time() -> None:
+        while True:
+            time.sleep(POLL_SECONDS)
+            send(("cpu", time.process_time()))
+
+    out.write(MARK)
+    out.flush()
+    try:
+        while not isinstance(job := pickle.load(sys.stdin.buffer), Job):
+            pass  # it was meant for the search before
+    except EOFError:
+        os._exit(1)
+    send(("gone",))  # the caller's last message, if no other comes
+    caller = Caller(job, send)
+    started(listen)
+    started(tell_cpu_time)
+    last = caller.serve()
+    os.write(2, MARK)
+    with lock:
+        pickle.dump(last, out)
         out.flush()
-        caller.serve(module)
-        os.write(2, MARK)
+        os._exit(0)
+
+
+def _fork_for_each_search() -> None:
+    """So that none sees what another left in the solver's global state. It returns in the forks."""
+    libc = ctypes.CDLL(None)
+    libc.setvbuf(ctypes.c_void_p.in_dll(libc, "stdout"), None, _LINE_BUFFERED, 0)
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # the caller may ignore it, which is inherited
+    # A solver that holds the interpreter lock cannot see its input close.
+    libc.prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL)
+    while child := os.fork():
+        if os.waitpid(child, 0)[1]:  # the caller learns of a crash when the output closes
+            os._exit(1)
+    libc.prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL)

@@ -1,8 +1,7 @@
 """All that a memory holds, and how its rows and columns are matched with a model's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,22 +13,6 @@ Names = tuple[str, ...]
 """An empty one stands for a row or column that had no name."""
 
 
-class Experience(NamedTuple):
-    """Whether the cuts and the last solution paid with one solver. None is for the unseen."""
-
-    has_restarted: bool = False
-    """The gate found them worth a new start."""
-    closed: float | None = None
-    closed_at_first: float | None = None
-    """Their share of the gap in the latest solve, and when they were learnt."""
-    iterations_with: float | None = None
-    iterations_without: float | None = None
-    """Running means, of the solves that began with the cuts and without them."""
-    iterations_warm: float | None = None
-    iterations_cold: float | None = None
-    """The same, of those that began from the last solution alone, and from no solution."""
-
-
 @dataclass(frozen=True, eq=False)
 class Content:
     hints: Hints = NO_HINTS
@@ -38,8 +21,8 @@ class Content:
     """Those of the latest model in its order, and then others that hints still speak of."""
     solution: Floats = field(default_factory=lambda: np.empty(0))
     """The last, over ``columns``, with NaN for a value that is not known."""
-    experience: Mapping[str, Experience] = field(default_factory=dict)
-    """By solver."""
+    restarted: frozenset[str] = frozenset()
+    """The solvers for which the cuts have been worth a new start."""
 
     def aligned_with(self, model: Model) -> "Content":
         """With the model's rows and columns first, and in its order."""

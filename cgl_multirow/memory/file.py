@@ -12,7 +12,7 @@ import numpy as np
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.files.atomic import check_target, replacing
 from cgl_multirow.files.text import naming
-from cgl_multirow.memory.content import Content, Experience
+from cgl_multirow.memory.content import Content
 from cgl_multirow.memory.hints import (
     FORMS,
     KINDS,
@@ -45,7 +45,7 @@ def write(content: Content, path: str | os.PathLike[str]) -> None:
             raise InputError(f"{error}, so it was not replaced") from None
     parts = vars(content) | content.hints._asdict() | content.hints.entries._asdict()
     head: dict[str, Any] = {name: list(parts[name]) for name in _TEXTS}
-    head["experience"] = {solver: each._asdict() for solver, each in content.experience.items()}
+    head["experience"] = {solver: {"has_restarted": True} for solver in sorted(content.restarted)}
     head["entries"] = len(parts["keys"])
     data = b"%s%d\n%s\n" % (_MARK, VERSION, json.dumps(head).encode())
     data += b"".join(parts[name].astype(kind).tobytes() for name, kind in _ARRAYS.items())
@@ -98,10 +98,8 @@ def _content_of(line: bytes, data: bytes) -> Content:
     hints = Hints(arrays["forms"], *words, arrays["divisors"], arrays["idle"], entries)
     _require(at == len(data) and not np.isinf(arrays["solution"]).any())
     _check_hints(hints, len(rows), len(columns))
-    experience = {solver: Experience(**each) for solver, each in head["experience"].items()}
-    for figure in (figure for each in experience.values() for figure in each):
-        _require(figure is None or 0 <= figure < 2**63)
-    return Content(hints, rows, columns, arrays["solution"], experience)
+    restarted = (solver for solver, each in head["experience"].items() if each["has_restarted"])
+    return Content(hints, rows, columns, arrays["solution"], frozenset(restarted))
 
 
 def _check_hints(hints: Hints, height: int, width: int) -> None:

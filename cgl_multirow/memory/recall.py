@@ -24,8 +24,6 @@ class Recall:
         self.content = memory._content.aligned_with(model)
         self.row_units: Floats | None = None
         """By which the rows of a run's model were multiplied."""
-        self.gave_start = False
-        """The solve's start is the last solution, and not the user's."""
         self._has_aged = False
 
     def _places(self, lp: Lp) -> Places:

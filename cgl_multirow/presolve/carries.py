@@ -17,7 +17,7 @@ from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import TOLERANCE
 
 _BASE = 1024.0
-_LEAST_SPLIT = 8 * _BASE
+LEAST_SPLIT = 8 * _BASE
 _MOST_STEPS = 2.0**53
 
 
@@ -72,7 +72,7 @@ class _Digits:
     def _split(
         self, columns: Ints, values: Floats, rhs: float, integer: Flags
     ) -> Iterator[tuple[Ints, Floats, float]]:
-        while np.abs(values[integer]).max(initial=0.0) >= _LEAST_SPLIT:
+        while np.abs(values[integer]).max(initial=0.0) >= LEAST_SPLIT:
             high, high_rhs = np.rint(values / _BASE) * integer, np.rint(rhs / _BASE)
             low, low_rhs = values - _BASE * high, rhs - _BASE * high_rhs
             carry = self._new_carry(columns[low != 0], low[low != 0], low_rhs)

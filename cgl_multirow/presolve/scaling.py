@@ -18,7 +18,7 @@ from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.model import INFINITE, Model
 from cgl_multirow.core.safe_scales import safely_scaled
-from cgl_multirow.presolve.noise import without_noise
+from cgl_multirow.presolve.noise import without_faint_numbers
 
 _ORDINARY_SPREAD, _LEAST_GAIN = 14.0, 6.0
 """In powers of two. Scaling hides integral rows from the solvers, so it has to gain much."""
@@ -88,7 +88,7 @@ def scaling_for(model: Model, clock: Clock) -> Scaling:
     clock = clock if model.matrix.nnz >= _LONG_FIT else Clock()
     height, width = model.matrix.shape
     rows, columns = np.zeros(height), np.zeros(width)
-    clean = without_noise(model)
+    clean = without_faint_numbers(model)
     spread = _spread(clean, rows, columns)
     if spread > _ORDINARY_SPREAD or _has_faint_line(clean):
         fitted = _fitted_exponents(clean, clock)
@@ -96,6 +96,12 @@ def scaling_for(model: Model, clock: Clock) -> Scaling:
         if is_better and stays_finite(model, Scaling(2 ** fitted[0], 2 ** fitted[1])):
             rows, columns = fitted
     return Scaling(2**rows, 2**columns, 2 ** _cost_exponent(model, columns))
+
+
+def cost_scaling(model: Model) -> Scaling:
+    """Of the costs alone."""
+    height, width = model.matrix.shape
+    return Scaling(np.ones(height), np.ones(width), 2 ** _cost_exponent(model, np.zeros(width)))
 
 
 def _cost_exponent(model: Model, columns: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Answer a solver's call for cuts, as the policy says. It knows no solver."""
+"""Answer a solver's call for cuts. It knows no solver."""
 
 import math
 from collections.abc import Callable
@@ -15,11 +15,11 @@ from cgl_multirow.core.model import Model
 from cgl_multirow.cutloop.options import OVERRIDES, PRESETS, Options, options_for
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
+from cgl_multirow.hosts.host import Budget
 from cgl_multirow.memory.memory import CutMemory, check_memory
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.reductions import PresolveParameters
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
-from cgl_multirow.solveloop.policy import EFFORT_PER_FRACTIONAL, Policy, Visits
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import FOR_SOLVERS, SOLVERS_FAMILIES, longest_cut
 
@@ -27,6 +27,9 @@ PLACES = ("callback", "before", "both")
 ARGUMENTS = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", "memory", *OVERRIDES)
 
 _MOVED = 1e-6
+_ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
+_EFFORT_AT_ROOT, _EFFORT_IN_TREE, _EFFORT_PER_FRACTIONAL = 0.6, 0.005, 0.003
+"""The last tells a root that is wide open from one that is nearly closed."""
 _BRIEF = replace(
     FOR_SOLVERS,
     budget=2e9,
@@ -78,7 +81,7 @@ class CutCallback:
         says_how = given or on_cuts or self.in_tree or where != "callback" or not self._is_auto
         self.is_gated = checks.check_flag("gate", gate) and not says_how
         """Whoever says how to cut gets the cuts unconditionally."""
-        self.policy: Policy | None = None
+        self.budget: Budget | None = None
         """In place of the solver's usual one."""
         self.clock = Clock()
         """The solve's. Its end, or Ctrl-C, also ends a separation."""
@@ -98,14 +101,14 @@ class CutCallback:
         self._calls_before, self._seconds_before = self.statistics.calls, self.statistics.seconds
         self._first_value = math.nan
         self.next_call, self._has_recalled = 1.0, False
-        self._visits = Visits(self.in_tree)
+        self._root_runs_left, self._pause = _ROOT_RUNS, 1
 
     @property
     def _calls(self) -> int:
         return self.statistics.calls - self._calls_before
 
     @property
-    def _seconds_left(self) -> float:
+    def seconds_left(self) -> float:
         return self.time_limit - (self.statistics.seconds - self._seconds_before)
 
     def skip_to(self, calls: int) -> None:
@@ -113,7 +116,7 @@ class CutCallback:
 
     def begin(self, model: Model) -> Cuts | None:
         """The cuts to add before the solve, if any are wanted."""
-        if (self.where == "callback" and not self.memory) or self._lacks_kernels():
+        if (self.where == "callback" and not self.memory) or not self.has_kernels():
             return None
         return self._cuts_of(self._guarded(lambda: (model, None)))
 
@@ -124,24 +127,34 @@ class CutCallback:
         self.statistics.calls += 1
         if self._calls == 1:
             self._first_value = read_value()
-        if self._calls < self.next_call or self._lacks_kernels():
+        if self._calls < self.next_call or not self.has_kernels():
             return None
         result = self._guarded(read_lp)
         if self._is_auto and self.next_call < math.inf:
             gain = abs(result.bound - result.lp_bound) if result else 0.0
             earlier_gain = abs(read_value() - self._first_value)
-            self.next_call = self._calls + self._visits.calls_to_next(gain, earlier_gain)
+            self.next_call = self._calls + self._calls_to_next(
+                gain > _PAYING_SHARE * (gain + earlier_gain)
+            )
         elif self._options.preset == "strong":
             self.next_call = math.inf
         return self._cuts_of(result)
 
-    def _lacks_kernels(self) -> bool:
-        """No solver is held for the compiler."""
+    def _calls_to_next(self, has_paid: bool) -> float:
+        """Come back while runs pay. In the tree, calls that do not pay grow rare."""
+        self._root_runs_left = self._root_runs_left - 1 if has_paid else 0
+        if self._root_runs_left > 0:
+            return _CALLS_BETWEEN
+        self._pause = max(1, self._pause // 2) if has_paid else 2 * self._pause
+        return self._pause if self.in_tree else math.inf
+
+    def has_kernels(self) -> bool:
+        """No solver is held for the compiler. Asking starts it."""
         if is_lacking := compiler.is_running():
             self.statistics.decision = STILL_COMPILING
         elif self.statistics.decision == STILL_COMPILING:
             self.statistics.decision = "added the cuts once the kernels were compiled"
-        return is_lacking
+        return not is_lacking
 
     def _guarded(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
         result = None
@@ -149,12 +162,12 @@ class CutCallback:
             result = self._run(read)
         if result and result.errors:
             self.statistics.error = "; ".join(result.errors)
-        if self.statistics.error or self._seconds_left <= 0 or self.clock.stop:
+        if self.statistics.error or self.seconds_left <= 0 or self.clock.stop:
             self.next_call = math.inf
         return result
 
     def _run(self, read: Callable[[], tuple[Model, Ints | None]]) -> Result | None:
-        clock = self.clock.within(self._seconds_left)
+        clock = self.clock.within(self.seconds_left)
         try:
             model, basis = read()
             options = self._budgeted(model) if self._is_auto else self._options
@@ -179,11 +192,12 @@ class CutCallback:
     def _budgeted(self, model: Model) -> Options:
         # Cuts from general integers raise the bound, but tend to lengthen CBC's search.
         has_binaries = (model.integer & (model.col_lower == 0) & (model.col_upper == 1)).any()
-        per_fractional = self._options.effort * EFFORT_PER_FRACTIONAL
+        per_fractional = self._options.effort * _EFFORT_PER_FRACTIONAL
         return replace(
             self._options,
             strong=replace(_BRIEF, effort_per_fractional=per_fractional),
-            effort=self._options.effort * self._visits.effort,
+            effort=self._options.effort
+            * (_EFFORT_AT_ROOT if self._root_runs_left > 0 else _EFFORT_IN_TREE),
             max_length=longest_cut(model),
             general_integers=self._options.general_integers
             and not (self._prefers_binaries and has_binaries),

@@ -1,219 +1,177 @@
-"""The gate: let the solver run without cuts, and take over if a trial shows that it would pay."""
+"""Budget: the solver runs without cuts, and starts again only if a trial has closed enough of its
+gap. Work is counted as by ``Clock.work``, so no decision depends on the machine's load."""
 
 import contextlib
 import math
 import threading
 from functools import partial
 
-from cgl_multirow.core.clock import Clock, off_the_clock
-from cgl_multirow.core.compiler import compiler
+import numpy as np
+
 from cgl_multirow.core.errors import InfeasibleError, UnboundedError
 from cgl_multirow.core.model import Model
-from cgl_multirow.cutloop.warm import load_kernels
+from cgl_multirow.core.threads import started
+from cgl_multirow.hosts.host import Budget
 from cgl_multirow.hosts.request import Progress
-from cgl_multirow.memory.recall import Recall
-from cgl_multirow.solveloop.policy import Policy, just_above, solvers_work_per_pivot
-from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
+from cgl_multirow.lp.clp import work_per_pivot
+from cgl_multirow.solveloop.callback import CutCallback
+from cgl_multirow.solveloop.statistics import STILL_COMPILING, guarded
 from cgl_multirow.solveloop.trial import Trial, run_trial
 
-_SOON = 1.02
-"""Times its work so far, when the solver asks again while the compiler or a trial runs."""
+_LOADING = 2.5e8
+"""The work of loading the kernels. It is charged in every solve, so that all decide alike."""
+_GROWTH, _SOON = 8.0, 1.02
+"""Times the solver's work so far: for the next trial, and for another look while one must wait."""
+_UNPROMISING = 0.2
+"""The share of its budget after which a trial ends, unless it is halfway to earning a restart."""
+_WORK_PER_EFFORT, _MOST_EFFORT = 3e9, 2.0
+_TYPICAL_PIVOT = 1e4
+_LEAST_GAIN = 1e-4
+"""Relative. Less is rounding."""
+_LEAST_VARIABLE_BOUNDS = 0.4
+"""Of the integers. In unit commitment, half of them only count the starts."""
+
+
+def has_variable_bounds(model: Model) -> bool:
+    """Whether enough integers y stand in a row ``a . x <= M y``, with continuous x and a > 0."""
+    integer, is_bound = 1.0 * model.integer, np.zeros(len(model.integer), bool)
+    for rows in (model.matrix[model.row_upper == 0], -model.matrix[model.row_lower == 0]):
+        above, below = rows > 0, rows < 0
+        has_flows = (above @ integer == 0) & (above.getnnz(axis=1) > 0)
+        is_bound[
+            below[has_flows & (below @ integer == 1) & (below.getnnz(axis=1) == 1)].indices
+        ] = 1
+    return bool(is_bound.sum() >= _LEAST_VARIABLE_BOUNDS * max(1, integer.sum()))
+
+
+def _just_above(bound: float) -> float:
+    return bound + _LEAST_GAIN * (1 + abs(bound))
 
 
 class Gate:
     def __init__(
-        self,
-        model: Model,
-        policy: Policy,
-        statistics: Statistics,
-        clock: Clock,
-        budget: float,
-        is_beside: bool = False,
-        recall: Recall | None = None,
+        self, model: Model, budget: Budget, callback: CutCallback, is_concurrent: bool = False
     ) -> None:
-        """For a model that minimises. All trials together take ``budget`` seconds at most.
-
-        If ``is_beside``, they run on a thread, and the solver goes on meanwhile.
-        """
-        self._model, self._policy, self._statistics = model, policy, statistics
-        self._clock, self._budget, self._is_beside = clock, budget, is_beside
-        self._pivot_work, self._recall = solvers_work_per_pivot(model), recall
-        self._work = self._work_before_restart = self._hopeful_work = 0.0
-        self._next_trial, self._floor = policy.first_trial, -math.inf
-        self._progress, self._trial_clock = Progress(), clock.within(0)
+        """For a model that minimises. Concurrent trials run on a thread beside the solver."""
+        self._model, self._budget, self._callback = model, budget, callback
+        self._is_concurrent, self._statistics = is_concurrent, callback.statistics
+        # On a large LP a solver's pivots stay sparse, and cost less than ours are counted as.
+        ours = work_per_pivot(len(model.row_lower), len(model.objective), model.matrix.nnz)
+        self._pivot_work = min(ours, math.sqrt(ours * _TYPICAL_PIVOT))
+        self._work = self._work_before_restart = 0.0
+        self._next_trial, self._floor, self.spent = budget.wait, -math.inf, _LOADING
+        self._progress, self._clock = Progress(), callback.clock.within(0)
         self._thread: threading.Thread | None = None
-        self._last_trial: Trial | None = None
-        self._trials, self._has_tried, self._is_busy = 0, False, False
+        self._restart, self._reason = "", "the solve ended before a trial was due"
         self.trial: Trial | None = None
-        """The one that has earned a restart, until it is handed over."""
-        self._has_short_root = policy.starts_turned_down
-        """Of the running search, if that is without our cuts."""
-        self.restarts_turned_down = self.has_restarted = False
-        self._comparison, self._restart = "", ""
-        self._lacks_kernels = self._began_cold = compiler.is_running()
+        """The last, until it is handed over."""
+        self.short_root = budget.short_root
 
     @property
     def due(self) -> float:
-        work = self._next_trial
-        if self._is_busy or (work <= self._work and self._can_compare):
-            work = _SOON * self._work
-        elif work <= self._work:
-            work = self._policy.patience
+        work = _SOON * self._work if self._thread else max(self._next_trial, _SOON * self._work)
         return (work - self._work_before_restart) / self._pivot_work
 
     def takes_over(self, progress: Progress) -> bool:
-        self._progress, self._is_busy = progress, bool(self._thread and self._thread.is_alive())
+        """A trial that falls short may pay later, against a better incumbent."""
+        self._progress = progress
         self._work = self._work_before_restart + self._pivot_work * progress.pivots
-        if not self._pays(self._last_trial) and self._is_time_for_trial():
-            self._begin_trial()
-        if self._pays(trial := self._last_trial):
-            is_early = self._policy.is_early and self._trials == 1
-            self.trial, self.restarts_turned_down = trial, is_early or self._has_short_root
-        if trial:
-            self._comparison = self._compared(trial)
-        may_turn_up = self._has_short_root and not (self.trial or self._is_busy)
-        if may_turn_up and self._policy.needs_heuristics(self._work, progress):
-            self._leave_search(progress.bound)  # for one with the solver's own settings
-            return True
-        return self.trial is not None
+        if self._thread and not self._thread.is_alive():
+            self._thread = None
+        if not self._thread and not self.pays and self._is_due():
+            self._next_trial = _GROWTH * self._work + self._budget.offset
+            run = partial(self.try_cuts, progress.objective)
+            self._thread = started(run) if self._is_concurrent else run()
+        if self.trial and not self._thread:
+            self._reason = self._compared(self.trial)
+        return not self._thread and self.pays
 
-    def _leave_search(self, floor: float) -> None:
-        self._floor, self._work_before_restart, self._has_short_root = floor, self._work, False
+    @property
+    def pays(self) -> bool:
+        return bool(self.trial and self.trial.bound >= self._target(self.trial.lp_bound))
+
+    def try_cuts(self, cutoff: float, rounds: int | None = None, may_extend: bool = True) -> None:
+        callback, budget = self._callback, self._budget
+        allowed = budget.share * self._work + budget.offset - self.spent
+        clock = self._clock = callback.clock.within(callback.seconds_left)
+        clock.work_cap = allowed * (1.0 if self._restart or rounds == 0 else _UNPROMISING)
+
+        def goes_on(lp_bound: float, bound: float, rounds: int) -> bool:
+            target = self._target(lp_bound)
+            if may_extend and bound >= (self._base(lp_bound) + target) / 2:
+                clock.work_cap = allowed
+            # What later rounds add falls off about so.
+            return not rounds or bound + (bound - lp_bound) / rounds**2 >= target
+
+        effort = min(allowed / _WORK_PER_EFFORT, _MOST_EFFORT)
+        self.trial, self._reason = None, "a trial found no bound within its budget"
+        # The solver is left to report an LP that has no optimum.
+        with guarded(self._statistics), contextlib.suppress(InfeasibleError, UnboundedError):
+            self.trial = run_trial(
+                self._model, cutoff, effort, clock, goes_on, callback.recall, rounds
+            )
+        self.spent += clock.work
 
     def hand_over(self, trial: Trial, unit: float) -> None:
         """``unit`` is the model's cost for one unit of the user's."""
-        self._count(trial, unit)
-        self._restart = (
-            f"started again after {self._clock.seconds:.1f} s with {self._gift(trial)} "
-            f"since {self._comparison}"
-        )
-        self.has_restarted = True
-        self._leave_search(trial.bound)
-        self.trial = self._last_trial = None
+        statistics, seconds = self._statistics, self._callback.clock.seconds
+        statistics.cuts_added, statistics.families = 0, {}
+        statistics.count(trial.families)
+        statistics.bound_gained = (trial.bound - trial.lp_bound) / unit
+        self.short_root = self._budget.short_root or self._work < self._budget.offset
+        gift = f"{len(trial.families)} cuts{' and a short root' * self.short_root}"
+        self._restart = f"started again after {seconds:.1f} s with {gift} since {self._reason}"
+        if self._progress == Progress():
+            self._restart = f"began with {gift} since they paid in an earlier solve"
+            self._next_trial += self._budget.offset
+        self._floor, self._work_before_restart, self.trial = trial.bound, self._work, None
 
-    def begin_with(self, trial: Trial, unit: float) -> None:
-        """A memory's cuts take the place of the first trial."""
-        self._count(trial, unit)
-        self.restarts_turned_down, self._trials = self._policy.is_early, 1
-        self._restart = f"began with {self._gift(trial)} since it has a memory"
-        self._next_trial = self._policy.patience
-        self._leave_search(trial.bound)
-
-    def _count(self, trial: Trial, unit: float) -> None:
-        self._statistics.cuts_added, self._statistics.families = 0, {}
-        self._statistics.count(trial.families)
-        self._statistics.bound_gained = (trial.bound - trial.lp_bound) / unit
-
-    def _gift(self, trial: Trial) -> str:
-        switches = ", and less work of its own at the root," if self.restarts_turned_down else ""
-        return f"{len(trial.families)} cuts{switches}"
-
-    def give_up(self, reason: str) -> None:
-        self.close()
-        self._statistics.error, self._next_trial, self._has_short_root = reason, math.inf, False
-        self.trial = self._last_trial = None
-
-    def close(self) -> None:
-        """End a trial that is running beside the solver."""
+    def close(self, error: str | None = None) -> str:
+        """End a trial that is still running, and give the decision in words."""
         if self._thread:
-            self._trial_clock.time_limit = 0.0
+            self._clock.time_limit = 0.0
             self._thread.join()
+        statistics, reason = self._statistics, self._reason
+        statistics.error = error or statistics.error
+        if self._thread or (self.pays and not error):
+            reason = "the solve ended before it could start again"
+        self.trial = self._thread = None
+        decision = f"stood aside, since {'its trial failed' if statistics.error else reason}"
+        if statistics.decision == STILL_COMPILING:
+            decision = STILL_COMPILING
+        return self._restart or decision + "; the solver had a short root" * self.short_root
 
     @property
-    def decision(self) -> str:
-        if self._restart or not self._policy.starts_turned_down:
-            return self._restart or self._standing_aside
-        later = "" if self._has_short_root else ", and then started again with its own settings"
-        return f"{self._standing_aside}; the solver did less work of its own at the root{later}"
+    def _is_past_root(self) -> bool:
+        """Or the solver's own root has had its chance."""
+        has_waited = self._work >= self._budget.wait + self._budget.offset
+        return self._progress.is_past_root or bool(self._restart) or has_waited
 
-    @property
-    def _standing_aside(self) -> str:
-        if self._statistics.error:
-            return "stood aside, since its trial failed"
-        if self._lacks_kernels:
-            return STILL_COMPILING
-        if not self._has_tried:
-            return "stood aside, since the solve ended before a trial was due"
-        if self.trial or (self._last_trial and not self._comparison):
-            return "stood aside, since the solve ended before it could start again"
-        return f"stood aside, since {self._comparison or 'a trial found no bound in its time'}"
-
-    @property
-    def _is_ripe(self) -> bool:
-        """The solver's own root has had its chance."""
-        is_past_root = self._progress.is_past_root or bool(self._restart)
-        return is_past_root or self._work >= self._policy.patience
-
-    @property
-    def _can_compare(self) -> bool:
-        if self._policy.awaits_solver(self._work, self._progress):
-            return False
-        has_incumbent = self._progress.objective < math.inf
-        return self._is_ripe or has_incumbent or self._policy.is_invited
-
-    def _is_time_for_trial(self) -> bool:
-        if self._statistics.seconds >= self._budget:
-            self._next_trial = math.inf
-        has_gap = self._progress.bound < self._progress.objective
-        is_due = self._work >= self._next_trial and self._can_compare and has_gap
-        if is_due and self._lacks_kernels:
-            self._lacks_kernels = compiler.is_running()
-        return is_due and not self._lacks_kernels and not self._is_busy
-
-    def _pays(self, trial: Trial | None) -> bool:
-        """A trial that falls short may pay later, against a better incumbent."""
-        if trial is None or self._policy.awaits_incumbent(self._progress):
-            return False
-        return trial.bound >= self._target(trial.lp_bound)
+    def _is_due(self) -> bool:
+        objective, bound, callback = *self._progress[:2], self._callback
+        has_gap = objective - bound > self._budget.least_gap * abs(objective)
+        can_compare = self._is_past_root if objective == math.inf else has_gap
+        is_allowed = callback.seconds_left > 0 and not self._statistics.error
+        return (
+            self._work >= self._next_trial and can_compare and is_allowed and callback.has_kernels()
+        )
 
     def _base(self, lp_bound: float) -> float:
         return max(self._progress.bound, lp_bound, self._floor)
 
     def _target(self, lp_bound: float) -> float:
-        return self._policy.target(self._progress, self._base(lp_bound), lp_bound, self._is_ripe)
+        """With no incumbent, the solver's own gain over the LP bound stands for its gap."""
+        base, objective = self._base(lp_bound), self._progress.objective
+        share = self._budget.closes if self._is_past_root else self._budget.closes_at_root
+        gap = base - lp_bound if objective == math.inf else objective - base
+        return max(base + share * gap, _just_above(base))
 
     def _compared(self, trial: Trial) -> str:
         base, objective = self._base(trial.lp_bound), self._progress.objective
-        if trial.bound < just_above(base):
+        gain, only = trial.bound - base, "" if self.pays else "only "
+        if trial.bound < _just_above(base):
             return "our cuts did not pass the solver's own bound"
-        if self._policy.awaits_incumbent(self._progress):
-            return "the solver was still at its root, with no solution"
-        gain, only = trial.bound - base, "" if self._pays(trial) else "only "
         if objective == math.inf:
             return f"our cuts passed the solver's own bound by {only}{gain:.3g}"
         closed = gain / max(objective - base, gain)
         return f"our cuts closed {only}{closed:.0%} of the gap that the solver had left"
-
-    def _begin_trial(self) -> None:
-        if not self._is_beside:
-            with contextlib.nullcontext() if self._began_cold else off_the_clock():
-                load_kernels()
-        clock = self._trial_clock = self._clock.within(self._budget - self._statistics.seconds)
-        policy, work, self._has_tried = self._policy, self._work, True
-        self._hopeful_work, self._next_trial = policy.hopeful_work(work), policy.next_trial(work)
-        clock.work_cap = self._hopeful_work if self._restart else policy.doubtful_work(work)
-        run = partial(self._run_trial, self._progress.objective, policy.effort(work))
-        if self._is_beside:
-            self._thread, self._is_busy = threading.Thread(target=run), True
-            self._thread.start()
-        else:
-            run()
-
-    def _run_trial(self, cutoff: float, effort: float) -> None:
-        with guarded(self._statistics):
-            try:
-                trial = run_trial(
-                    self._model, cutoff, effort, self._trial_clock, self._goes_on, self._recall
-                )
-                self._last_trial, self._trials = trial, self._trials + 1
-            except (InfeasibleError, UnboundedError):  # for the solver to report
-                self._last_trial = None
-        if self._statistics.error:
-            self._next_trial = math.inf
-
-    def _goes_on(self, lp_bound: float, bound: float, rounds: int) -> bool:
-        target = self._target(lp_bound)
-        if bound >= (self._base(lp_bound) + target) / 2:
-            self._trial_clock.work_cap = self._hopeful_work
-        # What later rounds add falls off about so.
-        return not rounds or bound + (bound - lp_bound) / rounds**2 >= target

@@ -10,7 +10,7 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model
 from cgl_multirow.files.solutions import write_solution
-from cgl_multirow.solveloop.duals import duals_at
+from cgl_multirow.solveloop.check import duals_at
 from cgl_multirow.solveloop.statistics import Statistics
 
 
@@ -35,6 +35,8 @@ class Solution:
     statistics: Statistics = field(default_factory=Statistics, repr=False)
     notes: tuple[str, ...] = ()
     """What could not be done as asked, or went wrong on the way to the answer."""
+    solver: str = ""
+    """The one that answered."""
     _model: Model | None = field(default=None, repr=False)
 
     @property

@@ -1,32 +1,29 @@
-"""A starting solution: read from what the user gives, completed and checked.
-
-NaN stands for a value that is not given.
-"""
+"""A solution from a point that may lack values, as a start may. NaN stands for those."""
 
 import contextlib
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
-from cgl_multirow.core.conditions import broken_set, decided_by, relaxed
+from cgl_multirow.core.conditions import broken_set, conditions_in, decided_by, relaxed
 from cgl_multirow.core.errors import InputError, SolverError
 from cgl_multirow.core.model import Model, checked_vector, infeasibility
-from cgl_multirow.core.points import value_at
+from cgl_multirow.core.points import TOLERANCE, value_at
 from cgl_multirow.files.solutions import listed_values
-from cgl_multirow.hosts.completion import solution_from, solution_near
+from cgl_multirow.hosts import channel
+from cgl_multirow.hosts.host import installed
+from cgl_multirow.hosts.request import Request
+from cgl_multirow.solveloop.check import solution_at
 from cgl_multirow.solveloop.prepare import Prepared
 from cgl_multirow.solveloop.solution import Solution
-from cgl_multirow.solveloop.trial import Trial
 
-_AS_IN_FILES = 1e-5
-"""The error of values that were written with few digits."""
-_SHARE_OF_TIME, _LEAST_SECONDS, _MOST_SECONDS = 0.25, 0.5, 10.0
+_SHARE_OF_TIME, _LEAST_SECONDS, _MOST_SECONDS, _MOST_NODES = 0.25, 1.0, 10.0, 100
 """For a search for the missing values."""
-_AGREEMENT = 0.01
 
 
 def point_of(start: Any, model: Model) -> Floats | None:
@@ -49,52 +46,49 @@ def point_of(start: Any, model: Model) -> Floats | None:
 
 
 def _near_zero(x: Floats, model: Model) -> Floats:
-    return np.where(np.isnan(x), np.clip(0.0, model.col_lower, model.col_upper), x)
+    bare = relaxed(model)
+    return np.where(np.isnan(x), np.clip(0.0, bare.col_lower, bare.col_upper), x)
 
 
-def _patient(clock: Clock) -> Clock:
-    patient = clock.within(0.0)
-    patient.time_limit = np.clip(_SHARE_OF_TIME * clock.remaining, _LEAST_SECONDS, _MOST_SECONDS)
-    return patient
+def solution_from(
+    prepared: Prepared,
+    point: Floats,
+    clock: Clock,
+    cost: float | None = None,
+    is_exact: bool = False,
+) -> Floats | None:
+    """From a point of the prepared model. Files leave zeros out, so those are tried first.
+
+    On a changed model, and with ``is_exact``, it is the vertex with those integers. Cuts and
+    tolerances leave values a little off, as in 9.9999998.
+    """
+    model, original = prepared.model, prepared.original
+    x, is_known = prepared.uncrush(_near_zero(point, model)), ~np.isnan(point)
+    if not is_known[model.integer].all() and _fault_at(x, original):
+        values = np.clip(np.rint(point), model.col_lower, model.col_upper)
+        lower, upper = np.where(
+            is_known & model.integer, values, [model.col_lower, model.col_upper]
+        )
+        host = next(h for h in installed() if h.takes_conditions or not conditions_in(model))
+        seconds = np.clip(_SHARE_OF_TIME * clock.remaining, _LEAST_SECONDS, _MOST_SECONDS)
+        brief = Clock(seconds) if clock.stop else clock.within(0.0)
+        brief.time_limit = seconds
+        with contextlib.suppress(SolverError):
+            rest, request = (
+                replace(model, col_lower=lower, col_upper=upper),
+                Request(node_limit=_MOST_NODES),
+            )
+            found = channel.search(host, rest, request, brief)
+            x, cost = x if found.x is None else prepared.uncrush(found.x), None
+    stated = value_at(original, x) if cost is None else cost / prepared.scaling.objective
+    is_exact = is_exact or (cost is not None and not prepared.is_as_given)
+    return solution_at(original, x, clock, None if is_exact else stated)
 
 
-def completed(x: Floats, prepared: Prepared, clock: Clock) -> Floats | None:
-    """A solution with the integer values of ``x``. Files leave zeros out, so those come first."""
-    model, point = prepared.model, _crushed(x, prepared)
-    filled = _near_zero(point, model)
-    if np.isnan(point[model.integer]).any() and infeasibility(model, filled, _AS_IN_FILES):
-        whole = solution_from(model, point, _patient(clock))
-        filled = filled if whole is None else whole
-    return prepared.solution_at(filled, value_at(model, filled), clock)
-
-
-def carried_over(last: Floats, prepared: Prepared, clock: Clock) -> Floats | None:
-    """From the solution of an earlier model. If that lacks most integers, it is of no use."""
-    is_known = ~np.isnan(last[prepared.model.integer[: len(last)]])
-    return completed(last, prepared, clock) if 2 * is_known.sum() > len(is_known) else None
-
-
-def repaired(last: Floats, prepared: Prepared, trial: Trial, clock: Clock) -> Floats | None:
-    """For an earlier solution that no longer fits: keep the integers on which the cuts' LP agrees
-    with it, and search for the rest."""
-    model, point = trial.model, trial.crush(_crushed(last, prepared))
-    whole = np.clip(np.rint(point), model.col_lower, model.col_upper)
-    agrees = model.integer & (np.abs(whole - trial.x) < _AGREEMENT)
-    if clock.stop or 2 * agrees.sum() <= model.integer.sum():
-        return None
-    with contextlib.suppress(SolverError):
-        if (x := solution_near(model, whole, agrees, _patient(clock))) is not None:
-            return prepared.vertex_at(trial.uncrush(x), clock)
-    return None
-
-
-def _crushed(x: Floats, prepared: Prepared) -> Floats:
-    """The binaries of a model's conditions are not given."""
-    return prepared.crush(np.append(x, np.full(len(prepared.model.objective) - len(x), np.nan)))
+def _fault_at(x: Floats, model: Model) -> str | None:
+    return broken_set(model, x) or infeasibility(decided_by(model, x), x, TOLERANCE)
 
 
 def fault_of(x: Floats, model: Model) -> str:
-    filled = _near_zero(x, relaxed(model))
-    fault = broken_set(model, filled) or infeasibility(decided_by(model, filled), filled, 1e-6)
-    fault = fault or "it does not hold once its integers are rounded"
+    fault = _fault_at(_near_zero(x, model), model) or "it fails once its integers are rounded"
     return f"{fault}, and no values for those left out mended that" if np.isnan(x).any() else fault

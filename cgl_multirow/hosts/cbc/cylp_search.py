@@ -1,13 +1,13 @@
-"""A search by CBC through CyLP, which reaches none of its switches and holds the interpreter lock.
+"""A search by CBC through CyLP, which reaches none of its settings and holds the interpreter lock.
 
-It is the way in only where ``process`` cannot be. Preprocessing and flow covers stay on, and a
-start is not used.
+It is the way in only where CBC's library is not. Preprocessing and flow covers stay on.
 """
 
 import math
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
@@ -20,35 +20,34 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import cuts_from
 from cgl_multirow.core.errors import SolverError
 from cgl_multirow.core.model import Model
-from cgl_multirow.hosts.cbc.log import NO_VALUE
-from cgl_multirow.hosts.cbc.process import EVERY_NODE, ROOT_ONLY, relative_to_the_larger
+from cgl_multirow.hosts.cbc.library import EVERY_NODE, NO_VALUE, ROOT_ONLY
 from cgl_multirow.hosts.cbc.through_cylp import CutRows, cbc_of, simplex_of
-from cgl_multirow.hosts.clp import model_of, status_of
-from cgl_multirow.hosts.conversation import LARGE, Solver, converse, model_from, problem_of
+from cgl_multirow.hosts.channel import LARGE, model_from, problem_of
 from cgl_multirow.hosts.request import Request, Search
 from cgl_multirow.hosts.silence import silenced
 from cgl_multirow.hosts.worker import Caller, Job
+from cgl_multirow.lp.clp import model_of, status_of
 
-_LEAST_GRACE, _GRACE_SHARE = 0.75, 0.075
-"""Seconds past the limit, or a share of it, for CBC to hand over its solution, which is lost
-otherwise. On a large model it is also stopped that much sooner."""
+STRICT, GRACE = 1e-9, 1.5
 
 
-def search(model: Model, request: Request, clock: Clock) -> Search:
+def around(converse: Callable[..., Search], model: Model, request: Request, clock: Clock) -> Search:
     """CBC's own limit counts CPU time, and spoils the LP that it ends. But CBC stops on Ctrl-C,
-    which can be sent to a process of its own."""
-    handler, has_limit = signal.getsignal(signal.SIGINT), clock.time_limit < math.inf
-    grace = max(_LEAST_GRACE, _GRACE_SHARE * min(clock.time_limit, 60))
-    if has_limit and model.matrix.nnz >= LARGE and clock.remaining > 4 * grace:
-        clock, grace = clock.within(clock.remaining - grace), 2 * grace
+    which can be sent to a process of its own. A large model's solution then takes time to come."""
+    handler, may_stop = signal.getsignal(signal.SIGINT), clock.time_limit < math.inf or clock.cancel
+    if model.matrix.nnz >= LARGE and clock.remaining > 2 * GRACE:
+        clock = clock.within(clock.remaining - GRACE / 2)
     try:
-        cbc = Solver("CBC", __name__, grace, stops_on_signal=True)
-        found = converse(cbc, problem_of(model), request, clock, has_limit or bool(clock.cancel))
+        needs_process = request.needs_process or bool(may_stop)
+        return converse(model, replace(request, needs_process=needs_process), clock)
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handler)  # CBC leaves its own behind
-    # After a stop CBC may claim anything, such as infeasibility when it was preprocessing.
-    return found._replace(status=clock.stop) if clock.stop else found
+
+
+def relative_to_the_larger(gap: float) -> float:
+    """CBC divides by the larger of the objective value and the bound."""
+    return gap / (1 + gap)
 
 
 def run(job: Job, caller: Caller) -> Search:
@@ -58,8 +57,8 @@ def run(job: Job, caller: Caller) -> Search:
         generator = SimpleNamespace(generateCuts=lambda si, _: _cuts_for(si.clpModel, caller))
         how_often = EVERY_NODE if job.cuts_in_tree else ROOT_ONLY
         cbc.addPythonCutGenerator(generator, howOften=how_often, name="multirow")
-    if request.tolerance:
-        cbc.integerTolerance = request.tolerance
+    if request.is_strict:
+        cbc.integerTolerance = STRICT
     if request.node_limit is not None:
         cbc.maximumNodes = request.node_limit
     gets_signal = job.may_be_killed and sys.platform != "win32"

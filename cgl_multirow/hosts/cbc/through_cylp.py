@@ -15,11 +15,9 @@ from scipy import sparse
 from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.model import Model
-from cgl_multirow.hosts.cbc.process import EVERY_NODE, ROOT_ONLY
-from cgl_multirow.hosts.clp import add_rows, model_of, new_simplex, status_of
+from cgl_multirow.hosts.cbc.library import EVERY_NODE, ROOT_ONLY
 from cgl_multirow.hosts.request import Separator
-
-_BOUNDS = ("col_lower", "col_upper")
+from cgl_multirow.lp.clp import add_rows, model_of, new_simplex, status_of
 
 
 class _StandIn:
@@ -177,8 +175,8 @@ def show_solution(cbc: Any, model: Model, x: Floats) -> None:
 
 def show_duals(cbc: Any, model: Model, x: Floats) -> None:
     """Those of the LP with the integers fixed, which is solved on a copy."""
-    bounds = {side: np.where(model.integer, x, getattr(model, side)) for side in _BOUNDS}
-    simplex = simplex_of(replace(model, **bounds))  # type: ignore[arg-type]
+    lower, upper = np.where(model.integer, x, [model.col_lower, model.col_upper])
+    simplex = simplex_of(replace(model, col_lower=lower, col_upper=upper))
     simplex.dual()
     show_values(cbc, [x, model.matrix @ x, *_views_of(simplex)[2:]])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.hosts.lp_choice import lp_for, spare_scaling
+from cgl_multirow.lp.choice import lp_for, spare_scaling
 from cgl_multirow.separators.protocol import Allowance
 from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.rows import fractionality

@@ -11,8 +11,8 @@ from scipy import sparse
 from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import Model, cost_of
-from cgl_multirow.hosts import highs
-from cgl_multirow.hosts.clp import Outcome
+from cgl_multirow.lp import highs
+from cgl_multirow.lp.clp import Outcome
 from cgl_multirow.presolve.scaling import scaled, scaling_for
 
 _RAY_NOISE = 1e-9

@@ -6,7 +6,7 @@ from scipy import sparse
 from cgl_multirow.core.arrays import BASIC, Floats, Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import Cuts
-from cgl_multirow.hosts.clp import Lp, Outcome
+from cgl_multirow.lp.clp import Lp, Outcome
 from cgl_multirow.tableau.records import System
 from cgl_multirow.tableau.system import matrix_of
 

@@ -11,6 +11,7 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model
+from cgl_multirow.lp.codes import BASIC_CODE, FREE_CODE, LOWER_CODE, UPPER_CODE, status_of_codes
 from cgl_multirow.tableau.records import System
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "failed"]
@@ -19,10 +20,6 @@ _OUT_OF_ITERATIONS, _ALWAYS_PERTURB, _EQUILIBRIUM_SCALING = 3, 50, 1
 _SEMI_CONTINUOUS = 3
 """From this mark on, in place of the 1 of an integer."""
 _INFINITY = np.finfo(float).max
-
-# CLP's codes: free, basic, at upper, at lower, superbasic, fixed.
-_STATUS_OF_CODE = np.array([AT_LOWER, BASIC, AT_UPPER, *[AT_LOWER] * 5], np.int8)
-_FREE_CODE, _BASIC_CODE, _UPPER_CODE, _LOWER_CODE = range(4)
 
 _GRACE = 0.7
 _SLICE_WORK = 300_000_000
@@ -125,11 +122,6 @@ def optimal_basis_in(candidate: Any) -> Ints | None:
     return status if np.count_nonzero(status == BASIC) == candidate.nConstraints else None
 
 
-def status_of_codes(codes: Ints) -> Ints:
-    status: Ints = _STATUS_OF_CODE[codes & 7]
-    return status
-
-
 def work_per_pivot(height: int, width: int, entries: int) -> int:
     return 5000 + entries // 2 + 12 * height + width
 
@@ -163,8 +155,8 @@ class Lp:
         has_upper = np.concatenate([simplex.variablesUpper, simplex.constraintsUpper]) < _INFINITY
         simplex.getStatusArray()[:] = np.select(
             [status == BASIC, has_upper & ((status == AT_UPPER) | ~has_lower), has_lower],
-            [_BASIC_CODE, _UPPER_CODE, _LOWER_CODE],
-            _FREE_CODE,
+            [BASIC_CODE, UPPER_CODE, LOWER_CODE],
+            FREE_CODE,
         )
 
     def stop_scaling(self) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
-from cgl_multirow.hosts.clp import Lp
-from cgl_multirow.hosts.lazy import LazyLp
-from cgl_multirow.hosts.sifted import SiftedLp
+from cgl_multirow.lp.clp import Lp
+from cgl_multirow.lp.lazy import LazyLp
+from cgl_multirow.lp.sifted import SiftedLp
 from cgl_multirow.tableau.records import System
 
 AnyLp = Lp | LazyLp | SiftedLp

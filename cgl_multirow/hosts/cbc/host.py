@@ -1,0 +1,139 @@
+"""CBC 2.10 as CyLP ships it, with the settings that guard against its faults."""
+
+import contextlib
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.compiler import can_start_python
+from cgl_multirow.core.errors import InputError, SolverError
+from cgl_multirow.core.model import Model
+from cgl_multirow.hosts import channel, settings
+from cgl_multirow.hosts.cbc import cylp_search, library
+from cgl_multirow.hosts.host import Budget, Host
+from cgl_multirow.hosts.request import Request, Search
+
+_SHORT_ROOT = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
+"""On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
+_LIMIT_MESSAGES = {"Cbc0003I": "node_limit", "Cbc0011I": "gap_limit"}
+_UNKNOWN_SETTING = re.compile(r"(?:No match|Short match|Multiple matches) for (\S+)")
+_WRONG_VALUE = re.compile(r".*(was provided for|is illegal for|Possible options for| has value ).*")
+_COMMANDS = (
+    *("max(imize)", "min(imize)", "direction", "reverse", "import", "restore(Model)", "solv(e)"),
+    *("branch(AndCut)", "dualize", "quit", "exit", "stop", "end"),
+)
+
+
+def has_batch_equation(model: Model) -> bool:
+    """An equation in which an integer without cost stands alone against continuous columns.
+
+    CBC's preprocessing moves their cost onto the integer, and gets the constant's sign wrong.
+    Without its preprocessing, its cuts can be wrong.
+    """
+    matrix = model.matrix[(model.row_lower == model.row_upper) & (model.row_lower != 0)]
+    costless, continuous = 1.0 * (model.integer & (model.objective == 0)), 1.0 * ~model.integer
+    return any(
+        ((own.getnnz(axis=1) == 1) & (own @ costless == 1) & (others @ continuous > 0)).any()
+        for own, others in ((matrix > 0, matrix < 0), (matrix < 0, matrix > 0))
+    )
+
+
+def has_decimal_flows(model: Model) -> bool:
+    """A variable bound, among data that are not all integral. Flow covers compare those exactly."""
+    pairs = model.matrix[np.diff(model.matrix.indptr) == 2] != 0
+    data = np.concatenate([model.matrix.data, model.row_lower, model.row_upper])
+    has_decimals = not np.allclose(data, np.rint(data), rtol=0, atol=1e-4)
+    return bool((pairs @ (1.0 * model.integer) == 1).any() and has_decimals)
+
+
+def settings_for(model: Model, request: Request) -> dict[str, str]:
+    # The lifting of flow covers has a jump, and rounding can land on its wrong side.
+    ours: dict[str, object] = {
+        "flowCoverCuts": "off",
+        **(_SHORT_ROOT if request.short_root else {}),
+    }
+    if not request.presolve or has_batch_equation(model):
+        ours["preprocess"] = "off"
+    if request.is_strict:
+        ours["integerTolerance"] = cylp_search.STRICT
+    if request.node_limit is not None:
+        ours["maxNodes"] = request.node_limit
+    if request.gap and not request.constant:
+        ours["ratioGap"] = cylp_search.relative_to_the_larger(request.gap)
+    if request.absolute_gap:
+        ours["allowableGap"] = request.absolute_gap
+    for name, value in request.settings.items():  # but those that would hide the log from us
+        kind = settings.entry_for(name, {"log(Level)": "level", "mess(ages)": "codes"})
+        if not kind or (kind == "level" and value.startswith(tuple("123456789"))):
+            ours[name] = value
+    return {name: str(value) for name, value in ours.items()}
+
+
+def _around(
+    converse: Callable[..., Search], model: Model, request: Request, clock: Clock
+) -> Search:
+    """After a limit in a search that it has restarted, CBC says "optimal". Its log knows better."""
+    limit_met = None
+
+    def read(line: str) -> None:
+        nonlocal limit_met
+        limit_met = _LIMIT_MESSAGES.get(line[:8], limit_met)
+        request.show(line)
+
+    own = replace(request, settings=settings_for(model, request), log=True, write_log=read)
+    found = converse(model, own, clock)
+    if found.status not in ("limit", "optimal", "infeasible"):
+        return found
+    if found.status == "limit" and not limit_met:
+        raise SolverError("CBC gave up on the model")
+    if limit_met == "gap_limit" and found.objective is not None:
+        least = found.objective - request.allowed_gap(found.objective)
+        found = found._replace(bound=least if found.bound is None else max(least, found.bound))
+    return found._replace(status=limit_met) if limit_met else found._replace(bound=found.objective)
+
+
+def _check_settings(given: Mapping[str, str]) -> None:
+    """CBC only logs a wrong one, and goes on. So it is tried on nothing, with the list of names."""
+    lines, nothing = list[str](), Model([1], [[1]], [0], [1], [0], [1], [1])
+    request = Request(log=True, write_log=lines.append, settings={"???": "", **given})
+    with contextlib.suppress(SolverError):
+        channel.search(THROUGH_LIBRARY, nothing, request, Clock(5.0))
+    listed, _, rest = "".join(lines).partition("Full list of commands")[2].partition("userCbc")
+    if found := _UNKNOWN_SETTING.search(rest):
+        known = re.sub(r"[()]", "", re.sub(r"(?m)^.*:", "", listed)).split()
+        raise settings.unknown_setting("CBC", found[1], known)
+    if found := _WRONG_VALUE.search(rest):
+        raise InputError(f"CBC refuses an option: {found[0].strip('<;')}")
+
+
+_BUDGET = Budget(wait=4e7, share=1.0, closes=0.2)
+THROUGH_LIBRARY = Host(
+    *("cbc", "CBC", library.run, _around, _check_settings),
+    limits={"sec(onds)": "time_limit", "ratio(Gap)": "gap", "allow(ableGap)": "absolute_gap"}
+    | {"maxN(odes)": "node_limit", "thread(s)": "threads"},
+    refused=dict.fromkeys(("maxSo(lutions)", "maxIt(erations)"), settings.NO_STATUS)
+    | dict.fromkeys(("inc(rement)", "cuto(ff)"), settings.IN_OTHER_UNITS)
+    | dict.fromkeys(_COMMANDS, settings.ANOTHER_MODEL),
+    flags=("off", "on"),
+    seed="randomSeed",
+    budget=_BUDGET,
+    budget_on_variable_bounds=_BUDGET._replace(closes_at_root=0.0),
+    is_unreliable_on=has_batch_equation,
+    separates=True,
+    needs_process=True,  # it prints, keeps global state, and can crash
+    grace=0.5,
+)
+THROUGH_CYLP = replace(
+    THROUGH_LIBRARY,
+    run=cylp_search.run,
+    around=cylp_search.around,
+    check_settings=lambda _: None,
+    is_unreliable_on=lambda _: True,
+    is_opaque=True,
+    needs_process=False,
+    grace=cylp_search.GRACE,
+)
+HOST = THROUGH_LIBRARY if library.LIBRARY and can_start_python() else THROUGH_CYLP

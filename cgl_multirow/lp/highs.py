@@ -1,0 +1,79 @@
+"""LPs on HiGHS. Its worker loads models here too, so this imports neither SciPy nor numba."""
+
+import threading
+from typing import TYPE_CHECKING, Any
+
+import highspy
+import numpy as np
+
+from cgl_multirow.core.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
+from cgl_multirow.core.errors import SolverError
+from cgl_multirow.core.threads import POLL_SECONDS, started
+
+if TYPE_CHECKING:
+    from cgl_multirow.core.clock import Clock
+    from cgl_multirow.core.model import Model
+
+Status = highspy.HighsModelStatus
+OUTCOMES: dict[Any, Any] = {
+    Status.kOptimal: "optimal",
+    Status.kInfeasible: "infeasible",
+    Status.kUnbounded: "unbounded",
+}
+KEEPING_TINY_ENTRIES = {"small_matrix_value": 1e-12}
+
+
+def loaded(model: Any, relaxed: bool = False, **options: Any) -> Any:
+    """A silent HiGHS, for a ``Model`` or a ``Problem``."""
+    lp, integer, matrix = highspy.HighsLp(), model.integer & (not relaxed), model.matrix
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.offset_ = model.objective, model.offset
+    lp.col_lower_, lp.col_upper_ = model.col_lower, model.col_upper
+    lp.row_lower_, lp.row_upper_ = model.row_lower, model.row_upper
+    lp.sense_ = highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize
+    rows = lp.a_matrix_
+    rows.format_ = highspy.MatrixFormat.kRowwise
+    rows.value_, rows.index_, rows.start_ = matrix.data, matrix.indices, matrix.indptr
+    if integer.any():
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        lp.integrality_ = [kinds[flag] for flag in integer.tolist()]
+    highs, usual = highspy.Highs(), {"output_flag": False, "threads": 1, "large_matrix_value": 1e20}
+    for name, value in (usual | options).items():
+        highs.setOptionValue(name, value)
+    if highs.passModel(lp) == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model")
+    return highs
+
+
+def solve_lp(model: "Model", clock: "Clock", **options: Any) -> tuple[Any, Any]:
+    """The outcome for the LP relaxation, and the solver with its point and its basis.
+
+    HiGHS keeps one pool of workers for each calling thread, and refuses to resize it. On a thread
+    of our own, we leave the caller's pool alone, and the caller's thread can take Ctrl-C.
+    """
+    highs = loaded(model, True, time_limit=clock.remaining, **KEEPING_TINY_ENTRIES, **options)
+    stop = threading.Event()
+    for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        event.subscribe(lambda call: call.interrupt(stop.is_set()))
+    running = started(highs.run)
+    try:
+        while running.is_alive() and not clock.interrupted:
+            running.join(POLL_SECONDS)
+    finally:
+        stop.set()
+        running.join()
+    highs.clearCallbacks()
+    return OUTCOMES.get(highs.getModelStatus(), "failed"), highs
+
+
+def lp_optimum(model: "Model", clock: "Clock", tolerance: float = 1e-7) -> Floats | None:
+    """Of the LP relaxation, feasible to within a tolerance."""
+    outcome, highs = solve_lp(model, clock, primal_feasibility_tolerance=tolerance)
+    return np.array(highs.getSolution().col_value) if outcome == "optimal" else None
+
+
+def basis_of(highs: Any) -> Ints:
+    basis = highs.getBasis()
+    codes = {highspy.HighsBasisStatus.kBasic: BASIC, highspy.HighsBasisStatus.kUpper: AT_UPPER}
+    statuses = [codes.get(code, AT_LOWER) for code in (*basis.col_status, *basis.row_status)]
+    return np.array(statuses, np.int8)

@@ -1,0 +1,231 @@
+"""Confirm: a fragile model, or a refuted report, needs two reports that agree.
+
+One ladder gives them, in slices of CPU time that double, so that a busy machine changes no answer.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from cgl_multirow.core.arrays import Floats
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.conditions import conditions_in, decided_by
+from cgl_multirow.core.errors import InputError, SolverError
+from cgl_multirow.hosts import channel
+from cgl_multirow.hosts.host import Host, installed
+from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
+from cgl_multirow.lp.verdicts import has_improving_ray
+from cgl_multirow.solveloop.fragility import is_fragile_at
+from cgl_multirow.solveloop.prepare import Prepared, in_digits, prepared_from
+from cgl_multirow.solveloop.reports import Report, Reports
+from cgl_multirow.solveloop.start import solution_from
+
+_FIRST_SLICE = 0.25
+_SHARE_MEANWHILE = 0.5
+"""Of the first search's time while that runs, since on a fragile model it may never end."""
+_MOST_TIMES, _MOST_SECONDS = 10.0, 20.0
+"""A report that stands is passed on unconfirmed after so many times its own seconds, plus these."""
+_LARGEST = 1e18
+"""Not far above, a number is infinite to the solvers."""
+
+
+class Answer(NamedTuple):
+    """For a model that minimises."""
+
+    status: str
+    host: Host
+    x: Floats | None = None
+    bound: float = -math.inf
+    nodes: int = 0
+    notes: tuple[str, ...] = ()
+
+
+class Rung(NamedTuple):
+    host: Host
+    has_carries: bool = False
+    presolves: bool = True
+
+
+class Ladder:
+    def __init__(self, host: Host, prepared: Prepared, request: Request, clock: Clock) -> None:
+        self.host, self.prepared, self.request, self.clock = host, prepared, request, clock
+        self.reports = Reports(prepared.original, request, 1 / prepared.scaling.objective)
+        self.reports.offer(request.start)
+        self.nodes, self._failures = 0, list[str]()
+        self._is_fragile = prepared.is_fragile or host.is_unreliable_on(prepared.model)
+        self._first_seconds = self._seconds = 0.0
+        self._slice, self._turns = _FIRST_SLICE, self._rungs_in_turn()
+
+    def first_request(self) -> Request:
+        request = self._request_for(self.host, self.prepared)
+        return replace(request, on_cpu_time=self._meanwhile, needs_process=self._is_fragile)
+
+    def answer(self, search_first: Callable[["Ladder"], None]) -> Answer:
+        with self._noting_failure():
+            search_first(self)
+        self._slice = max(self._slice, 2 * self._first_seconds)
+        most = _MOST_TIMES * self._first_seconds + _MOST_SECONDS
+        while not (self._limit() or (self.reports.standing(True) and self._seconds > most)):
+            if not self._climb():
+                break
+        return self._conclusion()
+
+    def record(self, rung: Rung, prepared: Prepared, found: Search, is_exact: bool = False) -> None:
+        """Check a search's solution, and note its bound. One that only confirms adds no nodes."""
+        reports, request, unit = self.reports, self.request, prepared.scaling.objective
+        had_stood, cost = bool(reports.standing()), reports.cost
+        if found.x is not None:
+            reports.offer(solution_from(prepared, found.x, self.clock, found.objective, is_exact))
+        self.nodes += found.nodes if not had_stood or reports.cost < cost else 0
+        has_gap = request.gap or request.absolute_gap
+        bound = found.objective if found.status == "optimal" and not has_gap else found.bound
+        if bound is None or found.status in ("infeasible", "unbounded"):
+            bound = math.inf if found.status == "infeasible" else -math.inf
+        # A solver that was given the constant, for its gap, has rounded the bound to that size.
+        bound = bound / unit - 2 * math.ulp(request.constant)
+        reports.made.append(Report(rung.host, bound, found.status, rung.has_carries))
+
+    @property
+    def is_settled(self) -> bool:
+        reports, standing = self.reports, self.reports.standing()
+        if len({each.host.name for each in standing}) > 1:
+            return not self._needs_carries or any(each.has_carries for each in standing)
+        if not standing or reports.x is None or self._is_fragile or reports.refuted():
+            return False
+        host, model = standing[0].host, self.prepared.model
+        is_doubtful = host is not self.host and host.is_unreliable_on(model)
+        return not (is_doubtful or is_fragile_at(self.prepared.original, reports.x, host.precision))
+
+    @property
+    def _needs_carries(self) -> bool:
+        """Without them, two solvers can be wrong alike where a large row has misled one."""
+        prepared = self.prepared
+        return bool(prepared.is_fragile and prepared.large_rows.any() and self.reports.refuted())
+
+    def _meanwhile(self, seconds: float) -> bool:
+        self._first_seconds += seconds
+        while self._is_fragile and not self.clock.stop:
+            has_turn = self._seconds + self._slice <= _SHARE_MEANWHILE * self._first_seconds
+            if not (has_turn and self._climb()):
+                return has_turn and self.is_settled
+        return False
+
+    def _rungs_in_turn(self) -> Iterator[Rung | None]:
+        """One that has ended is asked again only with a better solution. None if none is left."""
+        others = [host for host in installed() if host.name != self.host.name]
+        rungs = [Rung(host) for host in others]
+        rungs += [Rung(host, has_carries=True) for host in (*others, self.host)]
+        rungs += [Rung(host, presolves=False) for host in (*others, self.host)]
+        cost_at_end: dict[int, float] = {}
+        while True:
+            has_asked = False
+            for place, rung in enumerate(rungs):
+                if cost_at_end.get(place) != self.reports.cost and self._may_help(rung):
+                    made, cost, has_asked = len(self.reports.made), self.reports.cost, True
+                    yield rung
+                    if not any(each.status == TAKEN_OVER for each in self.reports.made[made:][:1]):
+                        cost_at_end[place] = cost
+            self._slice *= 2 if has_asked else 1
+            yield from [] if has_asked else [None]
+
+    def _may_help(self, rung: Rung) -> bool:
+        standing = self.reports.standing()
+        names = {each.host.name for each in standing}
+        is_new = len(names) < 2 and rung.host.name not in names
+        if not rung.has_carries:
+            return is_new
+        lacks_carries = self._needs_carries and not any(each.has_carries for each in standing)
+        return bool(self.prepared.large_rows.any()) and (is_new or lacks_carries)
+
+    def _climb(self) -> bool:
+        """Give the next rung a slice, without our cuts. False if there is no need, or no rung."""
+        if self.is_settled or not (rung := next(self._turns)):
+            return False
+        ends_at, host = self._seconds + self._slice, rung.host
+
+        def spend(seconds: float) -> bool:
+            self._seconds += seconds
+            return self._seconds >= ends_at
+
+        # In this form, a condition may lack a bound, or some number may be infinite.
+        with contextlib.suppress(InputError), self._noting_failure():
+            is_native = conditions_in(self.prepared.model) and host.takes_conditions
+            largest_m = None if is_native and not rung.has_carries else math.inf
+            original, cost = self.prepared.original, self.reports.cost
+            prepared = prepared_from(original, self.clock, largest_m, cost, not rung.presolves)
+            prepared = in_digits(prepared) if rung.has_carries else prepared
+            request = replace(
+                self._request_for(host, prepared), on_cpu_time=spend, needs_process=True
+            )
+            if not rung.presolves:
+                request = replace(request, presolve=False, settings={})
+            if self.reports.standing():
+                request = replace(request, node_limit=None)
+            self.record(rung, prepared, channel.search(host, prepared.model, request, self.clock))
+        return True
+
+    def _request_for(self, host: Host, prepared: Prepared) -> Request:
+        request, unit = self.request, prepared.scaling.objective
+        return replace(
+            request,
+            start=prepared.start_from(self.reports.x),
+            settings=request.settings if host is self.host else {},
+            is_strict=not prepared.is_as_given,
+            on_progress=request.on_progress and partial(self._show, unit),
+            constant=max(-_LARGEST, min(request.constant * unit, _LARGEST)),
+            absolute_gap=min(request.absolute_gap * unit, _LARGEST),
+        )
+
+    def _show(self, unit: float, progress: Progress) -> None:
+        """In the user's units, and with what earlier searches found."""
+        objective = min(self.reports.cost, progress.objective / unit)
+        bound = min(objective, max(self.reports.bound, progress.bound / unit))
+        if show := self.request.on_progress:
+            show(Progress(objective, bound, self.nodes + progress.nodes))
+
+    @contextlib.contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except SolverError as error:
+            self._failures.append(f"{error}.")
+
+    def _limit(self) -> str | None:
+        """The user's limit that has ended a search, if one has."""
+        last = self.reports.made[-1].status if self.reports.made else ""
+        return self.clock.stop or (last if last in ("node_limit", "interrupted") else None)
+
+    def _conclusion(self) -> Answer:
+        reports, model, is_settled = self.reports, self.prepared.original, self.is_settled
+        standing = reports.standing() or reports.standing(loosely=True)
+        hosts, x = [each.host for each in standing], reports.x
+        host = self.host if self.host in hosts or not hosts else hosts[0]
+        beaten = [each for each in reports.refuted() if each.bound > reports.cost]
+        failed = [each.host.title for each in (*beaten, *reports.refuted(loosely=True))]
+        notes = [*self._failures, *(f"{title}'s answer failed the checks." for title in failed)]
+        notes += [f"The answer is from {host.title}."] * (host is not self.host)
+        notes += ["No second solver has confirmed it."] * (
+            len({h.name for h in hosts}) == 1 and not is_settled
+        )
+        bound = max((each.bound for each in standing), default=reports.bound)
+        endless = {each.host.name for each in reports.made if each.status == "unbounded"}
+        is_native = x is not None and conditions_in(self.prepared.model)
+        if is_native and has_improving_ray(decided_by(model, x), self.clock):  # type: ignore[arg-type]
+            return Answer("unbounded", host, x, nodes=self.nodes)
+        if not is_settled and (limit := self._limit()):
+            status, bound = limit, reports.bound if x is not None or not standing else -math.inf
+        elif not standing and len(endless) < 2:
+            raise SolverError(f"there is no answer that can be trusted: {' '.join(notes)}")
+        elif not standing or x is None:
+            status = "infeasible" if standing else "unbounded"
+        elif bound >= reports.cost - reports.closely:
+            status = "optimal"
+        elif self.request.allowed_gap(reports.cost):
+            status = "gap_limit"
+        else:
+            status = "optimal"
+            notes.append(f"The solvers' tolerances leave {reports.cost - bound:.2g} in doubt.")
+        return Answer(status, host, x, bound, self.nodes, tuple(dict.fromkeys(notes)))

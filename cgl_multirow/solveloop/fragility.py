@@ -1,0 +1,52 @@
+"""A model is fragile if its numbers times a tolerance reach one step of a row or of the costs."""
+
+import numpy as np
+
+from cgl_multirow.core.arrays import Flags, Floats, by_row
+from cgl_multirow.core.costs import span_of
+from cgl_multirow.core.model import Model
+from cgl_multirow.core.points import TOLERANCE
+from cgl_multirow.presolve.carries import largest_integer_terms
+
+COST_TOLERANCE = 1e-9
+"""Relative. The solvers take costs that are nearer than this for equal."""
+_FINEST_STEP = 1e-4
+"""Data with more decimals are taken for measured, and have no step."""
+
+
+def smallest_entries(model: Model) -> Floats:
+    return by_row(np.minimum, np.abs(model.matrix.data), model.matrix.indptr, 1.0)
+
+
+def rows_in_odd_units(model: Model) -> Flags:
+    """The tolerance, on the row or on one of its columns, is worth a unit of another column."""
+    largest = by_row(np.maximum, np.abs(model.matrix.data), model.matrix.indptr, 1.0)
+    is_odd = np.maximum(1.0, largest) >= np.minimum(1.0, smallest_entries(model)) / TOLERANCE
+    return is_odd & (np.isfinite(model.row_lower) | np.isfinite(model.row_upper))
+
+
+def rows_in_fine_steps(model: Model) -> Flags:
+    """A point that misses the row by one step, such as a cent, could pass, in any units."""
+    matrix, starts = model.matrix, model.matrix.indptr
+    is_integral = by_row(np.minimum, 1.0 * model.integer[matrix.indices], starts, 0.0) > 0
+    counts = np.abs(matrix.data) / _FINEST_STEP
+    is_decimal = np.isclose(counts, np.rint(counts), 1e-15, 0) & (counts < 2**50)
+    has_step = is_integral & (by_row(np.minimum, 1.0 * is_decimal, starts, 0.0) > 0)
+    steps = by_row(np.gcd, np.where(is_decimal, np.rint(counts), 1).astype(np.int64), starts, 1.0)
+    terms, is_fragile = largest_integer_terms(model), np.zeros(len(steps), bool)
+    for limit in (model.row_upper, -model.row_lower):
+        side = np.where(np.isfinite(limit), limit, 0.0)
+        least_miss = (steps - np.floor(side / _FINEST_STEP + 0.5) % steps) * _FINEST_STEP
+        size = np.maximum(terms, np.abs(side) * is_integral)
+        is_fragile |= np.isfinite(limit) & (size >= np.where(has_step, least_miss, 1.0) / TOLERANCE)
+    return is_fragile
+
+
+def has_fine_costs(model: Model) -> bool:
+    return span_of(model.objective) * COST_TOLERANCE >= 1
+
+
+def is_fragile_at(model: Model, x: Floats, precision: float) -> bool:
+    """Only a solution shows how large the counts and the objective's terms become."""
+    largest_count = np.abs(x[model.integer]).max(initial=0.0)
+    return bool(largest_count * TOLERANCE >= 1 or span_of(model.objective, x) * precision >= 1)

@@ -24,7 +24,7 @@ from benchmarks.small_models import in_other_units
 from benchmarks.unseen import knapsacks, set_cover
 from cgl_multirow import solve
 from cgl_multirow.bench.experiment import find_instances
-from cgl_multirow.hosts.cbc import process
+from cgl_multirow.hosts.cbc import host as cbc
 
 
 def production_plan(products=330, weeks=52):
@@ -59,7 +59,7 @@ def overrun(source, way, limit, by_ctrl_c):
     model = LARGE[source]() if source in LARGE else model_at(source)
     run = partial(solve, model, way.replace("cylp", "cbc"), time_limit=None if by_ctrl_c else limit)
     press = threading.Timer(limit, os.kill, (os.getpid(), signal.SIGINT))
-    hidden = mock.patch.object(process, "library", lambda: None) if way == "cylp" else nullcontext()
+    hidden = mock.patch.object(cbc, "HOST", cbc.THROUGH_CYLP) if way == "cylp" else nullcontext()
     with hidden, ThreadPoolExecutor(1) as pool:
         started = time.perf_counter()
         if by_ctrl_c:

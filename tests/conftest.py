@@ -1,5 +1,4 @@
 import json
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,7 +9,8 @@ from cgl_multirow.cli.main import main
 from cgl_multirow.cutloop.example import example
 from cgl_multirow.cutloop.warm import warm
 from cgl_multirow.files.write import write_model
-from cgl_multirow.solveloop import searches
+from cgl_multirow.hosts import channel
+from cgl_multirow.hosts.cbc import host as cbc
 from cgl_multirow.hosts.host import SOLVERS
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -43,17 +43,22 @@ def solver(request):
 
 @pytest.fixture
 def searched(monkeypatch):
-    """The models and requests that a solve gives its own solver. ``alter`` may change a result."""
-    seen = SimpleNamespace(models=[], requests=[], alter=lambda found, _: found)
+    """What the solvers are given, in order. ``alter`` may change a solver's result."""
+    seen = SimpleNamespace(solvers=[], models=[], requests=[], alter=lambda found, _: found)
 
-    def search(engine, model, request, clock):
+    def search(host, model, request, clock, usual=channel.search):
+        seen.solvers.append(host.name)
         seen.models.append(model)
         seen.requests.append(request)
-        return seen.alter(engine(model, request, clock), request)
+        return seen.alter(usual(host, model, request, clock), host.name)
 
-    usual = searches.engine
-    monkeypatch.setattr(searches, "engine", lambda solver: partial(search, usual(solver)))
+    monkeypatch.setattr(channel, "search", search)
     return seen
+
+
+@pytest.fixture
+def without_cbcs_library(monkeypatch):
+    monkeypatch.setattr(cbc, "HOST", cbc.THROUGH_CYLP)
 
 
 @pytest.fixture

@@ -12,6 +12,9 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.cutloop.options import Options
 from cgl_multirow.cutloop.paper import PaperDriver
 from cgl_multirow.cutloop.run import Run
+from cgl_multirow.hosts import channel
+from cgl_multirow.hosts.host import host_named
+from cgl_multirow.hosts.request import Request
 from cgl_multirow.hull.catalogue import FAMILIES
 from cgl_multirow.hull.placement import place
 from cgl_multirow.separators.protocol import Allowance, Point
@@ -140,6 +143,11 @@ def optimum(model, integer=True, cost=None, cuts=None):
     )
     assert found.status == 0, found.message
     return sign * found.fun + (model.offset if cost is None else 0)
+
+
+def search(solver, model, clock=None, **request):
+    """One search of a minimising model, with no check and no cut."""
+    return channel.search(host_named(solver), model, Request(**request), clock or Clock())
 
 
 def all_pair_cuts(scan):

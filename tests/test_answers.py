@@ -1,10 +1,7 @@
 """The answer is right, or there is none."""
 
 import csv
-import os
-import signal
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,12 +24,9 @@ from cgl_multirow.bench.methods import permuted
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
-from cgl_multirow.hosts import highs
-from cgl_multirow.hosts.cbc import process, through_cylp
+from cgl_multirow.hosts.cbc import through_cylp
 from cgl_multirow.hosts.request import Search
-from cgl_multirow.presolve.carries import with_carries
-from cgl_multirow.solveloop import cross_check
-from cgl_multirow.solveloop.prepare import Prepared
+from cgl_multirow.lp import highs
 from cgl_multirow.solveloop.solve import solve
 
 INF = np.inf
@@ -91,7 +85,12 @@ def test_the_shared_faults_get_their_answers_and_cuts_says_nothing_untrue(shared
     for fault in faults:
         model = read_model(shared / "faults" / fault["file"])
         best = pytest.approx(float(fault["optimum"])) if fault["optimum"] else None
-        for found in (solve(model), solve(model, gate=False), restarted(model)):
+        for found in (
+            solve(model),
+            solve(model, "cbc"),
+            solve(model, "cbc", gate=False),
+            restarted(model),
+        ):
             assert (found.status, found.objective) == (fault["status"], best), fault
         for preset in ("paper", "strong"):
             if best is None:
@@ -107,7 +106,9 @@ def test_the_shared_faults_get_their_answers_and_cuts_says_nothing_untrue(shared
 def test_the_order_of_rows_and_columns_does_not_change_the_answer(shared):
     model = read_model(shared / "faults" / "fcnf_layered_3stage.mps.gz")
     for seed in (2, 6, 11, 24):
-        assert solve(permuted(model, seed), cuts=seed > 9).objective == pytest.approx(182.448)
+        assert solve(permuted(model, seed), "cbc", cuts=seed > 9).objective == pytest.approx(
+            182.448
+        )
 
 
 @pytest.mark.parametrize("has_library", [True, False])
@@ -116,11 +117,11 @@ def test_the_order_of_rows_and_columns_does_not_change_the_answer(shared):
     [BATCH, network(np.random.default_rng(4), None, (2, 6, 4, 2)).model()],
     ids=["batch", "network"],
 )
-def test_solve_and_attach_are_right_where_bare_cbc_is_wrong(monkeypatch, model, has_library):
+def test_solve_and_attach_are_right_where_bare_cbc_is_wrong(request, model, has_library):
     assert bare_cbc(model) > optimum(model) + 1e-3
     if not has_library:
-        monkeypatch.setattr(process, "library", lambda: None)
-    found, built = solve(model, cuts=False), MultiRowCutGenerator().attach(model)
+        request.getfixturevalue("without_cbcs_library")
+    found, built = solve(model, "cbc", cuts=False), MultiRowCutGenerator().attach(model)
     built.logLevel = 0
     built.solve()
     assert (found.objective, built.objectiveValue) == pytest.approx((optimum(model),) * 2)
@@ -149,20 +150,13 @@ def test_an_lp_without_an_optimum_gets_the_right_verdict_in_any_units(family):
     assert len(seen) > 20
 
 
-def lying(monkeypatch, change, everyone=False):
-    """Passes CBC's answers, or all solvers', through ``change``."""
-    honest = cross_check.engine
-
-    def engine(solver):
-        search = honest(solver)
-        return (lambda *given: change(search(*given))) if everyone or solver == "cbc" else search
-
-    for module in ("cross_check", "searches"):
-        monkeypatch.setattr(f"cgl_multirow.solveloop.{module}.engine", engine)
+def lying(searched, change, liar="highs"):
+    """With no liar named, all solvers' answers pass through ``change``."""
+    searched.alter = lambda found, solver: change(found) if liar in (solver, None) else found
 
 
-def test_stale_continuous_values_are_mended(monkeypatch):
-    lying(monkeypatch, lambda found: found._replace(x=found.x * example().integer))
+def test_stale_continuous_values_are_mended(searched):
+    lying(searched, lambda found: found._replace(x=found.x * example().integer))
     found = solve(example(), cuts=False)
     assert (example().objective @ found.x, found.notes) == (pytest.approx(EXAMPLE_OPTIMUM), ())
 
@@ -177,52 +171,28 @@ def test_stale_continuous_values_are_mended(monkeypatch):
         lambda _: Search("unbounded", None, None, None, 0),
     ],
 )
-def test_an_answer_that_fails_the_checks_is_replaced(monkeypatch, change):
-    lying(monkeypatch, change)
+def test_an_answer_that_fails_the_checks_is_replaced(searched, change):
+    lying(searched, change)
     found = solve(example(), cuts=False)
     assert (found.status, found.objective) == ("optimal", pytest.approx(EXAMPLE_OPTIMUM))
     assert holds_once_rounded(example(), found.x)
-    assert found.notes == ("CBC's answer failed the checks.", "The answer is from HiGHS.")
+    assert found.notes == ("HiGHS's answer failed the checks.", "The answer is from CBC.")
+    assert found.solver == "cbc"
 
 
-@pytest.mark.parametrize(("size", "has_carries"), [(9_999_999, False), (10_000_001, True)])
-def test_a_failed_report_calls_for_carries_only_beside_a_huge_term(monkeypatch, size, has_carries):
-    pytest.importorskip("pyscipopt")
-    lying(monkeypatch, lambda found: found._replace(objective=found.objective + 7))
-    seen = []
-    monkeypatch.setattr(
-        "cgl_multirow.solveloop.prepare.with_carries",
-        lambda *given: seen.append(given) or with_carries(*given),
-    )
-    row = [[size, 6_000_000, 5_000_000, -1]]
-    model = Model([-9, -6, -5, 1], row, [-np.inf], [11e6], [0] * 4, [1] * 4, [1, 1, 1, 0])
-    assert (solve(model, cuts=False).objective, bool(seen)) == (pytest.approx(-11), has_carries)
-
-
-def test_when_every_answer_fails_the_checks_there_is_none(monkeypatch):
-    lying(monkeypatch, lambda found: found._replace(x=0 * found.x), everyone=True)
+def test_when_every_answer_fails_the_checks_there_is_none(searched):
+    lying(searched, lambda found: found._replace(x=0 * found.x), liar=None)
     with pytest.raises(SolverError, match="no answer that can be trusted"):
         solve(example(), cuts=False)
 
 
-def test_a_crash_of_cbc_loses_no_solve(monkeypatch):
-    def crash(conversation, _):
-        server = conversation._process.child.pid
-        os.kill(int(Path(f"/proc/{server}/task/{server}/children").read_text()), signal.SIGSEGV)
-
-    monkeypatch.setattr(process._Conversation, "_answer", crash)
-    found = solve(lot_sizing(3, 4, 8), gate=False)
-    assert found.objective == pytest.approx(optimum(lot_sizing(3, 4, 8)))
-    assert "CBC crashed" in found.notes[0]
-
-
 @pytest.mark.parametrize("has_library", [True, False])
-def test_a_solve_that_its_limit_stopped_is_never_called_optimal(monkeypatch, has_library):
+def test_a_solve_that_its_limit_stopped_is_never_called_optimal(request, has_library):
     if not has_library:
-        monkeypatch.setattr(process, "library", lambda: None)
+        request.getfixturevalue("without_cbcs_library")
     model = lot_sizing(0, 12, 24)
     for limit in (0, 0.02, 0.05, 0.1, 0.3, 0.8):
-        found = solve(model, cuts=False, time_limit=limit)
+        found = solve(model, "cbc", cuts=False, time_limit=limit)
         assert found.status == "time_limit"
         assert found.x is None or (
             holds_once_rounded(model, found.x) and found.bound != found.objective
@@ -234,13 +204,6 @@ def test_a_point_that_leans_on_the_tolerance_does_not_beat_a_true_report(solver)
     model = Model([9, -7, -1], rows, *sides, [0, 0, 0], [9, 7.5, 1], [0, 0, 1], maximize=True)
     found = solve(model, solver, start=[4.0666696059, 0.7333303941, 0])
     assert (found.status, found.objective) == ("optimal", pytest.approx(472 / 15, abs=1e-9))
-
-
-@pytest.mark.parametrize(("miss", "is_kept"), [(1e-10, True), (3e-10, False)])
-def test_an_answer_keeps_only_a_gain_from_tolerances_that_cannot_be_seen(miss, is_kept):
-    model = Model([-1, 0], [[1, 1]], [-np.inf], [1], [0, 0], [9, 1], [0, 1])
-    x = Prepared(model, Clock()).exact(np.array([1 + miss, 0]), Clock())
-    assert x[0] == 1 + miss * is_kept
 
 
 @pytest.mark.parametrize(

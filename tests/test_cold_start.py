@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,6 @@ from cgl_multirow.core.cuts import row_products
 from cgl_multirow.core.model import Model, has_same_data
 from cgl_multirow.cutloop.example import example
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
-from cgl_multirow.solveloop.prepare import Prepared
 
 LOTS = lot_sizing(3, 3, 6, big=1e5)
 
@@ -58,16 +58,8 @@ def test_attach_does_not_wait_either(cold):
 def test_the_cuts_join_the_same_solve_once_they_are_compiled(monkeypatch):
     answers = iter([True] * 3)
     monkeypatch.setattr(compiler, "is_running", lambda: next(answers, False))
-    found = solve(lot_sizing(1, 8, 16, big=1e5), time_limit=60)
+    found = solve(lot_sizing(1, 8, 16, big=1e5), "cbc", time_limit=60)
     assert found.statistics.cuts_added and "began without the cuts" in found.notes[0]
-
-
-@pytest.mark.parametrize(("entries", "largest"), [(9_999, 5), (10_000, 1e7)])
-def test_a_big_m_is_tightened_in_python_unless_the_model_is_large(cold, entries, largest):
-    matrix, ones = np.zeros((2, entries)), np.ones(entries)
-    matrix[0, :2], matrix[1, 2:] = [1, -1e7], 1
-    model = Model(ones, matrix, [-np.inf, 1], [0, 9], 0 * ones, [5, *ones[1:]], [0, *ones[1:]])
-    assert abs(Prepared(model, Clock()).model.matrix).max() == largest
 
 
 @pytest.mark.parametrize(("entries", "rounds", "waits"), [(300, 5, 0), (301, 5, 1), (300, 6, 1)])
@@ -81,17 +73,29 @@ def test_only_a_tiny_model_is_cut_in_python(cold, entries, rounds, waits):
         assert tighten(model, rounds=rounds).bound == pytest.approx(-1)
 
 
-@pytest.mark.parametrize(("entries", "waits"), [(99_999, False), (100_000, True)])
-def test_bounds_for_a_set_are_propagated_in_python_unless_the_model_is_huge(cold, entries, waits):
-    ones = np.ones(entries)
-    model = Model(
-        ones, [ones], [0], [3], 0 * ones, [np.inf, *ones[1:]], 0 * ones, sos=[(1, [0, 1])]
-    )
-    if waits:
-        with pytest.raises(pytest.fail.Exception):
-            solve(model, time_limit=0)
-    else:
-        assert solve(model, time_limit=0).status == "time_limit"
+def test_a_big_m_is_tightened_and_a_set_is_bounded_in_python(cold, searched):
+    model = Model([-1, 3], [[1, -1e7], [1, 0]], [-np.inf] * 2, [0, 5], [0, 0], [np.inf, 1], [0, 1])
+    assert solve(model).objective == -2
+    assert solve(replace(model, sos=[(1, [0, 1])])).objective == 0
+    assert [abs(each.matrix).max() for each in searched.models] == [5, 5]
+
+
+def test_a_fork_does_not_wait_for_a_compiler_that_has_died(tmp_path):
+    code = """
+import os, signal, time
+from cgl_multirow.core import compiler as module
+module._START = "import time; time.sleep(600)"
+assert module.compiler.is_running()
+time.sleep(0.2)  # until a thread waits for it
+doomed, module._START = module.compiler._child.pid, "pass"
+if not (fork := os.fork()):
+    signal.alarm(60)
+    os.kill(doomed, signal.SIGKILL)
+    module.compiler.wait_for()
+    os._exit(0)
+print(os.waitpid(fork, 0)[1])
+"""
+    assert python(code, tmp_path).communicate()[0] == "0\n"
 
 
 def test_a_large_lp_file_is_read_alike(tmp_path, request):

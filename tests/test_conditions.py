@@ -1,19 +1,26 @@
 """SOS sets, semi-continuous columns and indicator rows mean what they say, from any source."""
 
+import cProfile
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, sparse
 
 from cgl_multirow import InputError, Model, SolverError, check, milp, read_model, solve, tighten
 from cgl_multirow.bench.methods import permuted
 from cgl_multirow.core.conditions import relaxed
+from cgl_multirow.hosts.host import MODULES
 from cgl_multirow.presolve import with_binaries as rewriting
-from cgl_multirow.solveloop import solve as solving
+from cgl_multirow.solveloop import prepare
 
 INF = np.inf
+
+
+@pytest.fixture
+def without_scip(monkeypatch):
+    monkeypatch.delitem(MODULES, "scip")
 
 
 def random_conditions(seed):
@@ -107,7 +114,9 @@ def test_weights_give_the_order():
     ],
 )
 @pytest.mark.parametrize(("bound", "side"), [(INF, INF), (1e15, INF), (1e6, INF), (INF, 50)])
-def test_a_bound_is_given_or_propagated_or_asked_for_by_name(more, use, bound, side):
+def test_without_scip_a_bound_is_given_or_propagated_or_asked_for(
+    without_scip, more, use, bound, side
+):
     rows = [[1, 1], [0, 1]], [3, -INF], [side, 7]
     model = Model(
         [1, 1], *rows, [0, 0], [1, bound], [0, 0], col_names="ab", row_names=["in", "cap"]
@@ -120,9 +129,58 @@ def test_a_bound_is_given_or_propagated_or_asked_for_by_name(more, use, bound, s
             solve(model)
 
 
+@pytest.mark.parametrize("bound", [1e7, 1e11, 1e14, INF])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("chosen", ["highs", "cbc"])
+def test_both_values_of_an_indicator_cut_its_big_m_down(without_scip, chosen, sign, bound):
+    rows, ends = ([[sign, 0]] * 2, [-INF] * 2, [4.3, 0]), sorted([0, sign * bound])
+    columns = [ends[0], 0], [ends[1], 1], [0, 1]
+    model = Model([sign, -1], *rows, *columns, True, indicators=[(0, 1, 1), (1, 1, 0)])
+    found = solve(model, chosen)
+    assert (found.objective, found.solver, found.notes) == (pytest.approx(3.3), chosen, ())
+
+
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("bound", [1e12, INF])
+def test_conditions_with_no_good_big_m_go_to_scip_as_they_are(seed, bound):
+    """The first row is gone, and a cost keeps the wide columns from running off."""
+    pytest.importorskip("pyscipopt")
+    model = random_conditions(seed)
+    is_wide = np.isinf(model.col_upper)
+    costs = np.where(is_wide, (-1 if model.maximize else 1) * 10, model.objective)
+    model = replace(model, objective=costs, row_upper=np.r_[INF, model.row_upper[1:]])
+    best = best_by_cases(replace(model, col_upper=np.where(is_wide, 1e4, model.col_upper)))
+    found = solve(replace(model, col_upper=np.where(is_wide, bound, model.col_upper)))
+    assert found.status == ("infeasible" if best is None else "optimal")
+    assert found.objective == (None if best is None else pytest.approx(best, abs=1e-5))
+
+
+@pytest.mark.parametrize("costs", [[-1, -2], [-1, 2]])
+def test_a_set_may_be_all_that_bounds_a_model(costs):
+    pytest.importorskip("pyscipopt")
+    model = Model(costs, [[1, -1]], [-3], [4], [0, 0], [INF, INF], [0, 0], sos=[(1, [0, 1])])
+    found = solve(model)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(min(-4, 3 * costs[1])))
+    assert (found.solver, "no good big-M" in found.notes[0]) == ("scip", True)
+    assert solve(replace(model, row_upper=[INF])).status == "unbounded"
+
+
+def test_very_many_conditions_are_rewritten_with_no_step_for_each():
+    count = 20_000
+    ones, places = np.ones(count), np.arange(count)
+    model = Model(
+        np.r_[-ones, ones], sparse.eye(count, 2 * count), -INF * ones, ones,
+        np.r_[0.5 * ones, 0 * ones], np.r_[9 * ones, ones], np.r_[0 * ones, ones],
+        indicators=[(j, count + j, 0) for j in range(count)],
+        sos=[(1, pair) for pair in places.reshape(-1, 2)], semi_continuous=np.r_[ones, 0 * ones],
+    )  # fmt: skip
+    (profile := cProfile.Profile()).runcall(solve, model, time_limit=0, start=np.zeros(2 * count))
+    assert max(entry.callcount for entry in profile.getstats()) < count / 4
+
+
 def test_an_answer_that_breaks_a_condition_is_not_passed_on(monkeypatch):
-    monkeypatch.setattr(solving, "with_binaries", relaxed)
-    with pytest.raises(SolverError, match="SOS set number 1 has both a and b"):
+    monkeypatch.setattr(prepare, "with_binaries", lambda model, _: relaxed(model))
+    with pytest.raises(SolverError, match="no answer that can be trusted"):
         solve(pair(sos=[(1, [0, 1])]))
 
 

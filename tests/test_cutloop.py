@@ -14,8 +14,8 @@ from cgl_multirow.certificate.verifier.proof import verify
 from cgl_multirow.core.arrays import BASIC
 from cgl_multirow.cutloop import loop, options
 from cgl_multirow.cutloop.example import example
-from cgl_multirow.lp import clp
 from cgl_multirow.hosts.cbc.through_cylp import simplex_of
+from cgl_multirow.lp import clp
 from cgl_multirow.separators import SEPARATORS, basis_rows
 from cgl_multirow.separators.candidates import Candidates, exact_rows
 from cgl_multirow.separators.protocol import Separator

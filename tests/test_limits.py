@@ -1,8 +1,10 @@
 """Limits hold whatever the solver does, and a callback's exception is the caller's own."""
 
+import contextlib
 import math
 import os
 import signal
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -10,20 +12,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import optimum
+from support import optimum, search
 
 from benchmarks.generators import location, lot_sizing
 from benchmarks.limits import production_plan
 from benchmarks.small_models import in_other_units
 from benchmarks.unseen import knapsacks
-from cgl_multirow import MultiRowCutGenerator, solve, tighten
+from cgl_multirow import EXAMPLE, MultiRowCutGenerator, solve, tighten
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.points import holds_once_rounded
-from cgl_multirow.hosts import conversation, launch
-from cgl_multirow.hosts.cbc import cylp_search, process
-from cgl_multirow.hosts.request import Request
+from cgl_multirow.hosts import channel, launch
+from cgl_multirow.hosts.cbc import host as cbc
 from cgl_multirow.presolve import scaling
-from cgl_multirow.solveloop.engines import engine
+from cgl_multirow.solveloop.prepare import prepared_from
+from cgl_multirow.solveloop.start import solution_from
 
 PACKING = knapsacks(1, items=30, resources=4)
 BEST = optimum(PACKING)
@@ -31,7 +33,7 @@ BEST = optimum(PACKING)
 
 @pytest.fixture(params=["on a thread", "in a process"])
 def place(request, monkeypatch):
-    monkeypatch.setattr(conversation, "LARGE", 0 if request.param == "in a process" else 10**9)
+    monkeypatch.setattr(channel, "LARGE", 0 if request.param == "in a process" else 10**9)
 
 
 @pytest.fixture
@@ -47,18 +49,11 @@ def children(monkeypatch):
     return started
 
 
-@pytest.mark.parametrize(("items", "is_apart"), [(9999, False), (10_000, True)])
-def test_only_a_large_model_gets_a_process(children, items, is_apart):
-    model = replace(knapsacks(0, items, 1), row_upper=[1e9])
-    assert solve(model, "highs", cuts=False).x.all()
-    assert len(children) == is_apart
-
-
 @pytest.mark.parametrize("solver", ["scip", "highs"], indirect=True)
 def test_a_process_gives_what_a_thread_gives(solver, monkeypatch, capfd):
     model, found = lot_sizing(0, 5, 10), []
     for large in (10**9, 0):
-        monkeypatch.setattr(conversation, "LARGE", large)
+        monkeypatch.setattr(channel, "LARGE", large)
         found.append(solve(model, solver, gate=False, log=True))
         assert solver.upper() in (out := capfd.readouterr().out).upper(), out
     here, apart = (
@@ -69,9 +64,8 @@ def test_a_process_gives_what_a_thread_gives(solver, monkeypatch, capfd):
 
 @pytest.fixture
 def patient_processes(children, monkeypatch):
-    monkeypatch.setattr(conversation, "LARGE", 0)
-    monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
-    monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
+    monkeypatch.setattr(channel, "LARGE", 0)
+    monkeypatch.setattr(launch, "IDLE_SECONDS", 60)
     yield children
     launch.end_waiting()
 
@@ -81,7 +75,7 @@ def test_a_process_that_has_waited_gives_what_a_fresh_one_gave(solver, patient_p
 
     def searched(model):
         lines = []
-        found = engine(solver)(model, Request(log=True, write_log=lines.append), Clock())
+        found = search(solver, model, log=True, write_log=lines.append)
         return found.x.tolist(), found.nodes, sum(ending in line for line in lines)
 
     first, _, again = map(searched, (PACKING, lot_sizing(0, 3, 6), PACKING))
@@ -90,93 +84,60 @@ def test_a_process_that_has_waited_gives_what_a_fresh_one_gave(solver, patient_p
     assert (searched(PACKING), len(patient_processes)) == (first, 2)
 
 
-@pytest.mark.parametrize("more", [{"threads": 2}, {"settings": {"threads": "2"}}])
-def test_threads_and_settings_get_a_process_of_their_own(patient_processes, more):
-    for request in (Request(), Request(**more), Request()):
-        assert engine("highs")(PACKING, request, Clock()).objective == pytest.approx(BEST)
-    assert [child.poll() is None for child in patient_processes] == [True, False]
-
-
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
 def test_a_solver_that_never_comes_back_gives_its_last_solution(
     solver, children, monkeypatch, status
 ):
-    monkeypatch.setattr(conversation, "LARGE", 0)
+    monkeypatch.setattr(channel, "LARGE", 0)
     model, clock = lot_sizing(0), Clock()
 
     def freeze(progress):
         if progress.objective < math.inf and progress.is_past_root and not clock.stop:
-            children[0].send_signal(signal.SIGSTOP)
+            os.killpg(children[0].pid, signal.SIGSTOP)
             if status == "time_limit":
                 clock.time_limit = 0
             else:
                 signal.raise_signal(signal.SIGINT)
 
     with clock.catching_interrupts():
-        found = engine(solver)(model, Request(on_progress=freeze), clock)
+        found = search(solver, model, clock, on_progress=freeze)
     assert (found.status, children[0].poll()) == (status, -signal.SIGKILL)
-    assert holds_once_rounded(model, found.x)
-    assert found.bound < found.objective == pytest.approx(model.objective @ found.x)
+    x = solution_from(prepared_from(model, Clock()), found.x, Clock())
+    assert holds_once_rounded(model, x)
+    assert found.bound < model.objective @ x <= found.objective + 1e-6
 
 
-def test_cbcs_solution_is_completed_where_its_preprocessing_took_columns_out(monkeypatch):
-    monkeypatch.setattr(process._Conversation, "_grace", lambda _: 0.0)
-    points, honest, model, clock = [], process.solution_from, production_plan(8, 16), Clock()
-    monkeypatch.setattr(process, "solution_from", lambda *a: points.append(a[1]) or honest(*a))
-
-    def stop(progress):
-        clock.time_limit = 0 if progress.is_past_root else math.inf
-
-    found = process.search(model, Request(on_progress=stop), clock)
-    assert 0 < np.isnan(points[0]).sum() < len(found.x) / 2
-    assert holds_once_rounded(model, found.x)
-
-
-@pytest.mark.parametrize("solver", ["scip", "highs"], indirect=True)
 def test_a_crash_of_a_solvers_process_loses_no_solve(solver, children, monkeypatch):
-    monkeypatch.setattr(conversation, "LARGE", 0)
-    found = solve(PACKING, solver, on_progress=lambda *_: children[0].send_signal(signal.SIGSEGV))
+    monkeypatch.setattr(channel, "LARGE", 0)
+
+    def crash(*_):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(children[0].pid, signal.SIGSEGV)
+
+    found = solve(PACKING, solver, on_progress=crash)
     assert (found.objective, "crashed" in found.notes[0]) == (pytest.approx(BEST), True)
 
 
 @pytest.mark.parametrize("program", ["absent", "false"])
 def test_where_no_python_can_be_started_a_thread_serves(monkeypatch, program):
-    monkeypatch.setattr(conversation, "LARGE", 0)
+    monkeypatch.setattr(channel, "LARGE", 0)
     monkeypatch.setattr(sys, "executable", program)
     found = solve(PACKING, "highs")
     assert (found.objective, found.notes) == (pytest.approx(BEST), ())
 
 
 @pytest.mark.parametrize("can_start", [True, False])
-def test_the_way_through_cylp_keeps_the_limit_off_the_main_thread(monkeypatch, can_start):
-    monkeypatch.setattr(process, "library", lambda: None)
+def test_the_way_through_cylp_keeps_the_limit_off_the_main_thread(
+    monkeypatch, without_cbcs_library, can_start
+):
     monkeypatch.setattr(sys, "frozen", not can_start, raising=False)
     with ThreadPoolExecutor(1) as pool:  # without the limit, it would take hours
-        found = pool.submit(solve, lot_sizing(0, 15, 30), cuts=False, time_limit=2).result()
+        found = pool.submit(solve, lot_sizing(0, 15, 30), "cbc", cuts=False, time_limit=2).result()
     assert found.status == "time_limit"
 
 
-@pytest.mark.parametrize(
-    ("items", "limit", "stop", "grace"),
-    [(9999, 40, 40, 3), (10_000, 40, 37, 6), (10_000, 4, 3.25, 1.5), (10_000, 2, 2, 0.75)],
-)
-def test_the_way_through_cylp_leaves_time_for_a_large_models_solution(
-    monkeypatch, items, limit, stop, grace
-):
-    seen, model = [], knapsacks(0, items, 1)
-
-    def converse(solver, _, __, clock, ___):
-        seen.extend([clock.time_limit, solver.grace])
-
-    monkeypatch.setattr(cylp_search, "converse", converse)
-    monkeypatch.setattr(Clock, "seconds", 0.0)
-    cylp_search.search(model, Request(), Clock(limit))
-    assert seen == [stop, grace]
-
-
-def test_the_way_through_cylp_takes_cuts_in_its_process(monkeypatch):
-    monkeypatch.setattr(process, "library", lambda: None)
-    found = solve(model := lot_sizing(3, 4, 8), time_limit=1000)
+def test_the_way_through_cylp_takes_cuts_in_its_process(without_cbcs_library):
+    found = solve(model := lot_sizing(3, 4, 8), "cbc", time_limit=1000)
     assert (found.objective, found.statistics.cuts_added > 0) == (
         pytest.approx(optimum(model)),
         True,
@@ -219,30 +180,6 @@ def test_an_exception_in_on_progress_reaches_the_caller(solver, children):
     assert all(child.poll() is not None for child in children)
 
 
-def test_only_cbcs_own_thread_touches_its_model(children, monkeypatch, tmp_path):
-    spy = tmp_path / "spy.py"
-    spy.write_text(
-        f"import runpy, sys, threading\nnames = runpy.run_path({process.worker.__file__!r})\n"
-        "honest = names['_Worker']._call\n"
-        "def call(*arguments, **options):\n"
-        "    if threading.get_ident() != threading.main_thread().ident:\n"
-        "        names['os'].abort()\n"
-        "    return honest(*arguments, **options)\n"
-        "names['_Worker']._call = call\nnames['main'](sys.argv[1])\n"
-    )
-    monkeypatch.setattr(process.worker, "__file__", os.fspath(spy))
-    monkeypatch.setattr(process._Conversation, "_grace", lambda _: math.inf)
-
-    class Watch:
-        due = math.inf
-
-        def takes_over(self, progress):
-            return progress.nodes > 0
-
-    found = process.search(lot_sizing(0), Request(watch=Watch()), Clock())
-    assert (found.status, found.x is not None) == ("taken_over", True)
-
-
 @pytest.mark.parametrize("tolerance", [1e-7, 1e-8], ids=["checked", "in CyLP"])
 def test_no_read_changes_a_later_solve(tolerance):
     model, ends = knapsacks(8, items=40, resources=4), []
@@ -280,10 +217,75 @@ def test_a_change_through_the_solver_interface_counts():
 
 
 @pytest.mark.parametrize("run", [solve, tighten])
-@pytest.mark.parametrize(("towns", "is_fitted"), [(160, True), (170, False)])
-def test_a_large_model_is_not_scaled_once_the_time_is_up(monkeypatch, run, towns, is_fitted):
-    model = in_other_units(location(0, 100, towns, 1e7), np.random.default_rng(0))
-    fits, honest = [], scaling._least_squares
-    monkeypatch.setattr(scaling, "_least_squares", lambda *given: fits.append(1) or honest(*given))
+def test_a_large_model_is_not_scaled_once_the_time_is_up(monkeypatch, run):
+    model = in_other_units(location(0, 100, 300, 1e7), np.random.default_rng(0))
+    monkeypatch.setattr(scaling, "_least_squares", lambda *_: pytest.fail("it was fitted"))
     assert run(model, time_limit=1e-9).status == "time_limit"
-    assert bool(fits) == is_fitted
+
+
+def test_a_small_model_gets_no_process_and_a_large_one_does(children):
+    for items, count in ((30, 0), (50_000, 1)):
+        assert solve(replace(knapsacks(0, items, 1), row_upper=[1e9]), cuts=False).x.all()
+        assert len(children) == count
+
+
+def test_no_search_sees_the_threads_or_settings_of_the_one_before(patient_processes):
+    for more in ({}, {"threads": 2}, {"settings": {"mip_max_nodes": "1"}}, {}):
+        found = search("highs", PACKING, **more)
+        assert (found.status == "optimal") == ("settings" not in more)
+    assert len(patient_processes) == 1
+
+
+def test_a_process_ends_when_its_own_wait_does_and_no_earlier_one(patient_processes, monkeypatch):
+    search("highs", PACKING)
+    (earlier,) = launch._waiting.values()
+    launch.end_waiting()
+    search("highs", PACKING)
+    earlier.timer.function()
+    assert patient_processes[1].poll() is None
+    monkeypatch.setattr(launch, "IDLE_SECONDS", 0.0)
+    monkeypatch.setattr(launch.Process, "kill", lambda _: None)
+    launch.Process.for_search("cgl_multirow.hosts.highs").wait_for_next()
+    assert patient_processes[1].wait(60) is not None
+
+
+def test_cbcs_solution_is_completed_where_its_preprocessing_took_columns_out(monkeypatch, searched):
+    monkeypatch.setattr(cbc, "HOST", replace(cbc.HOST, grace=0.0))
+    points, model, cancel = [], production_plan(8, 16), threading.Event()
+    searched.alter = lambda found, _: points.append(found.x) or found
+
+    def stop(objective, _, nodes):
+        if objective is not None and nodes:
+            cancel.set()
+
+    found = solve(model, "cbc", cuts=False, on_progress=stop, cancel=cancel)
+    assert 0 < np.isnan(points[0]).sum() < len(found.x) / 2
+    assert holds_once_rounded(model, found.x)
+
+
+SOLVES = """
+def solves():
+    from cgl_multirow import EXAMPLE, solve
+    for solver in ("highs", "cbc"):
+        found = solve(EXAMPLE, solver, gate=False)
+        print((round(found.objective), *found.notes), flush=True)
+
+import os, signal, threading
+"""
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "threading.Thread(target=lambda: (threading.main_thread().join(), solves())).start()",
+        "signal.signal(signal.SIGCHLD, signal.SIG_IGN); solves()",
+        "solves(); pid = os.fork(); os.waitpid(pid, 0) if pid else solves()",
+    ],
+    ids=["a thread outlives the main one", "SIGCHLD is ignored", "a fork"],
+)
+def test_the_callers_way_with_threads_and_processes_loses_no_solve(program):
+    done = subprocess.run([sys.executable, "-c", SOLVES + program], capture_output=True, text=True)
+    assert (set(done.stdout.split()), done.stderr) == (
+        {f"({round(solve(EXAMPLE).objective)},)"},
+        "",
+    )

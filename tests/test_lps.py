@@ -10,9 +10,9 @@ from cgl_multirow import Model
 from cgl_multirow.core.arrays import BASIC
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import cuts_from
+from cgl_multirow.lp.choice import lp_for, spare_scaling
 from cgl_multirow.lp.clp import Lp
 from cgl_multirow.lp.lazy import LazyLp
-from cgl_multirow.lp.choice import lp_for, spare_scaling
 from cgl_multirow.lp.sifted import SiftedLp
 from cgl_multirow.tableau.start import starting_status
 from cgl_multirow.tableau.system import system_of

@@ -3,6 +3,7 @@
 import os
 import pickle
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from cgl_multirow.memory import file
 def memory():
     solve(example(), "highs", memory=(memory := CutMemory()))
     tighten(example(), memory=memory)
+    memory._content = replace(memory._content, restarted=frozenset({"cbc"}))
     return memory
 
 
@@ -31,7 +33,7 @@ def test_what_is_loaded_is_saved_the_same(path, memory, tmp_path):
     (loaded := CutMemory.load(path)).save(str(tmp_path / "again"))
     assert (tmp_path / "again").read_bytes() == path.read_bytes()
     assert len(loaded) == len(memory) > 0
-    assert loaded._content.experience == memory._content.experience != {}
+    assert loaded._content.restarted == memory._content.restarted == {"cbc"}
     CutMemory().save(path)
     assert len(CutMemory.load(path)) == 0
 
@@ -135,8 +137,10 @@ def test_the_commands_begin_a_memory_and_use_it(cli, cli_json, example_file, tmp
     assert [each["bound"] for each in found["models"]] == pytest.approx([EXAMPLE_OPTIMUM] * 2, 1e-3)
     assert cli_json(*replay)["replay"]["bound"] == pytest.approx(EXAMPLE_OPTIMUM, 1e-3)
     assert "Memory" in cli(*replay)[1]
-    assert cli_json("solve", example_file, *memory)["statistics"]["decision"].startswith("began")
-    assert "cbc" in CutMemory.load(memory[1])._content.experience
+    assert cli_json("solve", example_file, *memory)["status"] == "optimal"
+    assert example().objective @ CutMemory.load(memory[1])._content.solution == pytest.approx(
+        EXAMPLE_OPTIMUM
+    )
 
 
 def test_a_memory_is_not_written_over_another_result(cli, example_file, tmp_path):

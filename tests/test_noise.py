@@ -9,7 +9,7 @@ from benchmarks import small_series
 from cgl_multirow import Model, solve, tighten
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
-from cgl_multirow.presolve.noise import noisy_rows, without_noise
+from cgl_multirow.presolve.noise import without_faint_numbers, without_noise
 from cgl_multirow.presolve.scaling import scaling_for
 
 ZERO = 0.1 + 0.2 - 0.3
@@ -46,27 +46,49 @@ def test_noise_changes_no_answer_and_no_bound(solver, seed):
 
 
 @pytest.mark.parametrize("place", ["entry", "side", "lower"])
-@pytest.mark.parametrize(("size", "is_noise"), [(ZERO, True), (9e-8, True), (1.1e-7, False)])
-def test_a_tiny_number_among_ordinary_ones_is_noise(place, size, is_noise):
-    clean = without_noise(model := knapsack(**{place: size}))
-    left = {"entry": clean.matrix[0, 2], "side": clean.row_upper[0], "lower": clean.col_lower[2]}
-    assert left[place] == size * (not is_noise)
-    assert list(noisy_rows(model)) == [is_noise and place == "entry", False]
-    assert not (is_noise and scaling_for(model, Clock()).changes_matrix)
+def test_a_leftover_has_no_say_in_the_units(place):
+    assert not scaling_for(knapsack(**{place: ZERO}), Clock()).changes_matrix
 
 
-@pytest.mark.parametrize(
-    ("side", "is_noise"), [(4.996, True), (4.998, False), (5, False), (5.1, True)]
-)
-def test_a_tiny_entry_is_meant_if_its_row_says_next_to_nothing_else(side, is_noise):
-    assert noisy_rows(knapsack(1e-9, side))[0] == is_noise
+@pytest.mark.parametrize("seed", range(30))
+def test_leftovers_of_any_size_below_the_tolerance_change_no_answer(solver, seed):
+    model, rng = small_series.series(seed)[0], np.random.default_rng(seed)
+    sign, matrix = -1 if model.maximize else 1, model.matrix.toarray()
+    leftovers = 10 ** rng.uniform(-13, -10, matrix.shape) * rng.choice([-1, 1], matrix.shape)
+    matrix += leftovers * (matrix == 0) * (rng.random(matrix.shape) < 0.4)
+    best = (sign * small_series.vertices(model) @ model.objective).min()
+    found = solve(replace(model, matrix=matrix), solver)
+    assert (found.status, sign * found.objective) == ("optimal", pytest.approx(best))
 
 
-@pytest.mark.parametrize(("entry", "best"), [(1e-8, 0), (1e-12, 0), (4e-13, -5), (ZERO, -5)])
-def test_a_switch_that_is_divided_by_its_m_holds_and_noise_is_no_switch(solver, entry, best):
-    found = solve(switched(entry), solver)
-    assert found.objective == pytest.approx(best)
-    assert any("row r0 was taken for rounding noise" in note for note in found.notes) == (best < 0)
+@pytest.mark.parametrize("entry", [8000.3 - (4000.1 + 4000.2), 1e-10, 1e-8])
+@pytest.mark.parametrize("is_integer", [True, False])
+def test_a_leftover_keeps_no_two_columns_apart(solver, entry, is_integer):
+    model = Model([3, 70], [[1, abs(entry)]], [-np.inf], [1], [0, 0], [1, 1], [1, is_integer], True)
+    assert solve(model, solver).objective == 73
+    assert tighten(model, "strong").bound == pytest.approx(73)
+
+
+@pytest.mark.parametrize(("entry", "best"), [(1e-8, 0), (1e-12, -5), (ZERO, -5)])
+def test_without_a_bound_an_entry_that_the_solvers_would_keep_is_meant(solver, entry, best):
+    assert solve(switched(entry), solver).objective == pytest.approx(best)
+
+
+def test_an_entry_that_can_move_its_row_is_meant_however_small(solver):
+    model = Model([-1e-9, 700], [[1e-11, -1]], [-np.inf], [0], [0, 0], [1e11, 1], [0, 1])
+    assert solve(model, solver).objective == pytest.approx(0, abs=1e-6)
+
+
+def test_a_big_m_that_was_divided_down_to_noise_gets_a_note(solver):
+    found = solve(replace(switched(1e-8), col_upper=[5, 1]), solver)
+    assert found.objective == pytest.approx(-5)
+    assert "row r0 was taken for rounding noise" in found.notes[0]
+
+
+@pytest.mark.parametrize("entry", [ZERO, 1e-10])
+def test_a_row_whose_terms_have_cancelled_forbids_nothing(solver, entry):
+    model = Model([-1, 1], [[entry, 0], [1, 1]], [-np.inf] * 2, [0, 2], [0, 0], [1, 1], [1, 1])
+    assert solve(model, solver).objective == -1
 
 
 def test_noise_in_a_row_that_says_more_gets_no_note(solver):
@@ -74,22 +96,16 @@ def test_noise_in_a_row_that_says_more_gets_no_note(solver):
     assert (found.objective, found.notes) == (pytest.approx(-8), ())
 
 
-@pytest.mark.parametrize(("entry", "best"), [(ZERO, -1), (9e-16, -1), (2e-15, 0)])
-def test_a_row_whose_terms_have_cancelled_forbids_nothing(solver, entry, best):
-    model = Model([-1, 1], [[entry, 0], [1, 1]], [-np.inf] * 2, [0, 2], [0, 0], [1, 1], [1, 1])
-    assert solve(model, solver).objective == best
-
-
 def test_tiny_units_are_no_noise():
     model = knapsack(1.0, lower=1.0)
-    rows, column = np.array([1e-14, 1.0]), np.array([1, 1, 1e-14])
-    tiny_row = replace(model, matrix=rows[:, None] * model.matrix.toarray(), row_upper=[4e-14, 5])
+    rows, column = np.array([1e-9, 1.0]), np.array([1, 1, 1e-14])
+    tiny_row = replace(model, matrix=rows[:, None] * model.matrix.toarray(), row_upper=[4e-9, 5])
     bounds = {"col_lower": model.col_lower / column, "col_upper": model.col_upper / column}
     tiny_column = replace(model, matrix=model.matrix.toarray() * column, **bounds)
     bounds = {"col_lower": model.col_lower * column, "col_upper": model.col_upper * column}
     tiny_bounds = replace(model, matrix=model.matrix.toarray() / column, **bounds)
     for each in (tiny_row, tiny_column, tiny_bounds):
-        clean = without_noise(each)
+        clean = without_faint_numbers(without_noise(each))
         assert clean.matrix.nnz == 6
         assert clean.row_upper[0] > 0 < clean.col_lower[2]
 

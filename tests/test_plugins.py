@@ -21,8 +21,8 @@ from cgl_multirow import InputError, Model, MultiRowCutGenerator, MultiRowSepara
 from cgl_multirow.bench.manifest import manifest
 from cgl_multirow.core.model import infeasibility
 from cgl_multirow.files.write import write_model
+from cgl_multirow.hosts import channel
 from cgl_multirow.lp import clp
-from cgl_multirow.hosts.cbc import process
 from cgl_multirow.solveloop.solve import solve
 
 MODEL = lot_sizing(3, 4, 8)
@@ -116,7 +116,7 @@ def test_cylps_own_habit_for_a_file(mps):
 
 def test_cbc_really_receives_the_cuts():
     def root_bound(cuts):
-        return solve(lot_sizing(1, 8, 20), cuts=cuts, node_limit=0, gate=False).bound
+        return solve(lot_sizing(1, 8, 20), "cbc", cuts=cuts, node_limit=0, gate=False).bound
 
     assert root_bound(True) > root_bound(False) * 1.001
 
@@ -134,14 +134,13 @@ def test_a_failure_warns_stops_the_generator_and_keeps_the_solve():
 
 
 def test_a_finished_solve_holds_on_to_no_model(monkeypatch):
-    honest, models = process._lp_of, []
+    honest, models = channel.model_from, []
 
-    def watched(message):
-        model, basis = honest(message)
-        models.append(weakref.ref(model))
-        return model, basis
+    def watched(problem):
+        models.append(weakref.ref(model := honest(problem)))
+        return model
 
-    monkeypatch.setattr(process, "_lp_of", watched)
+    monkeypatch.setattr(channel, "model_from", watched)
     solve(MODEL, where="both")
     gc.collect()
     assert models
@@ -150,7 +149,7 @@ def test_a_finished_solve_holds_on_to_no_model(monkeypatch):
 
 @pytest.mark.parametrize("name", ["pp08a", "rgn", "l152lav", "modglob", "bell5", "p0033"])
 def test_cbc_with_the_plugin_proves_known_optima(miplib, name):
-    found = solve(read_model(miplib(name)))
+    found = solve(read_model(miplib(name)), "cbc")
     assert found.status == "optimal"
     assert found.objective == pytest.approx(
         next(e.best_known for e in manifest() if e.name == name)

@@ -26,7 +26,7 @@ from cgl_multirow.solveloop.solve import solve
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "cgl_multirow"
 LAYERS = (
-    *("core", "files", "presolve", "tableau", "hosts", "hull", "certificate", "separators"),
+    *("core", "files", "presolve", "tableau", "lp", "hosts", "hull", "certificate", "separators"),
     *(
         "memory",
         "cutloop",
@@ -70,9 +70,9 @@ def test_imports_run_one_way():
             assert LAYERS.index(imported) <= LAYERS.index(layer), (layer, inside)
 
 
-def test_only_the_hosts_import_a_solver():
+def test_only_the_lps_and_the_hosts_import_a_solver():
     solvers = ("cylp", "highspy", "pyscipopt")
-    assert {layer for layer, names in imports_by_layer() if names[0] in solvers} == {"hosts"}
+    assert {layer for layer, names in imports_by_layer() if names[0] in solvers} == {"lp", "hosts"}
 
 
 def test_the_verifier_shares_no_code_with_the_generator():

@@ -5,16 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import sparse
+from support import search
 
 from benchmarks.generators import fixed_charge, location, lot_sizing
 from benchmarks.small_models import in_other_units
 from cgl_multirow import Model, read_model, tighten
 from cgl_multirow.bench.methods import permuted
-from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.cuts import cuts_from
 from cgl_multirow.core.safe_scales import safely_scaled
-from cgl_multirow.hosts.request import Request
-from cgl_multirow.solveloop.engines import engine
 from cgl_multirow.solveloop.solve import solve
 
 
@@ -55,8 +53,8 @@ def test_rows_that_are_nearly_whole_leave_each_solver_its_optimum(solver, presol
         factors = 1 - rng.uniform(1e-10, 3e-10, len(whole.row_upper))
         matrix = sparse.diags(factors) @ whole.matrix
         nearly = replace(whole, matrix=matrix, row_upper=factors * whole.row_upper)
-        best = engine("highs")(whole, Request(), Clock()).objective
-        found = engine(solver)(nearly, Request(presolve=presolve), Clock())
+        best = search("highs", whole).objective
+        found = search(solver, nearly, presolve=presolve)
         assert found.objective == pytest.approx(best)
 
 

@@ -18,7 +18,7 @@ from cgl_multirow import InputError, Model, solve, tighten
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files.solutions import write_solution
 from cgl_multirow.files.write import write_model
-from cgl_multirow.hosts.cbc import process, through_cylp
+from cgl_multirow.hosts.cbc import through_cylp
 
 LEAST = knapsacks(1, items=30, resources=4)
 MOST = replace(LEAST, objective=-LEAST.objective, maximize=True, offset=100.0)
@@ -75,19 +75,21 @@ def test_the_solver_itself_gets_the_start(solver, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_what_cannot_be_done_is_said(monkeypatch):
+def test_what_cannot_be_done_is_said(monkeypatch, request):
     with pytest.warns(UserWarning, match="start was not used: row r. is violated"):
         found = solve(MOST, start=np.ones(30))
     assert (found.objective, len(found.notes)) == (pytest.approx(BEST), 1)
     with pytest.warns(UserWarning, match="CBC has one thread"):
-        assert "one thread" in solve(example(), threads=2, gate=False).notes[0]
-    assert solve(example(), "highs", threads=2).notes == solve(example(), threads=2).notes == ()
+        assert "one thread" in solve(example(), "cbc", threads=2, gate=False).notes[0]
+    assert (
+        solve(example(), "highs", threads=2).notes == solve(example(), "cbc", threads=2).notes == ()
+    )
     monkeypatch.setitem(solve.__globals__, "_MOST_THREADS", 8)
     with pytest.warns(UserWarning, match="CBC has one thread, and the cuts take a second"):
-        solve(example(), threads=3)
-    monkeypatch.setattr(process, "library", lambda: None)
+        solve(example(), "cbc", threads=3)
+    request.getfixturevalue("without_cbcs_library")
     with pytest.warns(UserWarning, match="takes no start"):
-        solve(MOST, start=np.zeros(30), node_limit=0)
+        solve(MOST, "cbc", start=np.zeros(30), node_limit=0)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +122,7 @@ def test_the_command_has_the_same_options(cli, cli_json, tmp_path):
     write_solution(tmp_path / "one.sol", MOST, np.eye(30)[0])
     found = cli_json("solve", path, "--start", tmp_path / "one.sol", "--time-limit", 0)
     assert found["objective"] >= MOST.objective[0] + 100
-    _, out, err = cli("solve", path, "--threads", 2, "--no-cuts", "--log")
+    _, out, err = cli("solve", path, "--solver", "cbc", "--threads", 2, "--no-cuts", "--log")
     assert ("Cbc0001I" in out, "one thread" in err) == (True, True)
 
 

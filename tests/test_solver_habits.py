@@ -1,9 +1,7 @@
 """What users had from their solver: its settings, a log, a way to cancel, starts and duals."""
 
 import io
-import os
 import threading
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +10,6 @@ import pytest
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
 from cgl_multirow import EXAMPLE, InputError, Model, read_model, solve
-from cgl_multirow.hosts import launch
-from cgl_multirow.hosts.cbc import process
 
 INF = np.inf
 LOTS, HARD = lot_sizing(3, 3, 6, big=1e5), knapsacks(1, items=200, resources=20)
@@ -80,7 +76,7 @@ def test_a_wrong_argument_is_named(given, message):
 
 @pytest.mark.parametrize("quiet", [{"log": 0}, {"logLevel": "-1"}, {"messages": "off"}, {"log": 2}])
 def test_no_option_hides_that_cbc_stopped_at_its_gap(quiet):
-    found = solve(HARD, cuts=False, gap=0.1, options=quiet)
+    found = solve(HARD, "cbc", cuts=False, gap=0.1, options=quiet)
     assert (found.status, found.notes) == ("gap_limit", ())
 
 
@@ -91,7 +87,7 @@ def test_the_command_takes_options(cli):
 
 def test_an_open_file_takes_the_log_and_a_full_one_loses_no_solve():
     solve(LOTS, log=(log := io.StringIO()))
-    assert "CBC" in log.getvalue()
+    assert "HiGHS" in log.getvalue()
     with pytest.warns(UserWarning, match="log could not be written"):
         assert solve(LOTS, log="/dev/full").status == "optimal"
 
@@ -149,43 +145,33 @@ def test_duals_are_the_slopes_of_the_objective_with_the_integers_fixed(solver, s
     assert solve(model, solver, time_limit=0).duals is None
 
 
-def test_cbcs_process_waits_a_moment_after_a_short_search_only(monkeypatch):
-    def waiting():
-        return [process.child.pid for process in launch._waiting.values()]
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ({}, "highs"),
+        ({"options": {"random_seed": 3}}, "highs"),
+        ({"options": {"presolve": "off", "threads": 1}}, "highs"),
+        ({"options": {"randomSeed": 3}}, "cbc"),
+        ({"options": {"sec": 60}}, "cbc"),
+        ({"options": {"presolve": "more"}}, "cbc"),
+        ({"options": {"limits/time": 60}}, "scip"),
+        ({"tree": True}, "cbc"),
+        ({"where": "both"}, "cbc"),
+    ],
+    ids=str,
+)
+def test_with_no_solver_named_the_first_that_takes_the_arguments_answers(arguments, expected):
+    if expected == "scip":
+        pytest.importorskip("pyscipopt")
+    found = solve(LOTS, **arguments)
+    assert (found.solver, found.status, found.notes) == (expected, "optimal", ())
 
-    launch.end_waiting()
-    monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
-    monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
-    tiny, seen = knapsacks(1, items=5, resources=1), set()
-    for _ in range(3):
-        solve(tiny)
-        seen.update(waiting())
-    assert len(seen) == 1
-    os.killpg(seen.pop(), 9)
-    monkeypatch.setattr(launch, "_SHORT_SECONDS", 0)
-    assert (solve(tiny).notes, waiting()) == ((), [])
-    monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
-    monkeypatch.setattr(launch, "_IDLE_SECONDS", 0.01)
-    solve(tiny)
-    while waiting():
-        time.sleep(0.01)
+
+def test_a_named_solver_does_not_give_way():
+    with pytest.raises(InputError, match="HiGHS has no option 'randomSeed'"):
+        solve(LOTS, "highs", options={"randomSeed": 3})
 
 
-@pytest.mark.parametrize("has_waited", [False, True])
-def test_a_process_that_is_killed_as_it_is_taken_is_no_crash_if_it_waited(monkeypatch, has_waited):
-    def job_after_a_kill(conversation):
-        if not killed:
-            killed.append(conversation._process)
-            conversation._process.kill()
-        return job(conversation)
-
-    monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
-    monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
-    tiny, job, killed = knapsacks(1, items=5, resources=1), process._Conversation._job, []
-    solve(tiny)
-    if not has_waited:
-        launch.end_waiting()
-    monkeypatch.setattr(process._Conversation, "_job", job_after_a_kill)
-    notes = solve(tiny).notes
-    launch.end_waiting()
-    assert (killed[0].has_waited, "crashed" in "".join(notes)) == (has_waited, not has_waited)
+def test_the_command_says_which_solver_answered(cli, cli_json):
+    assert "Solver     highs" in cli("solve", EXAMPLE)[1]
+    assert cli_json("solve", EXAMPLE, "--option", "sec=60")["solver"] == "cbc"

@@ -17,6 +17,7 @@ from cgl_multirow.cutloop.loop import CutLoop
 from cgl_multirow.hosts import channel, highs
 from cgl_multirow.hosts.request import Request
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
+from cgl_multirow.presolve.noise import without_noise
 from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.presolve.propagation import integral_bounds
 from cgl_multirow.presolve.scaling import scaled, scaling_for
@@ -49,7 +50,7 @@ def is_optimum(scaled_form: Presolved, x: Floats, cost: float) -> bool:
 
 def is_confirmed_infeasible(model: Model, clock: Clock) -> bool:
     """By a short search with none of our cuts."""
-    model = with_tight_coefficients(model, least_factor=1.0)
+    model = with_tight_coefficients(without_noise(model), least_factor=1.0)
     lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
     if (lower > upper).any():
         return True

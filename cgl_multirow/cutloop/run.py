@@ -50,7 +50,8 @@ class Run:
         self._recall = recall
         self._replayed: Round | None = None
         self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
-        self._first, self._confirm = Relaxation(rescaled(model, clock), clock), confirm
+        self._first = Relaxation(rescaled(model, clock, options.is_proving), clock)
+        self._confirm = confirm
         self.loop = CutLoop(self._first, options, clock, on_cuts, on_batch)
         self.first_optimum: Solved | None = None
         self._history: History | None = None

@@ -14,6 +14,7 @@ from cgl_multirow.core.safe_scales import safely_scaled
 from cgl_multirow.presolve.equivalences import BY_PROBING, residues
 from cgl_multirow.presolve.history import History
 from cgl_multirow.presolve.logic import Logic, logic_of
+from cgl_multirow.presolve.noise import without_noise
 from cgl_multirow.presolve.reductions import PresolveParameters, Reduced, reduced
 from cgl_multirow.presolve.redundancy import can_bind, is_repeated
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts, scaled, scaling_for, unscaled_cuts
@@ -79,13 +80,13 @@ class Presolved:
         return take(own, (np.diff(own.starts) > 0) & ~is_noisy)
 
 
-def rescaled(model: Model, clock: Clock | None = None) -> Presolved:
-    """The model as given, in ordinary units."""
+def rescaled(model: Model, clock: Clock | None = None, keeps_noise: bool = False) -> Presolved:
+    """The model as given, in ordinary units. An exact proof needs its noise too."""
     height, width = model.matrix.shape
     plain = replace(
         model, objective=cost_of(model), maximize=False, offset=0.0, col_names=None, row_names=None
     )
-    plain, constant = without_constant(plain)
+    plain, constant = without_constant(plain if keeps_noise else without_noise(plain))
     scaling = scaling_for(plain, clock or Clock())
     spread = sparse.identity(width, format="csr")
     everything = np.arange(width), np.arange(height), spread, np.zeros(width)

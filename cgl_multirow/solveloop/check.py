@@ -34,7 +34,7 @@ def solution_at(model: Model, x: Floats, clock: Clock, cost: float | None = None
     if not np.isfinite(x).all():
         return None
     case = decided_by(model, x := rounded(model, x))
-    x = rounded(case, np.clip(x, case.col_lower, case.col_upper))
+    x = np.where(model.integer, x, np.clip(x, case.col_lower, case.col_upper))
     if holds := holds_once_rounded(case, x):
         error = np.inf if cost is None else abs(value_at(case, x) - cost)
         if error + gain_from_violations(case, x) <= _UNSEEN * (1 + abs(value_at(case, x))):

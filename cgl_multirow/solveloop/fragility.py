@@ -37,8 +37,9 @@ def rows_in_fine_steps(model: Model) -> Flags:
     for limit in (model.row_upper, -model.row_lower):
         side = np.where(np.isfinite(limit), limit, 0.0)
         least_miss = (steps - np.floor(side / _FINEST_STEP + 0.5) % steps) * _FINEST_STEP
-        size = np.maximum(terms, np.abs(side) * is_integral)
-        is_fragile |= np.isfinite(limit) & (size >= np.where(has_step, least_miss, 1.0) / TOLERANCE)
+        is_fragile |= np.isfinite(limit) & (
+            terms >= np.where(has_step, least_miss, 1.0) / TOLERANCE
+        )
     return is_fragile
 
 

@@ -58,8 +58,8 @@ class Gate:
         # On a large LP a solver's pivots stay sparse, and cost less than ours are counted as.
         ours = work_per_pivot(len(model.row_lower), len(model.objective), model.matrix.nnz)
         self._pivot_work = min(ours, math.sqrt(ours * _TYPICAL_PIVOT))
-        self._work = self._work_before_restart = 0.0
-        self._next_trial, self._floor, self.spent = budget.wait, -math.inf, _LOADING
+        self.work = self._work_before_restart = 0.0
+        self._next_trial, self._floor, self._spent = budget.wait, -math.inf, _LOADING
         self._progress, self._clock = Progress(), callback.clock.within(0)
         self._thread: threading.Thread | None = None
         self._restart, self._reason = "", "the solve ended before a trial was due"
@@ -69,17 +69,17 @@ class Gate:
 
     @property
     def due(self) -> float:
-        work = _SOON * self._work if self._thread else max(self._next_trial, _SOON * self._work)
+        work = _SOON * self.work if self._thread else max(self._next_trial, _SOON * self.work)
         return (work - self._work_before_restart) / self._pivot_work
 
     def takes_over(self, progress: Progress) -> bool:
         """A trial that falls short may pay later, against a better incumbent."""
         self._progress = progress
-        self._work = self._work_before_restart + self._pivot_work * progress.pivots
+        self.work = self._work_before_restart + self._pivot_work * progress.pivots
         if self._thread and not self._thread.is_alive():
             self._thread = None
         if not self._thread and not self.pays and self._is_due():
-            self._next_trial = _GROWTH * self._work + self._budget.offset
+            self._next_trial = _GROWTH * self.work + self._budget.offset
             run = partial(self.try_cuts, progress.objective)
             self._thread = started(run) if self._is_concurrent else run()
         if self.trial and not self._thread:
@@ -91,8 +91,7 @@ class Gate:
         return bool(self.trial and self.trial.bound >= self._target(self.trial.lp_bound))
 
     def try_cuts(self, cutoff: float, rounds: int | None = None, may_extend: bool = True) -> None:
-        callback, budget = self._callback, self._budget
-        allowed = budget.share * self._work + budget.offset - self.spent
+        callback, allowed = self._callback, self._allowed
         clock = self._clock = callback.clock.within(callback.seconds_left)
         clock.work_cap = allowed * (1.0 if self._restart or rounds == 0 else _UNPROMISING)
 
@@ -110,7 +109,7 @@ class Gate:
             self.trial = run_trial(
                 self._model, cutoff, effort, clock, goes_on, callback.recall, rounds
             )
-        self.spent += clock.work
+        self._spent += clock.work
 
     def hand_over(self, trial: Trial, unit: float) -> None:
         """``unit`` is the model's cost for one unit of the user's."""
@@ -118,13 +117,13 @@ class Gate:
         statistics.cuts_added, statistics.families = 0, {}
         statistics.count(trial.families)
         statistics.bound_gained = (trial.bound - trial.lp_bound) / unit
-        self.short_root = self._budget.short_root or self._work < self._budget.offset
+        self.short_root = self._budget.short_root or self.work < self._budget.offset
         gift = f"{len(trial.families)} cuts{' and a short root' * self.short_root}"
         self._restart = f"started again after {seconds:.1f} s with {gift} since {self._reason}"
         if self._progress == Progress():
             self._restart = f"began with {gift} since they paid in an earlier solve"
             self._next_trial += self._budget.offset
-        self._floor, self._work_before_restart, self.trial = trial.bound, self._work, None
+        self._floor, self._work_before_restart, self.trial = trial.bound, self.work, None
 
     def close(self, error: str | None = None) -> str:
         """End a trial that is still running, and give the decision in words."""
@@ -142,18 +141,22 @@ class Gate:
         return self._restart or decision + "; the solver had a short root" * self.short_root
 
     @property
+    def _allowed(self) -> float:
+        return self._budget.share * self.work + self._budget.offset - self._spent
+
+    @property
     def _is_past_root(self) -> bool:
         """Or the solver's own root has had its chance."""
-        has_waited = self._work >= self._budget.wait + self._budget.offset
+        has_waited = self.work >= self._budget.wait + self._budget.offset
         return self._progress.is_past_root or bool(self._restart) or has_waited
 
     def _is_due(self) -> bool:
         objective, bound, callback = *self._progress[:2], self._callback
         has_gap = objective - bound > self._budget.least_gap * abs(objective)
         can_compare = self._is_past_root if objective == math.inf else has_gap
-        is_allowed = callback.seconds_left > 0 and not self._statistics.error
+        is_allowed = min(callback.seconds_left, self._allowed) > 0 and not self._statistics.error
         return (
-            self._work >= self._next_trial and can_compare and is_allowed and callback.has_kernels()
+            self.work >= self._next_trial and can_compare and is_allowed and callback.has_kernels()
         )
 
     def _base(self, lp_bound: float) -> float:

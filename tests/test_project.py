@@ -1,6 +1,7 @@
 """The layout, the manual and the package."""
 
 import ast
+import graphlib
 import json
 import os
 import re
@@ -68,6 +69,24 @@ def test_imports_run_one_way():
         if package == "cgl_multirow":
             imported = inside[0] if inside[0] in LAYERS else "__init__"
             assert LAYERS.index(imported) <= LAYERS.index(layer), (layer, inside)
+
+
+@pytest.mark.parametrize("folder", ["lp", "hosts", "certificate", "solveloop"])
+def test_no_imports_go_round_in_a_circle(folder):
+    imported = {}
+    for path in (PACKAGE / folder).rglob("*.py"):
+        nodes = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)]
+        names = {
+            name for n in nodes for a in n.names for name in (n.module, f"{n.module}.{a.name}")
+        }
+        imported[".".join(path.relative_to(ROOT).with_suffix("").parts)] = names
+    assert len(list(graphlib.TopologicalSorter(imported).static_order())) > len(imported) > 3
+
+
+def test_only_a_solvers_own_files_and_its_plugin_name_it():
+    for folder in ("solveloop", "cutloop", "memory", "lp"):
+        for path in (PACKAGE / folder).glob("*.py"):
+            assert not re.search(r'"(cbc|scip|highs)"', path.read_text()), path
 
 
 def test_only_the_lps_and_the_hosts_import_a_solver():

@@ -1,6 +1,6 @@
 """What a run hands over for its proof. A run without one imports no more of this folder."""
 
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.cuts import Cuts
@@ -9,19 +9,10 @@ from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.tableau.records import Basis
 
 if TYPE_CHECKING:
-    from cgl_multirow.certificate.facts import Fact
     from cgl_multirow.certificate.script import Split
-    from cgl_multirow.certificate.steps import Steps
 
 ProofLog = list[tuple[Presolved, Cuts]]
 """Every batch that entered an LP, and the model that it is on."""
-
-
-class Derivation(Protocol):
-    """Why one cut is valid."""
-
-    def prove(self, steps: "Steps") -> "Fact | None":
-        """Ends with ``steps.combine`` or ``steps.round``. None if there is no proof."""
 
 
 class Node(NamedTuple):

@@ -2,14 +2,24 @@
 
 import heapq
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from cgl_multirow.certificate.facts import Fact, Left, Rational
-from cgl_multirow.certificate.rational import derive
+from cgl_multirow.certificate.rational import Bounds, derive
+from cgl_multirow.certificate.script import Script
 from cgl_multirow.presolve.equivalences import BY_PROBING
+from cgl_multirow.presolve.history import Stage
 
-if TYPE_CHECKING:
-    from cgl_multirow.certificate.reductions import Reductions
+
+class _Reductions(Protocol):
+    """The proofs of the other reductions, on which a substitution's rests."""
+
+    script: Script
+    stages: list[Stage]
+
+    def bounds_at(self, time: int) -> Bounds: ...
+    def conflict(self, pair: list[int], time: int) -> Fact: ...
+    def row(self, stage: int, row: int, sign: int) -> Fact: ...
 
 
 class _Equivalence(NamedTuple):
@@ -30,7 +40,7 @@ class Rewritten(NamedTuple):
 
 
 class Substitutions:
-    def __init__(self, reductions: "Reductions") -> None:
+    def __init__(self, reductions: _Reductions) -> None:
         self._reductions, self._proved = reductions, dict[tuple[int, int], Fact]()
         self._applied: dict[tuple[Fact, int], Fact] = {}
 

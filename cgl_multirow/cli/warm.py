@@ -4,14 +4,17 @@ import argparse
 
 from cgl_multirow.cli.output import print_json, say
 from cgl_multirow.core import kernel_cache
-from cgl_multirow.cutloop.warm import warm
+from cgl_multirow.cutloop.warm import compile_all, warm
 
 
-def add_arguments(_: argparse.ArgumentParser) -> None:
-    pass
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--as-compiler", action="store_true", help=argparse.SUPPRESS)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.as_compiler:  # in the process that the others wait for
+        compile_all()
+        return 0
     warm()
     if args.json:
         print_json({"folder": str(kernel_cache.folder())})

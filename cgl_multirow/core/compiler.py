@@ -17,8 +17,8 @@ from typing import IO, Any
 from cgl_multirow.core import kernel_cache
 
 _START = (
-    "import sys; sys.path[:] = sys.argv[1:];"
-    "from cgl_multirow.cutloop.warm import compile_all; compile_all()"
+    "import runpy, sys; sys.path[:], sys.argv[1:] = sys.argv[1:], ['warm', '--as-compiler'];"
+    "runpy.run_module('cgl_multirow', run_name='__main__')"
 )
 _POLL_SECONDS, _TELL_EVERY_SECONDS = 0.05, 3.0
 _WHY = "Compiling the kernels, which happens once (cgl-multirow warm does it ahead)"

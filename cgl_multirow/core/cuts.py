@@ -18,7 +18,7 @@ class Origin(NamedTuple):
     sources: Ints
     """Columns of the model, padded with -1."""
     derivation: Any = None
-    """Why the cut is valid: a ``certificate.records.Derivation``, if one was kept."""
+    """Why the cut is valid: a ``separators.candidates.Derivation``, if one was kept."""
     scale: float = 1.0
     """The power of two by which the safeguards multiplied the cut that was derived."""
     hint: int = -1

@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.certificate.records import Derivation
 from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.cuts import Cuts, cuts_from
 from cgl_multirow.core.jit import kernel
@@ -16,6 +15,17 @@ from cgl_multirow.separators.protocol import Allowance, Checked, Point
 from cgl_multirow.separators.safeguards import REPAIRED, VERDICTS, clean
 from cgl_multirow.separators.settings import Settings
 from cgl_multirow.tableau.records import System
+
+if TYPE_CHECKING:  # only a run with a proof imports them
+    from cgl_multirow.certificate.facts import Fact
+    from cgl_multirow.certificate.steps import Steps
+
+
+class Derivation(Protocol):
+    """Why one cut is valid."""
+
+    def prove(self, steps: "Steps") -> "Fact | None":
+        """Ends with ``steps.combine`` or ``steps.round``. None if there is no proof."""
 
 
 class Rows(NamedTuple):

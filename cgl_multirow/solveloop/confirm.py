@@ -107,11 +107,12 @@ class Ladder:
 
     def _meanwhile(self, seconds: float) -> bool:
         self._first_seconds += seconds
-        while self._is_fragile and not self.clock.stop:
-            has_turn = self._seconds + self._slice <= _SHARE_MEANWHILE * self._first_seconds
-            if not (has_turn and self._climb()):
-                return has_turn and self.is_settled
-        return False
+        if not self._is_fragile:
+            return False
+        while self._seconds + self._slice <= _SHARE_MEANWHILE * self._first_seconds:
+            if self.clock.stop or not self._climb():
+                break
+        return self.is_settled
 
     def _rungs_in_turn(self) -> Iterator[Rung | None]:
         """One that has ended is asked again only with a better solution. None if none is left."""
@@ -128,8 +129,10 @@ class Ladder:
                     yield rung
                     if not any(each.status == TAKEN_OVER for each in self.reports.made[made:][:1]):
                         cost_at_end[place] = cost
-            self._slice *= 2 if has_asked else 1
-            yield from [] if has_asked else [None]
+            if has_asked:
+                self._slice *= 2
+            else:
+                yield None
 
     def _may_help(self, rung: Rung) -> bool:
         standing = self.reports.standing()
@@ -150,20 +153,20 @@ class Ladder:
             self._seconds += seconds
             return self._seconds >= ends_at
 
-        # In this form, a condition may lack a bound, or some number may be infinite.
-        with contextlib.suppress(InputError), self._noting_failure():
-            is_native = conditions_in(self.prepared.model) and host.takes_conditions
-            largest_m = None if is_native and not rung.has_carries else math.inf
-            original, cost = self.prepared.original, self.reports.cost
+        is_native = conditions_in(self.prepared.model) and host.takes_conditions
+        largest_m = None if is_native and not rung.has_carries else math.inf
+        original, cost = self.prepared.original, self.reports.cost
+        try:
             prepared = prepared_from(original, self.clock, largest_m, cost, not rung.presolves)
             prepared = in_digits(prepared) if rung.has_carries else prepared
-            request = replace(
-                self._request_for(host, prepared), on_cpu_time=spend, needs_process=True
-            )
-            if not rung.presolves:
-                request = replace(request, presolve=False, settings={})
-            if self.reports.standing():
-                request = replace(request, node_limit=None)
+        except InputError:  # in this form, a condition lacks a bound, or some number is infinite
+            return True
+        request = replace(self._request_for(host, prepared), on_cpu_time=spend, needs_process=True)
+        if not rung.presolves:
+            request = replace(request, presolve=False, settings={})
+        if self.reports.standing():
+            request = replace(request, node_limit=None)
+        with self._noting_failure():
             self.record(rung, prepared, channel.search(host, prepared.model, request, self.clock))
         return True
 
@@ -206,17 +209,17 @@ class Ladder:
         beaten = [each for each in reports.refuted() if each.bound > reports.cost]
         failed = [each.host.title for each in (*beaten, *reports.refuted(loosely=True))]
         notes = [*self._failures, *(f"{title}'s answer failed the checks." for title in failed)]
-        notes += [f"The answer is from {host.title}."] * (host is not self.host)
-        notes += ["No second solver has confirmed it."] * (
-            len({h.name for h in hosts}) == 1 and not is_settled
-        )
+        if host is not self.host:
+            notes.append(f"The answer is from {host.title}.")
+        if len({each.name for each in hosts}) == 1 and not is_settled:
+            notes.append("No second solver has confirmed it.")
         bound = max((each.bound for each in standing), default=reports.bound)
         endless = {each.host.name for each in reports.made if each.status == "unbounded"}
-        is_native = x is not None and conditions_in(self.prepared.model)
-        if is_native and has_improving_ray(decided_by(model, x), self.clock):  # type: ignore[arg-type]
+        is_native = conditions_in(self.prepared.model)
+        if is_native and x is not None and has_improving_ray(decided_by(model, x), self.clock):
             return Answer("unbounded", host, x, nodes=self.nodes)
         if not is_settled and (limit := self._limit()):
-            status, bound = limit, reports.bound if x is not None or not standing else -math.inf
+            status, bound = limit, reports.bound if reports.bound < math.inf else -math.inf
         elif not standing and len(endless) < 2:
             raise SolverError(f"there is no answer that can be trusted: {' '.join(notes)}")
         elif not standing or x is None:

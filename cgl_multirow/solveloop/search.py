@@ -85,8 +85,7 @@ def _accepted(gate: Gate, ladder: Ladder) -> Trial | None:
         ladder.request.show(f"cgl-multirow {gate.close()}\n")
         # An integral optimum of its LP is the model's, and refutes a solver that misses it.
         if (fractionality(trial.x[trial.model.integer]) <= TOLERANCE).all():
-            reports.offer(
-                solution_from(prepared, trial.uncrush(trial.x), ladder.clock, is_exact=True)
-            )
+            point = trial.uncrush(trial.x)
+            reports.offer(solution_from(prepared, point, ladder.clock, is_exact=True))
         return trial
     return None

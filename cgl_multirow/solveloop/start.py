@@ -63,26 +63,25 @@ def solution_from(
     tolerances leave values a little off, as in 9.9999998.
     """
     model, original = prepared.model, prepared.original
-    x, is_known = prepared.uncrush(_near_zero(point, model)), ~np.isnan(point)
-    if not is_known[model.integer].all() and _fault_at(x, original):
-        values = np.clip(np.rint(point), model.col_lower, model.col_upper)
-        lower, upper = np.where(
-            is_known & model.integer, values, [model.col_lower, model.col_upper]
-        )
-        host = next(h for h in installed() if h.takes_conditions or not conditions_in(model))
-        seconds = np.clip(_SHARE_OF_TIME * clock.remaining, _LEAST_SECONDS, _MOST_SECONDS)
-        brief = Clock(seconds) if clock.stop else clock.within(0.0)
-        brief.time_limit = seconds
+    x = prepared.uncrush(_near_zero(point, model))
+    if np.isnan(point[model.integer]).any() and _fault_at(x, original):
         with contextlib.suppress(SolverError):
-            rest, request = (
-                replace(model, col_lower=lower, col_upper=upper),
-                Request(node_limit=_MOST_NODES),
-            )
-            found = channel.search(host, rest, request, brief)
-            x, cost = x if found.x is None else prepared.uncrush(found.x), None
+            if (found := _brief_search(model, point, clock)) is not None:
+                x, cost = prepared.uncrush(found), None
     stated = value_at(original, x) if cost is None else cost / prepared.scaling.objective
     is_exact = is_exact or (cost is not None and not prepared.is_as_given)
     return solution_at(original, x, clock, None if is_exact else stated)
+
+
+def _brief_search(model: Model, point: Floats, clock: Clock) -> Floats | None:
+    """For the missing values. It runs even when the time is up, since there may be no other."""
+    bounds = model.col_lower, model.col_upper
+    lower, upper = np.where(model.integer & ~np.isnan(point), np.rint(point).clip(*bounds), bounds)
+    host = next(each for each in installed() if each.takes_conditions or not conditions_in(model))
+    brief = Clock() if clock.stop else clock.within(0.0)
+    brief.time_limit = np.clip(_SHARE_OF_TIME * clock.remaining, _LEAST_SECONDS, _MOST_SECONDS)
+    rest = replace(model, col_lower=lower, col_upper=upper)
+    return channel.search(host, rest, Request(node_limit=_MOST_NODES), brief).x
 
 
 def _fault_at(x: Floats, model: Model) -> str | None:

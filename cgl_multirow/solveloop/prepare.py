@@ -71,14 +71,19 @@ def prepared_from(
     lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
     if (lower != model.col_lower).any() or (upper != model.col_upper).any():
         model = replace(model, col_lower=lower, col_upper=upper)  # HiGHS can misjudge them
+    height, width = model.matrix.shape
+    scaling, no_rows = Scaling(np.ones(height), np.ones(width)), np.zeros(height, bool)
+    if clock.stop:  # no solver will get it
+        return Prepared(original, model, scaling, True, False, no_rows)
     scaling, bare = with_visible_step(model, cost_scaling(model)), relaxed(model)
     is_fragile = _is_fragile(bare, bare)
     if not (is_as_given := not is_fragile and scaling.objective == 1 and cutoff is None):
         scaling = scaling_for(bare, clock)
         if _has_big_m(scaled(bare, scaling)) and not (clock.stop or conditions_in(model)):
+            capped = None if cutoff is None else with_cutoff(model, cutoff)
             with without_waiting(model.matrix.nnz) as is_quick:
-                capped = with_cutoff(model, math.inf if cutoff is None else cutoff)
-                bare = model = with_tight_coefficients(model, _LOOSE, capped) if is_quick else model
+                if is_quick:
+                    bare = model = with_tight_coefficients(model, _LOOSE, capped)
             scaling = scaling_for(model, clock)
         scaling = with_visible_step(model, scaling)
         is_fragile = _is_fragile(bare, scaled(bare, scaling))

@@ -109,7 +109,7 @@ def _check_settings(given: Mapping[str, str]) -> None:
         raise InputError(f"CBC refuses an option: {found[0].strip('<;')}")
 
 
-_BUDGET = Budget(wait=4e7, share=1.0, closes=0.2)
+_BUDGET = Budget(wait=4e7, share=0.5)
 THROUGH_LIBRARY = Host(
     *("cbc", "CBC", library.run, _around, _check_settings),
     limits={"sec(onds)": "time_limit", "ratio(Gap)": "gap", "allow(ableGap)": "absolute_gap"}
@@ -119,7 +119,7 @@ THROUGH_LIBRARY = Host(
     | dict.fromkeys(_COMMANDS, settings.ANOTHER_MODEL),
     flags=("off", "on"),
     seed="randomSeed",
-    budget=_BUDGET,
+    budget=_BUDGET._replace(offset=1e9),
     budget_on_variable_bounds=_BUDGET._replace(closes_at_root=0.0),
     is_unreliable_on=has_batch_equation,
     separates=True,

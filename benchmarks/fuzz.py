@@ -22,6 +22,7 @@ from benchmarks import writers
 from benchmarks.common import resumed, verdict
 from cgl_multirow import InputError, read_model, solve, tighten
 from cgl_multirow.certificate.verifier.proof import verify
+from cgl_multirow.core.threads import started
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.files import bulk, lp
 from cgl_multirow.files.solutions import read_solution, write_solution
@@ -102,7 +103,7 @@ def solution_files():
     x, highs = solve(model, "highs", cuts=False).x, loaded(model)
     for column, name in enumerate(model.col_names):
         highs.passColName(column, name)
-    highs.run()
+    started(highs.run).join()  # this thread may have run HiGHS with more threads
     with tempfile.TemporaryDirectory() as folder:
         write_solution(path := Path(folder, "x.sol"), model, x)
         texts.append(path.read_text())

@@ -10,7 +10,7 @@ from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.solve import solve_with
 
-EAGER = Budget(wait=0.0, closes=0.0, closes_at_root=0.0)
+EAGER = Budget(wait=0.0, offset=7e8, closes=0.0, closes_at_root=0.0)
 
 
 def restarted(model, solver="cbc", time_limit=math.inf, claim=lambda objective: objective):

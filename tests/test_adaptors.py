@@ -99,7 +99,7 @@ class TestPulp:
         problem, x = in_tools.in_pulp(LOTS)
         problem.solve(self.solver(mip=False, msg=True))
         assert problem.objective.value() == pytest.approx(optimum(LOTS, integer=False))
-        assert "CBC" in capfd.readouterr().out
+        assert "HiGHS" in capfd.readouterr().out
         x[0].bounds(2, 1)
         assert problem.solve(self.solver()) == self.pulp.LpStatusInfeasible
 

@@ -136,6 +136,12 @@ def test_the_way_through_cylp_keeps_the_limit_off_the_main_thread(
     assert found.status == "time_limit"
 
 
+def test_the_way_through_cylp_hands_its_solution_over_at_a_limit(without_cbcs_library, monkeypatch):
+    monkeypatch.setattr(cbc, "HOST", replace(cbc.HOST, grace=60.0))
+    found = solve(knapsacks(0, items=150, resources=15), "cbc", cuts=False, time_limit=4)
+    assert (found.status, found.x is not None) == ("time_limit", True)
+
+
 def test_the_way_through_cylp_takes_cuts_in_its_process(without_cbcs_library):
     found = solve(model := lot_sizing(3, 4, 8), "cbc", time_limit=1000)
     assert (found.objective, found.statistics.cuts_added > 0) == (

@@ -12,6 +12,7 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InfeasibleError, InputError
 from cgl_multirow.core.model import Model, infeasibility
+from cgl_multirow.hosts.host import SOLVERS
 from cgl_multirow.solveloop.check import duals_at
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.solve import solve
@@ -73,7 +74,8 @@ def outcome_of(build: Callable[[], Model], guess: Floats | None = None, **option
     try:
         model = build()
     except InfeasibleError as error:
-        return Outcome(Solution("infeasible", notes=(f"{error}.",)), None)
+        solver = options.get("solver") or SOLVERS[0]
+        return Outcome(Solution("infeasible", notes=(f"{error}.",), solver=solver), None)
     given = {name: value for name, value in options.items() if value is not None}
     if (
         guess is not None

@@ -48,8 +48,6 @@ def _options_for(request: Request) -> dict[str, Any]:
         options["presolve"] = "off"
     if request.node_limit is not None:
         options["mip_max_nodes"] = request.node_limit + 1
-    if request.log:  # with neither a console nor a file, HiGHS 1.11 calls no callback
-        options |= {"log_to_console": False, "log_file": os.devnull, "output_flag": True}
     return options | dict(request.settings)
 
 
@@ -82,6 +80,9 @@ def run(job: Job, caller: Caller) -> Search:
     if job.may_be_killed:
         highs.cbMipImprovingSolution.subscribe(send_solution)
     if request.log:
+        highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("log_file", os.devnull)  # with neither, HiGHS 1.11 calls no callback
+        highs.setOptionValue("output_flag", True)
         highs.cbLogging.subscribe(lambda call: caller.send(("log", call.message)))
     for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         event.subscribe(lambda call: call.interrupt(caller.must_stop))

@@ -153,7 +153,9 @@ def _fork_for_each_search() -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # the caller may ignore it, which is inherited
     # A solver that holds the interpreter lock cannot see its input close.
     libc.prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL)
+    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # one is meant for the search
     while child := os.fork():
         if os.waitpid(child, 0)[1]:  # the caller learns of a crash when the output closes
             os._exit(1)
     libc.prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL)
+    signal.signal(signal.SIGINT, on_interrupt)

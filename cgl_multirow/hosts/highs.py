@@ -110,6 +110,6 @@ HOST = Host(
     | dict.fromkeys(("objective_bound", "objective_target"), IN_OTHER_UNITS),
     seed="random_seed",
     # Its own cuts mostly do as well as ours there, and its heuristics take the time.
-    budget_on_variable_bounds=Budget(wait=1e9, closes=0.6, least_gap=0.05, short_root=True),
+    budget_on_variable_bounds=Budget(wait=1.5e9, closes=0.6, least_gap=0.05, short_root=True),
     is_parallel=True,
 )

@@ -127,10 +127,7 @@ def _excess_without(model: Model, left_out: Flags) -> Floats:
     return excess
 
 
-def _is_tiny(
-    values: Floats,
-    beside: Floats | float = 1.0,
-) -> Flags:
+def _is_tiny(values: Floats, beside: Floats | float = 1.0) -> Flags:
     return (values != 0) & (np.abs(values) < _TINY * np.minimum(1.0, beside))
 
 

@@ -157,9 +157,9 @@ def solve_with(
         )
         status, host, x, bound, nodes, later = _answer(bare, host, callback, request, clock, recall)
     statistics = callback.statistics if callback else Statistics()
-    notes += [_COMPILED_IN_TIME if statistics.separations else _COMPILING] * bool(is_cold) + [
-        *later
-    ]
+    if is_cold:
+        notes.append(_COMPILED_IN_TIME if statistics.separations else _COMPILING)
+    notes += later
     objective = None if x is None else value_at(model, x)
     if x is not None:
         notes += [_LOST_ROW.format(model.row_name(row)) for row in rows_lost_as_noise(model, x)[:1]]

@@ -251,8 +251,10 @@ def test_changed_models_that_once_ran_out_of_time(seed, solver, way):
     assert fault_of_solve(changes.changed(seed), solver, way) is None
 
 
-@pytest.mark.parametrize("seed", [1100028, 1100055, 1100074, 1100150, 1100185, 1100358])
-def test_changed_models_with_noise_that_once_went_wrong(seed):
+@pytest.mark.parametrize(
+    "seed", [1100028, 1100055, 1100074, 1100150, 1100185, 1100358, 1202131, 1202242]
+)
+def test_changed_models_with_noise_or_conditions_that_once_went_wrong(seed):
     pytest.importorskip("pyscipopt")
     from benchmarks.invariance import trial
 

@@ -27,6 +27,7 @@ _STRICT = {"mip_feasibility_tolerance": 1e-7, "mip_abs_gap": 1e-7, **KEEPING_TIN
 _RINS = "mip_heuristic_run_rins"
 SHORT_ROOT = {_RINS: False, "mip_heuristic_run_root_reduced_cost": False}
 """On a tight root, RENS finds a solution near the best, and these only repeat its work."""
+_NARROW_GAP = 0.05
 
 
 def _check_settings(settings: Mapping[str, str]) -> None:
@@ -58,15 +59,15 @@ def run(job: Job, caller: Caller) -> Search:
         start = highspy.HighsSolution()
         start.col_value = request.start
         highs.setSolution(start)
-    root_steps, holds_rins_back = 0, request.short_root and _RINS not in request.settings
+    root_steps, may_skip_rins = 0, request.short_root and _RINS not in request.settings
 
     def tell(call: Any) -> None:
-        nonlocal root_steps, holds_rins_back
+        nonlocal root_steps, may_skip_rins
         state, nodes = call.data_out, call.data_out.mip_node_count
         root_steps += not nodes
-        if nodes and holds_rins_back:  # HiGHS reads it anew each time
-            holds_rins_back = False
-            highs.setOptionValue(_RINS, True)
+        if may_skip_rins:  # HiGHS reads the option anew each time
+            may_skip_rins = not nodes
+            highs.setOptionValue(_RINS, bool(nodes or state.mip_gap > _NARROW_GAP))
         bounds = state.mip_primal_bound - shift, state.mip_dual_bound - shift
         pivots = _PIVOTS_PER_ROOT_STEP * root_steps + _PIVOTS_PER_NODE * nodes
         caller.tell(Progress(*bounds, nodes, nodes > 0, pivots))
@@ -110,6 +111,8 @@ HOST = Host(
     | dict.fromkeys(("objective_bound", "objective_target"), IN_OTHER_UNITS),
     seed="random_seed",
     # Its own cuts mostly do as well as ours there, and its heuristics take the time.
-    budget_on_variable_bounds=Budget(wait=1.5e9, closes=0.6, least_gap=0.05, short_root=True),
+    budget_on_variable_bounds=Budget(
+        wait=1e9, offset=7.5e8, closes=0.6, least_gap=_NARROW_GAP, short_root=True
+    ),
     is_parallel=True,
 )

@@ -9,10 +9,17 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.conditions import decided_by
 from cgl_multirow.core.model import Model
-from cgl_multirow.core.points import gain_from_violations, holds_once_rounded, rounded, value_at
+from cgl_multirow.core.points import (
+    TOLERANCE,
+    gain_from_violations,
+    holds_once_rounded,
+    rounded,
+    value_at,
+)
 from cgl_multirow.lp.highs import solve_lp
 from cgl_multirow.presolve.noise import without_noise
 from cgl_multirow.presolve.scaling import scaled, scaling_for
+from cgl_multirow.presolve.sides import PAD
 
 _UNSEEN = 1e-10
 """A violation in ordinary units, and a share of a cost."""
@@ -53,7 +60,9 @@ def vertex_at(model: Model, x: Floats, clock: Clock, keeps_x: bool = False) -> V
     if not free.any():
         return found
     fixed, rows = model.matrix @ np.where(free, 0.0, x), np.diff(matrix.indptr) > 0
-    lower, upper = model.row_lower - fixed, model.row_upper - fixed
+    sides = np.array([model.row_lower - fixed, model.row_upper - fixed])
+    rounding = np.minimum(PAD * (abs(model.matrix) @ np.where(free, 0.0, np.abs(x))), TOLERANCE)
+    lower, upper = np.where(np.abs(sides) <= rounding, 0.0, sides)  # or a huge cost would show it
     if keeps_x:
         lower, upper = np.minimum(lower, matrix @ x[free]), np.maximum(upper, matrix @ x[free])
     bounds = model.col_lower[free], model.col_upper[free]

@@ -19,7 +19,7 @@ from cgl_multirow.hosts.host import Host, installed
 from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
 from cgl_multirow.lp.verdicts import has_improving_ray
 from cgl_multirow.solveloop.fragility import is_fragile_at
-from cgl_multirow.solveloop.prepare import Prepared, in_digits, prepared_from
+from cgl_multirow.solveloop.prepare import Prepared, around, in_digits, prepared_from
 from cgl_multirow.solveloop.reports import Report, Reports
 from cgl_multirow.solveloop.start import solution_from
 
@@ -85,7 +85,7 @@ class Ladder:
         if bound is None or found.status in ("infeasible", "unbounded"):
             bound = math.inf if found.status == "infeasible" else -math.inf
         # A solver that was given the constant, for its gap, has rounded the bound to that size.
-        bound = bound / unit - 2 * math.ulp(request.constant)
+        bound = bound / unit - 2 * math.ulp(request.constant) * bool(request.constant)
         reports.made.append(Report(rung.host, bound, found.status, rung.has_carries))
 
     @property
@@ -153,9 +153,13 @@ class Ladder:
             self._seconds += seconds
             return self._seconds >= ends_at
 
-        is_native = conditions_in(self.prepared.model) and host.takes_conditions
-        largest_m = None if is_native and not rung.has_carries else math.inf
-        original, cost = self.prepared.original, self.reports.cost
+        original, x, cost = self.prepared.original, self.reports.x, self.reports.cost
+        has_conditions = bool(conditions_in(self.prepared.model))
+        largest_m = (
+            None if has_conditions and host.takes_conditions and not rung.has_carries else math.inf
+        )
+        is_near = has_conditions and largest_m is not None and x is not None
+        original = around(original, x) if is_near and x is not None else original
         try:
             prepared = prepared_from(original, self.clock, largest_m, cost, not rung.presolves)
             prepared = in_digits(prepared) if rung.has_carries else prepared
@@ -167,7 +171,10 @@ class Ladder:
         if self.reports.standing():
             request = replace(request, node_limit=None)
         with self._noting_failure():
-            self.record(rung, prepared, channel.search(host, prepared.model, request, self.clock))
+            found = channel.search(host, prepared.model, request, self.clock)
+            if is_near and found.status != TAKEN_OVER:  # its bound says nothing of the whole model
+                found = found._replace(status="searched", bound=None)
+            self.record(rung, prepared, found)
         return True
 
     def _request_for(self, host: Host, prepared: Prepared) -> Request:

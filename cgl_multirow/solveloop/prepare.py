@@ -101,6 +101,13 @@ def in_digits(prepared: Prepared) -> Prepared:
     return prepared._replace(model=model, scaling=scaling._replace(columns=columns))
 
 
+def around(model: Model, x: Floats) -> Model:
+    """With bounds of a solution's own order of size, which give each condition a big-M."""
+    reach = 10 * (1 + np.abs(x).max())
+    lower, upper = np.maximum(model.col_lower, -reach), np.minimum(model.col_upper, reach)
+    return replace(model, col_lower=lower, col_upper=upper)
+
+
 def _is_fragile(model: Model, scaled_form: Model) -> bool:
     rows = fragility.rows_in_fine_steps(model) | fragility.rows_in_odd_units(scaled_form)
     return bool(rows.any() or fragility.has_fine_costs(model))

@@ -1,4 +1,4 @@
-"""A ``CutMemory`` on series of models, counted from the second model on.
+"""A ``CutMemory`` on series of models. Bounds count from the second model on.
 
 A seeded set has its demands and costs moved, and a folder's models only their costs. Each model
 is moved from the same base. Seconds are CPU time with that of child processes, and a time-out
@@ -131,7 +131,7 @@ def report_bounds(groups):
 def report_solves(groups, methods):
     print(f"{'Seconds, and solved':24}", *(f"{method:>14}" for method in methods))
     for name, results in groups.items():
-        runs = [[run for result in results for run in result[method][1:]] for method in methods]
+        runs = [[run for result in results for run in result[method]] for method in methods]
         cells = (f"{mean_seconds(of):9.2f} {sum(run['solved'] for run in of):4}" for of in runs)
         print(f"{name:24}", *cells)
     wrong = 0

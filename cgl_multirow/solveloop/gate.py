@@ -22,6 +22,8 @@ _LOADING = 2.5e8
 """The work of loading the kernels. It is charged in every solve, so that all decide alike."""
 _GROWTH, _SOON = 8.0, 1.02
 """Times the solver's work so far: for the next trial, and for another look while one must wait."""
+_ROOT_WORK = 2.5e9
+"""After this, the solver's own root has had its chance. No second trial comes sooner."""
 _UNPROMISING = 0.2
 """The share of its budget after which a trial ends, unless it is halfway to earning a restart."""
 _WORK_PER_EFFORT, _MOST_EFFORT = 3e9, 2.0
@@ -79,7 +81,7 @@ class Gate:
         if self._thread and not self._thread.is_alive():
             self._thread = None
         if not self._thread and not self.pays and self._is_due():
-            self._next_trial = _GROWTH * self.work + self._budget.offset
+            self._next_trial = max(_GROWTH * self.work, _ROOT_WORK)
             run = partial(self.try_cuts, progress.objective)
             self._thread = started(run) if self._is_concurrent else run()
         if self.trial and not self._thread:
@@ -117,12 +119,12 @@ class Gate:
         statistics.cuts_added, statistics.families = 0, {}
         statistics.count(trial.families)
         statistics.bound_gained = (trial.bound - trial.lp_bound) / unit
-        self.short_root = self._budget.short_root or self.work < self._budget.offset
+        self.short_root = self._budget.short_root or self.work < _ROOT_WORK
         gift = f"{len(trial.families)} cuts{' and a short root' * self.short_root}"
         self._restart = f"started again after {seconds:.1f} s with {gift} since {self._reason}"
         if self._progress == Progress():
             self._restart = f"began with {gift} since they paid in an earlier solve"
-            self._next_trial += self._budget.offset
+            self._next_trial = max(self._next_trial, _ROOT_WORK)
         self._floor, self._work_before_restart, self.trial = trial.bound, self.work, None
 
     def close(self, error: str | None = None) -> str:
@@ -146,9 +148,7 @@ class Gate:
 
     @property
     def _is_past_root(self) -> bool:
-        """Or the solver's own root has had its chance."""
-        has_waited = self.work >= self._budget.wait + self._budget.offset
-        return self._progress.is_past_root or bool(self._restart) or has_waited
+        return self._progress.is_past_root or bool(self._restart) or self.work >= _ROOT_WORK
 
     def _is_due(self) -> bool:
         objective, bound, callback = *self._progress[:2], self._callback

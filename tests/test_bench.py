@@ -281,10 +281,11 @@ def test_a_dask_cluster_finishes_after_losing_a_worker(example_file, tmp_path_fa
 
 
 def test_the_peak_of_memory_counts_a_process_that_still_waits(monkeypatch):
-    monkeypatch.setattr(launch, "_IDLE_SECONDS", 60)
-    monkeypatch.setattr(launch, "_SHORT_SECONDS", 60)
-    monkeypatch.setattr(launch, "_ENDING_SECONDS", 60)
+    monkeypatch.setattr(launch, "IDLE_SECONDS", 60)
+    monkeypatch.setattr(launch, "POLL_SECONDS", 60)
     least = worker._peak_megabytes() + 50
-    code = f"import sys; held = b'x' * ({least} << 20); sys.stdin.read()"
-    launch.Process.for_search(("-c", code)).release(is_in_order=True)
+    monkeypatch.setattr(
+        launch, "_START", f"import sys; held = b'x' * ({least} << 20); sys.stdin.read()"
+    )
+    launch.Process("").wait_for_next()
     assert worker._peak_megabytes() >= least

@@ -4,6 +4,7 @@ import csv
 import time
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -134,8 +135,14 @@ def test_the_models_that_once_got_wrong_answers(shared, solver):
 def test_cbc_takes_no_free_row_for_an_equation(shared):
     """Its preprocessing frees a loose big-M row beside the tight one."""
     model = read_model(shared / "wrong_answers" / "depots_with_cuts.mps.gz")
-    found = search("cbc", model, node_limit=0, settings={"heuristicsOnOff": "off"})
+    lps = []
+    spy = SimpleNamespace(in_tree=False, next_call=1, skip_to=int)
+    spy.separate = lambda _, read_lp: lps.append(read_lp()[0])
+    found = search("cbc", model, node_limit=0, separator=spy, settings={"heuristicsOnOff": "off"})
     assert found.bound < 88515.111
+    # A huge side would mislead its rounding just as well.
+    assert np.minimum(abs(lps[0].row_lower), abs(lps[0].row_upper)).max() < 1e6
+    assert (lps[-1].col_upper > 0).all()
 
 
 def test_a_written_cut_takes_the_place_of_the_row_that_it_tightens(tmp_path):
@@ -147,3 +154,10 @@ def test_a_written_cut_takes_the_place_of_the_row_that_it_tightens(tmp_path):
     assert tighten(written, rounds=0).lp_bound == pytest.approx(result.bound)
     found = solve(written, node_limit=0)
     assert solve(model, start=found.x, time_limit=0).objective == pytest.approx(found.objective)
+
+
+def test_a_row_with_no_side_costs_cbc_no_answer():
+    rows = [[1, 1], [1, -1]], [1.5, -INF], [INF, INF]
+    model = Model([1, 1], *rows, [0, 0], [INF, INF], [1, 1])
+    found = solve(model, "cbc", presolve=False, time_limit=60)
+    assert (found.objective, found.notes) == (2, ())

@@ -97,3 +97,9 @@ def test_an_sos_set():
     else:
         problem.sos1["one"] = {make: 1, buy: 2}
     assert (solved(problem), problem.objective.value(), make.varValue) == ("Optimal", 40, 0)
+
+
+@pytest.mark.parametrize(("more", "expected"), [({}, "highs"), ({"strong": 3}, "cbc")])
+def test_a_seed_goes_to_the_solver_that_the_other_arguments_choose(more, expected):
+    plan()[0].solve(solver := MultiRowSolver(msg=False, randomSeed=7, **more))
+    assert (solver.solution.solver, solver.solution.status) == (expected, "optimal")

@@ -8,6 +8,7 @@ from cgl_multirow.core.cuts import tightened
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.hosts import channel
 from cgl_multirow.hosts.request import TAKEN_OVER, Request
+from cgl_multirow.presolve.twins import without_looser_twins
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.confirm import Ladder, Rung
 from cgl_multirow.solveloop.gate import Gate, has_variable_bounds
@@ -30,7 +31,8 @@ def search(ladder: Ladder, callback: CutCallback | None) -> None:
         reason = "cannot watch this solver" if callback.is_gated else "was overridden"
         callback.statistics.decision = f"{reason}, so the cuts were added unconditionally"
         callback.scaling = prepared.scaling
-        model = tightened(model, eased(cuts)) if (cuts := callback.begin(model)) else model
+        if cuts := callback.begin(model):
+            model = without_looser_twins(tightened(model, eased(cuts)), len(cuts))
         request = replace(request, separator=callback if callback.in_loop else None)
     found = channel.search(host, model, request, ladder.clock)
     ladder.record(Rung(host), prepared, found, is_exact=model is not prepared.model)

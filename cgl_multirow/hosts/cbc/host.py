@@ -83,6 +83,10 @@ def _around(
         limit_met = _LIMIT_MESSAGES.get(line[:8], limit_met)
         request.show(line)
 
+    if not (has_side := np.isfinite(model.row_lower) | np.isfinite(model.row_upper)).all():
+        rows = model.matrix[has_side], model.row_lower[has_side], model.row_upper[has_side]
+        columns = model.col_lower, model.col_upper, model.integer
+        model = Model(model.objective, *rows, *columns, offset=model.offset)
     own = replace(request, settings=settings_for(model, request), log=True, write_log=read)
     found = converse(model, own, clock)
     if found.status not in ("limit", "optimal", "infeasible"):

@@ -28,9 +28,9 @@ NEW_HANDLER = "_ZN15CbcEventHandlerC1EP8CbcModel"
 CLONE_HANDLER = "_ZNK15CbcEventHandler5cloneEv"
 SET_HANDLER = "_ZN8CbcModel18passInEventHandlerEPK15CbcEventHandler"
 SET_COLUMNS = "_ZN8CbcModel18setOriginalColumnsEPKii"
-SET_ROW_UPPER = "_ZN21OsiClpSolverInterface11setRowUpperEid"
+SET_ROW_SIDES = "_ZN21OsiClpSolverInterface12setRowBoundsEidd"
 _CXX_NAMES = (
-    *(DRIVER, NEW_GENERATOR, ADD_GENERATOR, SIMPLEX_OF, SET_ROW_UPPER),
+    *(DRIVER, NEW_GENERATOR, ADD_GENERATOR, SIMPLEX_OF, SET_ROW_SIDES),
     *(NEW_HANDLER, CLONE_HANDLER, SET_HANDLER, SET_COLUMNS),
 )
 
@@ -44,7 +44,9 @@ _PIVOTS_PER_ITERATION, _PIVOTS_PER_EVENT = 6, 10
 """Its cuts and its strong branching are not among the iterations that it counts."""
 _WORDS_SEARCHED = 160
 """Of a CbcModel, which is longer."""
-_WORD, _INFINITY, _NEVER_REACHED = ctypes.sizeof(c_void_p), np.finfo(float).max, 1e20
+_WORD, _INFINITY = ctypes.sizeof(c_void_p), np.finfo(float).max
+_LARGEST_SIDE = 1e9
+"""A larger one swallows the digits that a cut is rounded by."""
 
 
 def _load() -> Any:
@@ -70,7 +72,8 @@ def _call(name: str, *arguments: object, result: Any = c_int) -> Any:
 
 
 def _array(getter: str, handle: object, count: int, kind: Any = float) -> Any:
-    address = _call(getter, handle, result=c_void_p)
+    if not (address := _call(getter, handle, result=c_void_p)):
+        return np.zeros(count, kind)
     return np.frombuffer(ctypes.string_at(address, count * np.dtype(kind).itemsize), kind).copy()
 
 
@@ -124,12 +127,27 @@ def _lp_of(solver: int) -> tuple[Problem, Ints]:
     )
 
 
-def _bound_free_rows(solver: c_void_p) -> None:
-    """Its preprocessing can leave a row free, which its MIR cuts then take for an equation."""
-    height = _call("Clp_getNumRows", simplex := _simplex_of(solver))
+def _bound_free_rows(solver: int) -> bool:
+    """Its preprocessing can leave a row free, which its MIR cuts then take for an equation.
+
+    Such a row gets a side that the bounds imply. False if one has none.
+    """
+    height = _call("Clp_getNumRows", simplex := _simplex_of(_whole(solver)))
     lower, upper = (_array(f"Clp_row{side}", simplex, height) for side in ("Lower", "Upper"))
-    for row in np.flatnonzero(np.minimum(-lower, upper) > _NEVER_REACHED).tolist():
-        _call(SET_ROW_UPPER, solver, row, c_double(_NEVER_REACHED))
+    if not (is_free := np.minimum(-lower, upper) > NO_VALUE).any():
+        return True
+    lp = _lp_of(solver)[0]
+    values, rows, starts, (_, width), _ = lp.matrix
+    bounds = np.array([lp.col_lower, lp.col_upper]).clip(-NO_VALUE, NO_VALUE)
+    terms = np.sort(values * bounds[:, np.repeat(np.arange(width), np.diff(starts))], axis=0)
+    least, most = (np.bincount(rows, part, height) for part in terms)
+    for row in np.flatnonzero(is_free).tolist():
+        if min(abs(least[row]), abs(most[row])) > _LARGEST_SIDE:
+            return False
+        has_lower = abs(least[row]) < abs(most[row])
+        sides = (least[row], _INFINITY) if has_lower else (-_INFINITY, most[row])
+        _call(SET_ROW_SIDES, _whole(solver), row, *map(c_double, sides))
+    return True
 
 
 def _place_of_original_columns() -> int:
@@ -164,6 +182,8 @@ def run(job: Job, caller: Caller) -> Search:
     # A stop can leave CBC believing that it has finished, and then its bound is void.
     bound = _value("Cbc_getBestPossibleObjValue", handle, cost)
     bound = bound if bound < cost and (status or not events.was_stopped) else events.told.bound
+    if events.has_free_row:
+        raise SolverError("its preprocessing left a row free, which misleads its cuts")
     if events.was_stopped:
         ending = "interrupted"
     elif status == _ABANDONED:
@@ -183,12 +203,14 @@ class _Events:
         self._job, self._caller, self._columns_at = job, caller, _place_of_original_columns()
         self._searching: Any = None
         self._sent_cost, self._iterations = math.inf, [0, 0]
-        self.told, self.was_stopped = Progress(), False
+        self.told, self.was_stopped, self.has_free_row = Progress(), False, False
 
     def on_stage(self, model: int, stage: int) -> int:
         if stage == _BEFORE_SEARCH:
             self._searching = (c_void_p * 64)(None, model)  # as a Cbc_Model with nothing pending
-            _bound_free_rows(_whole(c_void_p.from_address(model + _WORD).value or 0))
+            self.has_free_row = not _bound_free_rows(
+                c_void_p.from_address(model + _WORD).value or 0
+            )
             self._add_event_handler(model)
             self._pass_on_stop()
             if self._job.cuts_in_tree is not None:
@@ -258,7 +280,7 @@ class _Events:
 
     def _pass_on_stop(self) -> None:
         """A limit set beforehand would reach CLP, whose unfinished LPs count as infeasible."""
-        if self._caller.must_stop:
+        if self._caller.must_stop or self.has_free_row:
             _call("Cbc_setMaximumSeconds", self._searching, c_double(0.0))
             self.was_stopped = True
 

@@ -50,7 +50,7 @@ def added_seconds(build, run, model):
         return wrapper
 
     def first_solution(model, **options):
-        return solve(model, **options | {"gap": 10.0, "cuts": False})
+        return solve(model, **options | {"solver": "cbc", "gap": 10.0, "cuts": False})
 
     with (
         mock.patch.object(common, "solve", timed(first_solution)),

@@ -26,6 +26,8 @@ _ROOT_WORK = 2.5e9
 """After this, the solver's own root has had its chance. No second trial comes sooner."""
 _UNPROMISING = 0.2
 """The share of its budget after which a trial ends, unless it is halfway to earning a restart."""
+_LEARNING_OFFSET = 1e8
+"""In place of the budget's, for a trial that comes too late to shorten this solve."""
 _WORK_PER_EFFORT, _MOST_EFFORT = 3e9, 2.0
 _TYPICAL_PIVOT = 1e4
 _LEAST_GAIN = 1e-4
@@ -92,14 +94,16 @@ class Gate:
     def pays(self) -> bool:
         return bool(self.trial and self.trial.bound >= self._target(self.trial.lp_bound))
 
-    def try_cuts(self, cutoff: float, rounds: int | None = None, may_extend: bool = True) -> None:
+    def try_cuts(self, cutoff: float, rounds: int | None = None, only_learns: bool = False) -> None:
         callback, allowed = self._callback, self._allowed
+        if only_learns:
+            allowed = self._budget.share * self.work + _LEARNING_OFFSET
         clock = self._clock = callback.clock.within(callback.seconds_left)
         clock.work_cap = allowed * (1.0 if self._restart or rounds == 0 else _UNPROMISING)
 
         def goes_on(lp_bound: float, bound: float, rounds: int) -> bool:
             target = self._target(lp_bound)
-            if may_extend and bound >= (self._base(lp_bound) + target) / 2:
+            if not only_learns and bound >= (self._base(lp_bound) + target) / 2:
                 clock.work_cap = allowed
             # What later rounds add falls off about so.
             return not rounds or bound + (bound - lp_bound) / rounds**2 >= target

@@ -71,7 +71,7 @@ def _search_behind_gate(ladder: Ladder, first: Request, callback: CutCallback) -
         callback.statistics.decision = gate.close()
     is_first_sight = recall and not (recall.content.hints.size or callback.statistics.separations)
     if is_first_sight and is_bounded and not clock.stop and callback.has_kernels():
-        gate.try_cuts(reports.cost * unit, may_extend=False)  # for the memory to learn from
+        gate.try_cuts(reports.cost * unit, only_learns=True)
 
 
 def _accepted(gate: Gate, ladder: Ladder) -> Trial | None:

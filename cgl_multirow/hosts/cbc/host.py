@@ -19,6 +19,7 @@ from cgl_multirow.hosts.request import Request, Search
 _SHORT_ROOT = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
 """On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
 _LIMIT_MESSAGES = {"Cbc0003I": "node_limit", "Cbc0011I": "gap_limit"}
+_LP_BOUND = re.compile(r"Continuous objective value is ([-+.e\d]+) -")
 _UNKNOWN_SETTING = re.compile(r"(?:No match|Short match|Multiple matches) for (\S+)")
 _WRONG_VALUE = re.compile(r".*(was provided for|is illegal for|Possible options for| has value ).*")
 _COMMANDS = (
@@ -76,10 +77,12 @@ def _around(
     converse: Callable[..., Search], model: Model, request: Request, clock: Clock
 ) -> Search:
     """After a limit in a search that it has restarted, CBC says "optimal". Its log knows better."""
-    limit_met = None
+    limit_met = lp_bound = None
 
     def read(line: str) -> None:
-        nonlocal limit_met
+        nonlocal limit_met, lp_bound
+        if match := _LP_BOUND.match(line):  # rounded to six digits
+            lp_bound = float(match[1]) - 1e-5 * abs(float(match[1]))
         limit_met = _LIMIT_MESSAGES.get(line[:8], limit_met)
         request.show(line)
 
@@ -88,7 +91,8 @@ def _around(
         columns = model.col_lower, model.col_upper, model.integer
         model = Model(model.objective, *rows, *columns, offset=model.offset)
     own = replace(request, settings=settings_for(model, request), log=True, write_log=read)
-    found = converse(model, own, clock)
+    if (found := converse(model, own, clock)).bound is None:
+        found = found._replace(bound=lp_bound)
     if found.status not in ("limit", "optimal", "infeasible"):
         return found
     if found.status == "limit" and not limit_met:
@@ -128,7 +132,7 @@ THROUGH_LIBRARY = Host(
     is_unreliable_on=has_batch_equation,
     separates=True,
     needs_process=True,  # it prints, keeps global state, and can crash
-    grace=0.5,
+    grace=0.3,
 )
 THROUGH_CYLP = replace(
     THROUGH_LIBRARY,

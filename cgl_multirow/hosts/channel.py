@@ -84,7 +84,7 @@ class _Conversation:
         self._known = Search("")
         """What there is if the worker has to be killed."""
         self._is_taken_over, self._last_line, self._cpu_time = False, "", 0.0
-        self._grace = host.grace if in_process else math.inf
+        self._grace = host.grace + request.more_grace if in_process else math.inf
 
     @property
     def _stop(self) -> str | None:

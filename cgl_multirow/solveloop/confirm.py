@@ -107,7 +107,8 @@ class Ladder:
 
     def _meanwhile(self, seconds: float) -> bool:
         self._first_seconds += seconds
-        if not self._is_fragile:
+        # An opaque solver is unreliable on every model, and most of those do end.
+        if not (self.prepared.is_fragile if self.host.is_opaque else self._is_fragile):
             return False
         while self._seconds + self._slice <= _SHARE_MEANWHILE * self._first_seconds:
             if self.clock.stop or not self._climb():

@@ -28,15 +28,16 @@ from cgl_multirow.hosts.silence import silenced
 from cgl_multirow.hosts.worker import Caller, Job
 from cgl_multirow.lp.clp import model_of, status_of
 
-STRICT, GRACE = 1e-9, 1.5
+STRICT, GRACE = 1e-9, 0.75
 
 
 def around(converse: Callable[..., Search], model: Model, request: Request, clock: Clock) -> Search:
     """CBC's own limit counts CPU time, and spoils the LP that it ends. But CBC stops on Ctrl-C,
     which can be sent to a process of its own. A large model's solution then takes time to come."""
     handler, may_stop = signal.getsignal(signal.SIGINT), clock.time_limit < math.inf or clock.cancel
-    if model.matrix.nnz >= LARGE and clock.remaining > 2 * GRACE:
-        clock = clock.within(clock.remaining - GRACE / 2)
+    if model.matrix.nnz >= LARGE and 4 * GRACE < clock.remaining < math.inf:
+        early = max(GRACE, clock.remaining / 20)
+        clock, request = clock.within(clock.remaining - early), replace(request, more_grace=early)
     try:
         needs_process = request.needs_process or bool(may_stop)
         return converse(model, replace(request, needs_process=needs_process), clock)

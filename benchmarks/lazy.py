@@ -16,7 +16,7 @@ import highspy
 import numpy as np
 
 from benchmarks.common import resumed, verdict
-from benchmarks.lazy_models import FAMILIES
+from benchmarks.lazy_models import FAMILIES, packing, routing
 from benchmarks.solves import cpu_seconds, mean_seconds
 from cgl_multirow import solve
 from cgl_multirow.core.threads import started
@@ -92,13 +92,14 @@ def handler_on_scip(model, lazy, user_cuts, time_limit):
     return scip.getObjVal() if scip.getStatus() == "optimal" else None
 
 
-def ours(solver, model, lazy, user_cuts, time_limit):
-    found = solve(model, solver, lazy=lazy, user_cuts=user_cuts, time_limit=time_limit)
+def ours(solver, model, lazy, user_cuts, time_limit, **options):
+    found = solve(model, solver, lazy=lazy, user_cuts=user_cuts, time_limit=time_limit, **options)
     return found.objective if found.status == "optimal" else None
 
 
 _WAYS = {"loop": loop_on_highs, "handler": handler_on_scip}
 _WAYS |= {solver: partial(ours, solver) for solver in ("highs", "scip", "cbc")}
+_WAYS["highs-ungated"] = partial(ours, "highs", gate=False)
 METHODS = [f"{way}{more}" for way in _WAYS for more in ("", "+cuts") if way + more != "loop+cuts"]
 TARGETS = {
     ("highs", "loop"): 0.9,
@@ -117,11 +118,10 @@ def trial(family, seed, method, time_limit):
     return {"optimum": optimum, "seconds": seconds}
 
 
-def cost_at_a_node(seed, seconds=8):
+def cost_at_a_node(model, lazy, user_cuts, seconds=8):
     """Our seconds for one call for cuts, without the function's own, and SCIP's for one node."""
     from cgl_multirow.hosts.scip_handler import _Handler
 
-    model, lazy, user_cuts = FAMILIES["routing"](seed, count=71)  # 4,970 nonzeros
     spent, calls = Counter(), Counter()
 
     def timed(name, function):
@@ -155,7 +155,7 @@ def main():
     arguments = argparse.ArgumentParser(description=__doc__)
     add = arguments.add_argument
     add("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
-    add("--methods", nargs="+", choices=METHODS, default=[m for m in METHODS if "cbc" not in m])
+    add("--methods", nargs="+", choices=METHODS, default=METHODS)
     add("--seeds", type=int, nargs="+", default=[101, 102, 103])
     add("--time-limit", type=float, default=30.0)
     add("--jobs", type=int, default=1)
@@ -183,11 +183,10 @@ def main():
     for (method, peer), most in TARGETS.items():
         if {method, peer} <= set(args.methods):
             verdict(f"{method} over {peer}", seconds(method) / seconds(peer), at_most=most)
-    if "scip+cuts" in args.methods:
-        call, node = cost_at_a_node(args.seeds[0])
-        verdict(
-            f"a call at a node ({1000 * call:.1f} ms) over SCIP's node", call / node, at_most=0.3
-        )
+    for family, count in ((routing, 71), (packing, 250)) if "scip+cuts" in args.methods else ():
+        call, node = cost_at_a_node(*family(args.seeds[0], count))  # each has 5,000 nonzeros
+        what = f"{family.__name__}: a call at a node ({1000 * call:.2f} ms) over SCIP's node"
+        verdict(what, call / node, at_most=0.3)
     optima = ([records[*case, method]["optimum"] for method in args.methods] for case in cases)
     wrong = sum(
         np.ptp([value for value in each if value is not None] or [0]) > 1e-3 for each in optima

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from benchmarks.unseen import knapsacks
 from cgl_multirow import Model, Row
 
 INF = np.inf
@@ -84,7 +85,7 @@ def tour(seed, count=None):
 def routing(seed, count=None):
     """Vehicles of one capacity leave node 0."""
     rng = np.random.default_rng(seed)
-    edges = _Edges(count := count or int(rng.integers(14, 19)))
+    edges = _Edges(count := count or int(rng.integers(19, 24)))
     cost, demand = _distances(rng, count)[edges.tails, edges.heads], rng.integers(1, 20, count)
     demand[0], vehicles = 0, int(rng.integers(3, 5))
     capacity = np.ceil(demand.sum() / vehicles * 1.2)
@@ -123,7 +124,7 @@ def routing(seed, count=None):
 def subgraph(seed):
     """The connected set of cells of a grid that is worth most, with the middle one in it."""
     rng = np.random.default_rng(seed)
-    side = int(rng.integers(8, 10))
+    side = int(rng.integers(10, 12))
     count, path = side * side, sparse.diags([1, 1], [-1, 1], (side, side), dtype=float)
     near, root = sparse.csr_matrix(sparse.kronsum(path, path)), side * (side // 2) + side // 2
     is_prize = rng.random(count) < 0.15
@@ -175,6 +176,22 @@ def location(seed):
             yield Row(terms | {sites + town: 1}, lower=last[town])
 
     return model, optimality_cuts, optimality_cuts
+
+
+def packing(seed, count=250):
+    """Twenty knapsacks, with no hidden row and with cover cuts. Its tree is large."""
+    model = knapsacks(seed, items=count, resources=20)
+    weights = model.matrix.toarray()
+
+    def covers(values):
+        x = np.asarray(values)
+        order = np.argsort(-x, kind="stable")
+        sizes = 1 + (np.cumsum(weights[:, order], axis=1) <= model.row_upper[:, None]).sum(axis=1)
+        for size in set(sizes.tolist()):
+            if x[order[:size]].sum() > size - 1 + 1e-3:
+                yield Row(dict.fromkeys(order[:size].tolist(), 1), upper=size - 1)
+
+    return model, None, covers
 
 
 FAMILIES = {each.__name__: each for each in (tour, routing, subgraph, location)}

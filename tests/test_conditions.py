@@ -158,11 +158,12 @@ def test_conditions_with_no_good_big_m_go_to_scip_as_they_are(seed, bound):
 @pytest.mark.parametrize("costs", [[-1, -2], [-1, 2]])
 def test_a_set_may_be_all_that_bounds_a_model(costs):
     pytest.importorskip("pyscipopt")
-    model = Model(costs, [[1, -1]], [-3], [4], [0, 0], [INF, INF], [0, 0], sos=[(1, [0, 1])])
+    free = [0, 0, -INF], [INF] * 3, [0] * 3  # with a third column between, no one row gives an M
+    model = Model([*costs, 0], [[1, 0, -1], [0, -1, 1]], [-3, 0], [4, 0], *free, sos=[(1, [0, 1])])
     found = solve(model)
     assert (found.status, found.objective) == ("optimal", pytest.approx(min(-4, 3 * costs[1])))
     assert (found.solver, "no good big-M" in found.notes[0]) == ("scip", True)
-    assert solve(replace(model, row_upper=[INF])).status == "unbounded"
+    assert solve(replace(model, row_upper=[INF, 0])).status == "unbounded"
 
 
 def test_very_many_conditions_are_rewritten_with_no_step_for_each():
@@ -176,6 +177,15 @@ def test_very_many_conditions_are_rewritten_with_no_step_for_each():
     )  # fmt: skip
     (profile := cProfile.Profile()).runcall(solve, model, time_limit=0, start=np.zeros(2 * count))
     assert max(entry.callcount for entry in profile.getstats()) < count / 4
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["above 0", "below 0"])
+def test_the_two_parts_of_an_absolute_value_need_no_bounds(without_scip, sign):
+    lower, upper = np.sort([[-3, 0, 0], [7, sign * INF, sign * INF]], axis=0)
+    rows = [[1, -sign, sign]], [0], [0]
+    model = Model([0, sign, sign], *rows, lower, upper, [1, 0, 0], True, sos=[(1, [1, 2])])
+    assert solve(model).objective == pytest.approx(7)
+    assert solve(replace(model, col_lower=lower - [6, 0, 0])).objective == pytest.approx(9)
 
 
 def test_an_answer_that_breaks_a_condition_is_not_passed_on(monkeypatch):

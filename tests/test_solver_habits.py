@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 import pytest
 
+from benchmarks import changes
 from benchmarks.generators import lot_sizing
 from benchmarks.unseen import knapsacks
 from cgl_multirow import EXAMPLE, InputError, Model, read_model, solve
@@ -205,6 +206,12 @@ def test_what_highs_prints_unasked_is_lost_but_not_what_python_prints(monkeypatc
     libc.fflush(None)
     out, err = capfd.readouterr()
     assert (set(out.splitlines()), err) == ({"from Python", "afterwards"}, "")
+
+
+def test_a_model_on_which_highs_1_12_prints_unasked_is_solved_in_silence(capfd):
+    assert solve(changes.changed(1386).model).status == "optimal"
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr() == ("", "")
 
 
 def test_a_bound_of_0_is_0(solver):

@@ -11,7 +11,18 @@ import pytest
 
 from benchmarks import in_tools, lazy, lazy_models
 from benchmarks.unseen import knapsacks
-from cgl_multirow import CutMemory, InputError, Model, Row, check, solve, tighten
+from cgl_multirow import (
+    CutMemory,
+    InfeasibleError,
+    InputError,
+    Model,
+    Row,
+    SolverError,
+    check,
+    solve,
+    tighten,
+)
+from cgl_multirow.hosts.request import failed
 
 INF = np.inf
 WORTH, WEIGHTS = [8, 11, 6, 4], {"a": 5, "b": 7, "c": 4, "d": 3}
@@ -31,6 +42,7 @@ def covers(values):
             yield Row(dict.fromkeys(names, 1), upper=2)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("first", [0, 12])
 def test_a_model_with_hidden_rows_keeps_its_answer(solver, first):
     pytest.importorskip("pyscipopt")
@@ -139,6 +151,20 @@ def test_a_long_search_is_ended_once_its_incumbent_is_rejected(solver):
     assert 0 < found.nodes < 2000  # the visible model alone would take hours
 
 
+def test_our_own_cuts_can_be_asked_for_on_top(solver):
+    model = knapsacks(2, items=20, resources=3)
+    found = solve(model, solver, lazy=lambda _: None, where="before")
+    assert found.statistics.cuts_added > 0
+    assert found.objective == pytest.approx(solve(model).objective)
+
+
+def test_a_failure_of_scip_is_noted_and_another_solver_answers(searched):
+    pytest.importorskip("pyscipopt")
+    searched.alter = lambda found, name: failed("SCIP crashed") if name == "scip" else found
+    found = solve(BAG, "scip", lazy=weight)
+    assert (found.objective, found.solver, found.notes[0]) == (121, "highs", "SCIP crashed.")
+
+
 def test_a_gap_is_kept(solver):
     found = solve(TOUR, solver, lazy=SUBTOURS, gap=0.05)
     assert (found.gap <= 0.05, SUBTOURS(found.x)) == (True, [])
@@ -189,11 +215,15 @@ def test_a_cut_that_removes_a_known_solution_is_an_error():
 
 
 @pytest.mark.parametrize("argument", ["lazy", "user_cuts", "on_solution"])
-def test_an_exception_reaches_the_caller_and_spoils_no_later_solve(solver, argument):
-    def broken(_):
-        raise ZeroDivisionError("mine")
+@pytest.mark.parametrize("kind", [ZeroDivisionError, SolverError, InfeasibleError])
+def test_an_exception_reaches_the_caller_and_spoils_no_later_solve(solver, argument, kind):
+    errors = [kind("mine")]  # as from a subproblem, which fails only once
 
-    with pytest.raises(ZeroDivisionError, match="mine"):
+    def broken(_):
+        if errors:
+            raise errors.pop()
+
+    with pytest.raises(kind, match=r"^mine$"):
         solve(KNAPSACK, solver, **{argument: broken})
     assert solve(KNAPSACK, solver).objective == 121
 
@@ -207,7 +237,7 @@ def test_cuts_that_never_end_are_given_up(solver):
 
 @pytest.mark.parametrize("preset", ["paper", "strong"])
 def test_tighten_takes_user_cuts_as_a_family_and_cuts_on_top(preset):
-    model, overloads, grown_sets = lazy_models.routing(5)
+    model, overloads, grown_sets = lazy_models.routing(5, count=16)
     own = tighten(model, preset, families=[], user_cuts=grown_sets)
     assert own.rounds[0].families["user_cuts"].added > 0
     assert own.bound > own.lp_bound

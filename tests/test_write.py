@@ -38,20 +38,24 @@ def by_scip(path, relaxed):
     return scip.getObjVal()
 
 
-def by_cbc(path, relaxed):
+def system_cbc():
     # Not python-mip's, in an activated environment: it tightens a model before its first LP.
     if not (cbc := shutil.which("cbc", path=os.defpath)):
         pytest.skip("needs the system's cbc program")
+    return cbc
+
+
+def by_cbc(path, relaxed):
     sense = ["-max"] if "OBJSENSE" in path.read_text() else []  # as docs/solvers.md says
     command = [
-        cbc,
+        system_cbc(),
         path,
         *sense,
         "-initialSolve" if relaxed else "-solve",
         "-solution",
         f"{path}.sol",
     ]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, timeout=60)
     with open(f"{path}.sol") as solution:
         return float(re.match(r"Optimal.* - objective value (\S+)", solution.readline())[1])
 
@@ -67,6 +71,17 @@ def test_solvers_read_the_same_bound_and_optimum(tmp_path, reader, name):
         result.write(tmp_path / name)
         assert reader(tmp_path / name, True) == pytest.approx(result.bound, abs=1e-5), (kind, seed)
         assert reader(tmp_path / name, False) == pytest.approx(optimum(model), abs=1e-5)
+
+
+@pytest.mark.parametrize("is_integer", [False, True])
+def test_solvers_read_a_range_below_0_alike(tmp_path, is_integer):
+    columns = [-6, 0], [-2, 9], [is_integer, 1]
+    model = Model([1, 3], [[1, 1]], [-3.5], [np.inf], *columns, semi_continuous=[1, 0])
+    model.write(path := tmp_path / "model.mps")
+    for reader in (by_highs, by_scip):
+        assert reader(path, False) == pytest.approx(-3 if is_integer else -3.5)
+    # CBC's own search aborts on any semi-continuous column.
+    assert b"read with 0 errors" in subprocess.check_output([system_cbc(), path, "-quit"])
 
 
 @pytest.mark.parametrize("name", ["tight.mps", "tight.lp"])

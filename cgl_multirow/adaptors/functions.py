@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgl_multirow.core.users_rows import LAZY, USER_CUTS, Values
-
-NAMES = LAZY, USER_CUTS, "on_solution"
+from cgl_multirow.core.users_rows import FUNCTIONS, Values, has_functions
 
 
 class Tool(NamedTuple):
@@ -21,20 +19,16 @@ class Tool(NamedTuple):
     row_of: Callable[[Any], Any]
 
 
-def has_functions(arguments: dict[str, Any]) -> bool:
-    return any(arguments.get(name) is not None for name in NAMES)
-
-
 @contextmanager
 def translated(arguments: dict[str, Any], tool: Tool) -> Iterator[dict[str, Any]]:
     """The variables hold each point while a function runs, and get their old values back."""
     if not has_functions(arguments):
         yield arguments
         return
-    before, given = tool.read(), (name for name in NAMES if callable(arguments.get(name)))
+    before, given = tool.read(), (name for name in FUNCTIONS if callable(arguments.get(name)))
     try:
         yield arguments | {
-            name: _wrapped(arguments[name], tool, name != NAMES[-1]) for name in given
+            name: _wrapped(arguments[name], tool, name != FUNCTIONS[-1]) for name in given
         }
     finally:
         tool.write(before)

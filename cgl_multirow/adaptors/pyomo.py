@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgl_multirow.adaptors.common import Outcome, Rows, outcome_of, refusal, sides
-from cgl_multirow.adaptors.functions import Tool, has_functions, translated
+from cgl_multirow.adaptors.functions import Tool, translated
 from cgl_multirow.core.arguments import check_names, number_in
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.errors import InputError, import_extra
 from cgl_multirow.core.model import LazyNames, Model
-from cgl_multirow.core.users_rows import Row
+from cgl_multirow.core.users_rows import Row, has_functions
 from cgl_multirow.solveloop.log_file import log_writer
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.solve import ARGUMENTS

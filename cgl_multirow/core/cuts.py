@@ -11,6 +11,7 @@ from scipy import sparse
 from cgl_multirow.core.arrays import Flags, Floats, Ints, Objects
 from cgl_multirow.core.jit import kernel, span
 from cgl_multirow.core.model import Model
+from cgl_multirow.core.users_rows import Rows, with_rows
 
 
 class Origin(NamedTuple):
@@ -150,13 +151,8 @@ def tightened(model: Model, cuts: Cuts) -> Model:
     names, prefix = [*rows, *(model.col_names or ()), model.objective_name], "cut"
     while any(name.lower().startswith(prefix) for name in names):
         prefix = "_" + prefix
-    return replace(
-        model,
-        matrix=sparse.vstack([model.matrix, cuts.matrix], format="csr"),
-        row_lower=np.concatenate([model.row_lower, cuts.lower]),
-        row_upper=np.concatenate([model.row_upper, np.full(len(cuts), np.inf)]),
-        row_names=(*rows, *(f"{prefix}{cut}" for cut in range(len(cuts)))),
-    )
+    whole = with_rows(model, Rows(cuts.matrix, cuts.lower, np.full(len(cuts), np.inf)))
+    return replace(whole, row_names=(*rows, *(f"{prefix}{cut}" for cut in range(len(cuts)))))
 
 
 def violations(cuts: Cuts, x: Floats) -> Floats:

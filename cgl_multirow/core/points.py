@@ -27,17 +27,17 @@ def holds_once_rounded(
 ) -> bool:
     """Whether ``x`` satisfies the rows and bounds when its integer columns are rounded."""
     x = rounded(model, x)
-    noise = np.abs(x) * np.where(model.integer, _INTEGER_NOISE, relative)
-    outside = np.maximum(model.col_lower - x, x - model.col_upper) - noise
-    unmet = _unmet(model.matrix, model.row_lower, model.row_upper, model.integer, x, noise)
+    outside = np.maximum(model.col_lower - x, x - model.col_upper) - _noise(
+        model.integer, x, relative
+    )
+    unmet = _unmet(model.matrix, model.row_lower, model.row_upper, model.integer, x, relative)
     return bool((outside <= tolerance).all() and (unmet <= tolerance).all())
 
 
 def missed_rows(matrix: Any, lower: Floats, upper: Floats, integer: Flags, x: Floats) -> Flags:
     """By the same measure, among rows that are not the model's."""
     x = np.where(integer, np.rint(x), x)
-    noise = np.abs(x) * np.where(integer, _INTEGER_NOISE, CONTINUOUS_NOISE)
-    return _unmet(matrix, lower, upper, integer, x, noise) > TOLERANCE
+    return _unmet(matrix, lower, upper, integer, x, CONTINUOUS_NOISE) > TOLERANCE
 
 
 def gain_from_violations(model: Model, x: Floats) -> float:
@@ -53,8 +53,12 @@ def gain_from_violations(model: Model, x: Floats) -> float:
     return float(np.concatenate(misses).max(initial=0.0) * largest_cost)
 
 
+def _noise(integer: Flags, x: Floats, relative: float) -> Floats:
+    return np.abs(x) * np.where(integer, _INTEGER_NOISE, relative)
+
+
 def _unmet(
-    matrix: Any, lower: Floats, upper: Floats, integer: Flags, x: Floats, noise: Floats
+    matrix: Any, lower: Floats, upper: Floats, integer: Flags, x: Floats, relative: float
 ) -> Floats:
     """By how much each row is missed. An integral row on integers is checked exactly."""
     sizes = abs(matrix)
@@ -67,4 +71,4 @@ def _unmet(
         terms = zip(matrix.data[entries], x[matrix.indices[entries]], strict=True)
         total = sum(int(value) * int(count) for value, count in terms)
         unmet[row] = not float(lower[row]) <= total <= float(upper[row])
-    return np.where(is_integral, unmet, unmet - sizes @ noise)
+    return np.where(is_integral, unmet, unmet - sizes @ _noise(integer, x, relative))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -17,6 +17,11 @@ from cgl_multirow.core.model import INFINITE, Model
 
 USER_CUTS, LAZY = "user_cuts", "lazy"
 """The arguments, and the families that their rows are counted under."""
+FUNCTIONS = LAZY, USER_CUTS, "on_solution"
+
+
+def has_functions(arguments: Mapping[str, Any]) -> bool:
+    return any(arguments.get(name) is not None for name in FUNCTIONS)
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,27 @@ class Rows(NamedTuple):
     upper: Floats
 
     def at(self, which: Ints | Flags) -> "Rows":
+        if which.dtype == bool and which.all():
+            return self
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
 
     def excess(self, x: Floats) -> Floats:
         """Positive where ``x`` misses a row."""
         activity = self.matrix @ x
         return np.maximum(self.lower - activity, activity - self.upper)
+
+    def listed(self) -> list[tuple[Any, ...]]:
+        """The columns, the values and the sides of each."""
+        columns, values = self.matrix.indices.tolist(), self.matrix.data.tolist()
+        ends = self.matrix.indptr.tolist()
+        rows = zip(ends, ends[1:], self.lower.tolist(), self.upper.tolist(), strict=False)
+        return [(columns[begin:end], values[begin:end], *sides) for begin, end, *sides in rows]
+
+
+@lru_cache(maxsize=4)
+def no_rows(width: int) -> Rows:
+    """Most calls at a solver's nodes give none, and SciPy is slow to build even those."""
+    return Rows(sparse.csr_matrix((0, width)), np.empty(0), np.empty(0))
 
 
 def name_of(function: Callable[..., Any]) -> str:
@@ -93,6 +113,8 @@ class RowFunction:
         answer = self._function(Values(x, self._columns))
         is_several = isinstance(answer, Iterable) and not isinstance(answer, str | Mapping)
         rows = [row for row in (answer if is_several else [answer]) if row is not None]
+        if not rows:
+            return no_rows(self._columns.width)
         for row in rows:
             if not isinstance(row, Row) or not isinstance(row.coefficients, Mapping):
                 raise self.fault(f"returned {row!r:.50}, and not a Row of a dictionary")

@@ -52,7 +52,7 @@ def _with_positive_ranges(model: Model) -> Model:
         row_upper=np.append(model.row_upper, zeros),
         col_lower=np.append(np.where(is_closed, 0, lower), -upper[negative]),
         col_upper=np.append(np.where(is_closed | (semi & (upper < 0)), 0, upper), -lower[negative]),
-        integer=np.append(model.integer, model.integer[negative]),
+        integer=np.append(model.integer, zeros),
         col_names=columns,
         row_names=rows,
         semi_continuous=np.append(semi & ~is_closed & (lower > 0), zeros == 0),

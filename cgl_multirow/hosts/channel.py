@@ -19,31 +19,25 @@ from typing import Any
 
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.compiler import can_start_python
-from cgl_multirow.core.errors import SolverError
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.threads import POLL_SECONDS, started
+from cgl_multirow.core.users_rows import Rows
 from cgl_multirow.hosts import launch
 from cgl_multirow.hosts.host import Host
-from cgl_multirow.hosts.request import TAKEN_OVER, Matrix, Problem, Progress, Request, Search
-from cgl_multirow.hosts.worker import MARK, STOP, Caller, Job, ReadLp, Row, SidedRow
+from cgl_multirow.hosts.request import (
+    TAKEN_OVER,
+    Matrix,
+    Problem,
+    Request,
+    Search,
+    failed,
+)
+from cgl_multirow.hosts.worker import MARK, STOP, Caller, Job, ReadLp, Row
 
 LARGE = 10_000
 """Nonzeros. Below this, steps are short, and the start of a process would show."""
-_CALLBACKS: dict[str, Any] = dict.fromkeys(
-    (
-        "separator",
-        "watch",
-        "on_progress",
-        "on_solution",
-        "on_checkpoint",
-        "rows_in_tree",
-        "on_cpu_time",
-        "write_log",
-    )
-)
 
 Inbox = SimpleQueue[tuple[Any, ...]]
 Send = Callable[[Any], object]
@@ -65,12 +59,6 @@ def rows_from(separator: Any, read_value: Callable[[], float], read_lp: ReadLp) 
     return [(cut.columns, cut.coefficients, cut.lower) for cut in cuts or ()]
 
 
-def _listed(matrix: sparse.csr_matrix, lower: Floats, upper: Floats) -> list[SidedRow]:
-    columns, values, ends = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr
-    rows = zip(ends, ends[1:], lower.tolist(), upper.tolist(), strict=False)
-    return [(columns[begin:end], values[begin:end], *sides) for begin, end, *sides in rows]
-
-
 def search(host: Host, model: Model, request: Request, clock: Clock) -> Search:
     return host.around(partial(converse, host), model, request, clock)
 
@@ -88,20 +76,18 @@ def converse(
     is_wanted = request.needs_process or request.write_log or model.matrix.nnz >= LARGE
     while (is_wanted or host.needs_process) and can_start_python():
         try:
-            return _Conversation(host, request, clock, grace).about(model)
+            return _Conversation(host, request, clock, grace).about(model, in_process=True)
         except _NoProcessError as error:
             if not error.args[0]:
                 break
     if host.needs_process:
-        raise SolverError(f"no process could be started for {host.title}")
-    return _Conversation(host, request, clock, math.inf).about(model)
+        return failed(f"no process could be started for {host.title}")
+    return _Conversation(host, request, clock, math.inf).about(model, in_process=False)
 
 
 class _Conversation:
     def __init__(self, host: Host, request: Request, clock: Clock, grace: float) -> None:
-        """With no end to its ``grace``, the worker is a thread."""
-        self._host, self._request, self._clock = host, request, clock
-        self._grace, self._in_process = grace, grace < math.inf
+        self._host, self._request, self._clock, self._grace = host, request, clock, grace
         self._known = Search("")
         """What there is if the worker has to be killed."""
         self._is_taken_over, self._last_line, self._cpu_time = False, "", 0.0
@@ -110,76 +96,82 @@ class _Conversation:
     def _stop(self) -> str | None:
         return self._clock.stop or (TAKEN_OVER if self._is_taken_over else None)
 
-    def about(self, model: Model) -> Search:
+    def about(self, model: Model, in_process: bool) -> Search:
         request, inbox, stopped_at = self._request, Inbox(), math.inf
-        source = request.rows_in_tree
+        removed: Any = dict.fromkeys(request.callbacks)
         job = Job(
-            *(self._host.run, problem_of(model), replace(request, **_CALLBACKS)),
+            *(self._host.run, problem_of(model)),
+            replace(request, **removed),
             time.time() + self._clock.remaining,
-            is_watched=bool(request.watch),
-            cuts_in_tree=request.separator.in_tree if request.separator else None,
-            may_be_killed=self._in_process,
-            follows_solutions=bool(request.on_solution),
-            asks_for_rows=(True, False)[: 1 + source.has_cuts] if source else (),
+            request.callbacks,
+            cuts_in_tree=bool(request.separator and request.separator.in_tree),
+            may_be_killed=in_process,
         )
         # Where the worker cannot tell its CPU time, ours or the wall's stands for it.
-        read_time = time.monotonic if self._in_process else time.process_time
-        began, is_told = read_time(), self._in_process and not self._host.is_opaque
-        place = partial(_in_process, self._host) if self._in_process else _on_thread
-        with place(job, inbox) as self._send:
+        read_time = time.monotonic if in_process else time.process_time
+        began, is_told = read_time(), in_process and not self._host.is_opaque
+        place = partial(_in_process, self._host) if in_process else _on_thread
+        with place(job, inbox) as send:
             while (now := time.monotonic()) < stopped_at + self._grace or not inbox.empty():
                 if self._stop:
                     stopped_at = min(stopped_at, now)
-                    self._send(STOP)
-                with contextlib.suppress(Empty):
-                    if (message := inbox.get(timeout=POLL_SECONDS))[0] == "end":
-                        return self._ending(*message[1:])
-                    self._take(*message)
+                    send(STOP)
+                try:
+                    kind, *content = inbox.get(timeout=POLL_SECONDS)
+                except Empty:
+                    kind, content = "", []
+                if kind in job.callbacks:
+                    reply = None if self._stop else self._call(kind, *content)
+                    send(STOP if self._stop else reply)
+                elif kind and (ending := self._take(kind, *content)):
+                    return ending
                 if not is_told:
                     self._take("cpu", read_time() - began)
         return self._known._replace(status=self._stop or "")
 
-    def _take(self, kind: str, *content: Any) -> None:
-        request, title = self._request, self._host.title
-        if kind in ("progress", "held"):
-            self._follow(content[0], is_held=kind == "held")
-        elif kind == "solution":
-            self._known = self._known._replace(x=content[0], objective=content[1])
-        elif kind in ("on_solution", "on_checkpoint"):
-            if not self._stop and (callback := getattr(request, kind)):
-                callback(*content)
-            self._send(STOP if self._stop else True)
-        elif kind == "point" and request.rows_in_tree:
-            self._send(STOP if self._stop else _listed(*request.rows_in_tree.against(*content)))
-        elif kind == "cpu":
-            spent, self._cpu_time = content[0] - self._cpu_time, content[0]
-            if request.on_cpu_time and not self._stop:
-                self._is_taken_over = request.on_cpu_time(spent)
-        elif kind == "lp" and request.separator:
-            calls, value, *lp = content
-            request.separator.skip_to(calls - 1)
-            rows = rows_from(request.separator, lambda: value, lambda: (lp[0], lp[1]))
-            self._send((rows, request.separator.next_call))
-        elif kind == "log":
-            self._last_line = content[0].strip()[:200] or self._last_line
-            request.show(content[0])
-        elif kind == "failure":
-            raise SolverError(f"{title} failed ({content[0]})")
-        elif kind == "never came" and not self._stop:
-            raise _NoProcessError(*content)
-        elif not self._stop:
-            raise SolverError(f"{title} crashed, after saying: {self._last_line}")
-
-    def _follow(self, progress: Progress, is_held: bool) -> None:
-        request, bound = self._request, progress.bound if math.isfinite(progress.bound) else None
-        self._known = self._known._replace(bound=bound, nodes=progress.nodes)
-        if request.on_progress:
-            request.on_progress(progress)
-        if is_held and request.watch:
-            if not self._stop and request.watch.takes_over(progress):
+    def _call(self, name: str, *arguments: Any) -> Any:
+        """The solver is held until it has the reply."""
+        callback = getattr(self._request, name)
+        if name == "watch":
+            self._take("progress", *arguments)
+            if not self._stop and callback.takes_over(*arguments):
                 # It ends by itself, so that its solution is the same in every run.
                 self._is_taken_over, self._grace = True, self._grace + self._clock.remaining
-            self._send(STOP if self._stop else request.watch.due)
+            return callback.due
+        if name == "separator":
+            calls, value, *lp = arguments
+            callback.skip_to(calls - 1)
+            return rows_from(callback, lambda: value, lambda: (lp[0], lp[1])), callback.next_call
+        rows = callback(*arguments)
+        return rows.listed() if isinstance(rows, Rows) else None
+
+    def _take(self, kind: str, *content: Any) -> Search | None:
+        """For a message that needs no reply. The last one gives the search's ending."""
+        request, title = self._request, self._host.title
+        first: Any = content and content[0]
+        if kind == "progress":
+            bound = first.bound if math.isfinite(first.bound) else None
+            self._known = self._known._replace(bound=bound, nodes=first.nodes)
+            if request.on_progress:
+                request.on_progress(first)
+        elif kind == "solution":
+            self._known = self._known._replace(x=first, objective=content[1])
+        elif kind == "cpu":
+            spent, self._cpu_time = first - self._cpu_time, first
+            if request.on_cpu_time and not self._stop:
+                self._is_taken_over = request.on_cpu_time(spent)
+        elif kind == "log":
+            self._last_line = first.strip()[:200] or self._last_line
+            request.show(first)
+        elif kind == "end":
+            return self._ending(*content)
+        elif kind == "failure":
+            return failed(f"{title} failed ({first})")
+        elif kind == "never came" and not self._stop:
+            raise _NoProcessError(first)
+        elif not self._stop:
+            return failed(f"{title} crashed, after saying: {self._last_line}")
+        return None
 
     def _ending(self, found: Search, calls: int) -> Search:
         if self._request.separator:

@@ -91,7 +91,7 @@ def run(job: Job, caller: Caller) -> Search:
         least = min(least, objective)
 
     highs.cbMipInterrupt.subscribe(tell)
-    if job.follows_solutions:
+    if "on_solution" in job.callbacks:
         highs.cbMipSolution.subscribe(send_solution)
     elif job.may_be_killed:
         highs.cbMipImprovingSolution.subscribe(send_solution)

@@ -51,6 +51,8 @@ class Host:
     """Its settings that become arguments of ``solve``. An ending in brackets may be cut short."""
     refused: Mapping[str, str] = field(default_factory=dict)
     """Those that cannot be passed on, with the reason."""
+    no_limit: tuple[str, ...] = ()
+    """Its words for that, as the value of a limit."""
     flags: tuple[str, str] = ("false", "true")
     seed: str = ""
     """The name of its random seed."""
@@ -65,7 +67,7 @@ class Host:
     separates: bool = False
     """It calls for cuts in its own loop."""
     takes_rows: bool = False
-    """It asks for ``rows_in_tree``."""
+    """It calls ``lazy`` and ``user_cuts`` in its tree."""
     takes_conditions: bool = False
     is_parallel: bool = False
     is_opaque: bool = False

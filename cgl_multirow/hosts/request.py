@@ -53,17 +53,6 @@ class Separator(Protocol):
         """``Cuts`` or None, from ways to read the LP's value, and its ``Model`` and basis."""
 
 
-class RowSource(Protocol):
-    """Gives rows that the model lacks, as a solver searches."""
-
-    @property
-    def has_cuts(self) -> bool:
-        """For fractional points too."""
-
-    def against(self, point: Floats, is_integer: bool) -> Any:
-        """The matrix and the sides of rows that cut off the point."""
-
-
 class Progress(NamedTuple):
     """What a running solver says of itself. None of it has been checked."""
 
@@ -96,7 +85,11 @@ class Request:
     """Gets each solution that the search meets, and its cost. The solver is held meanwhile."""
     on_checkpoint: Callable[[], object] | None = None
     """With ``on_solution``, it is called as the nodes double. The solver is held meanwhile."""
-    rows_in_tree: RowSource | None = None
+    lazy: Callable[[Floats], Any] | None = None
+    user_cuts: Callable[[Floats], Any] | None = None
+    """Both give ``Rows`` against a point in the solver's tree: an integer one, and any other."""
+    lazy_rows: Callable[[], Any] | None = None
+    """All that the model lacks so far, among which are those that ``lazy`` gave."""
     on_cpu_time: Callable[[float], bool] | None = None
     """Gets the seconds since its last call. If it says so, the search ends as ``TAKEN_OVER``."""
     write_log: Callable[[str], object] | None = None
@@ -124,6 +117,12 @@ class Request:
     needs_process: bool = False
     """Even for a small model, since the solver may crash or stop answering."""
 
+    @property
+    def callbacks(self) -> frozenset[str]:
+        """The names of those that are set."""
+        functions = (name for name, part in vars(self).items() if callable(part))
+        return frozenset((*functions, *(n for n in ("separator", "watch") if getattr(self, n))))
+
     def show(self, text: str) -> None:
         if self.log and self.write_log:
             self.write_log(text)
@@ -145,3 +144,9 @@ class Search(NamedTuple):
     objective: float | None = None
     bound: float | None = None
     nodes: int = 0
+    failure: str = ""
+    """Why it gave no answer. That is no exception, which could be taken for one of a callback."""
+
+
+def failed(cause: str) -> Search:
+    return Search("failed", failure=cause)

@@ -147,12 +147,11 @@ def run(job: Job, caller: Caller) -> Search:
     problem, shift = job.problem, job.request.constant
     scip, variables = loaded(problem._replace(offset=problem.offset + shift))
     _set_up(scip, variables, job.request)
-    if job.cuts_in_tree is not None:
+    if "separator" in job.callbacks:
         include_separator(scip, caller.separate, job.cuts_in_tree)
-    if job.asks_for_rows:
-        include_handler(scip, variables, caller, has_cuts=False in job.asks_for_rows)
-    sends_solutions = job.may_be_killed or job.follows_solutions
-    watcher = _Watcher(caller, shift, variables if sends_solutions else None)
+    if "lazy" in job.callbacks:
+        include_handler(scip, variables, caller, has_cuts="user_cuts" in job.callbacks)
+    watcher = _Watcher(caller, shift, variables if job.sends_solutions else None)
     scip.includeEventhdlr(watcher, "multirow", "tells how the search goes")
     scip.setParam("limits/time", min(job.seconds_left, 1e19))
     caller.on_stop = scip.interruptSolve
@@ -275,6 +274,7 @@ HOST = Host(
     | dict.fromkeys(("limits/nodes", "limits/totalnodes"), "node_limit"),
     refused=dict.fromkeys(("limits/solutions", "limits/bestsol", "limits/stallnodes"), NO_STATUS)
     | dict.fromkeys(("limits/primal", "limits/dual", "limits/objectivestop"), IN_OTHER_UNITS),
+    no_limit=("-1", "-1.0"),
     seed="randomization/randomseedshift",
     budget_on_variable_bounds=Budget(wait=4e7, closes_at_root=0.0),
     precision=1e-9,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cgl_multirow.core.errors import import_extra
-from cgl_multirow.hosts.worker import Caller, SidedRow
+from cgl_multirow.hosts.worker import Caller
 
 pyscipopt: Any = import_extra("pyscipopt", "scip")
 
@@ -39,12 +39,13 @@ class _Handler(pyscipopt.Conshdlr):  # type: ignore[misc]
         for variable in self._variables:
             self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
 
-    def _rows(self, read: Any, is_integer: bool) -> list[SidedRow] | None:
+    def _rows(self, read: Any, callback: str = "lazy") -> Any:
+        """The columns, values and sides of each. None if the search must stop."""
         x = np.fromiter(map(read, self._variables), float, len(self._variables))
-        return self._caller.rows_against(x, is_integer)
+        return self._caller.call(callback, x)
 
     def conscheck(self, _: Any, solution: Any, *__: Any) -> dict[str, Any]:
-        rows = self._rows(partial(self.model.getSolVal, solution), True)
+        rows = self._rows(partial(self.model.getSolVal, solution))
         return {"result": _RESULTS.FEASIBLE if rows == [] else _RESULTS.INFEASIBLE}
 
     def consenfolp(self, _: Any, __: int, is_infeasible: bool) -> dict[str, Any]:
@@ -58,7 +59,7 @@ class _Handler(pyscipopt.Conshdlr):  # type: ignore[misc]
     def _enforced(self, read: Any, is_infeasible: bool) -> dict[str, Any]:
         """A point that misses an added row within SCIP's tolerance passes, and is checked later."""
         scip, result = self.model, _RESULTS.FEASIBLE
-        for columns, values, lower, upper in () if is_infeasible else self._rows(read, True) or ():
+        for columns, values, lower, upper in () if is_infeasible else self._rows(read) or ():
             if (key := (*columns, *values, lower, upper)) not in self._added:
                 self._added.add(key)
                 terms = zip(map(self._variables.__getitem__, columns), values, strict=True)
@@ -72,7 +73,7 @@ class _Handler(pyscipopt.Conshdlr):  # type: ignore[misc]
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
         scip, result = self.model, _RESULTS.DIDNOTFIND
-        rows = self._rows(pyscipopt.Variable.getLPSol, False) if scip.getNLPBranchCands() else ()
+        rows = scip.getNLPBranchCands() and self._rows(pyscipopt.Variable.getLPSol, "user_cuts")
         for columns, values, lower, upper in rows or ():
             row = scip.createEmptyRowUnspec(
                 "cut", finite_or_none(lower), finite_or_none(upper), local=False

@@ -33,8 +33,8 @@ def split_settings(host: Host, given: Any) -> tuple[dict[str, Any], dict[str, st
     for written, value in given.items():
         name = written.strip().lstrip("-")
         reason, argument = entry_for(name, host.refused), entry_for(name, host.limits)
-        if (reason == NO_STATUS or argument in _LIMITS) and str(value) in ("-1", "-1.0"):
-            continue  # a solver's word for no limit
+        if (reason == NO_STATUS or argument in _LIMITS) and str(value) in host.no_limit:
+            continue
         if reason:
             raise InputError(f"the option {name!r} cannot be passed on: {reason}")
         if not isinstance(value, Real | str | os.PathLike | None) and not hasattr(value, "item"):

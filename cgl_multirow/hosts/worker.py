@@ -28,7 +28,6 @@ _SIGNAL_AT_PARENTS_DEATH, _LINE_BUFFERED = 1, 1
 
 Row = tuple[Ints, Floats, float]
 """A cut's columns, coefficients and lower side."""
-SidedRow = tuple[list[int], list[float], float, float]
 ReadLp = Callable[[], tuple[Problem, Ints]]
 
 
@@ -39,15 +38,15 @@ class Job(NamedTuple):
     """Without its callbacks, which stay with the caller."""
     deadline: float
     """By ``time.time``."""
-    is_watched: bool
-    cuts_in_tree: bool | None
-    """None without a separator."""
+    callbacks: frozenset[str]
+    """The names of those."""
+    cuts_in_tree: bool
     may_be_killed: bool
-    """Each solution is then to be sent as it is found."""
-    follows_solutions: bool = False
-    """So it is here, and even one that is no better."""
-    asks_for_rows: tuple[bool, ...] = ()
-    """At integer points for True, and at fractional ones for False."""
+
+    @property
+    def sends_solutions(self) -> bool:
+        """Each as it is found."""
+        return self.may_be_killed or "on_solution" in self.callbacks
 
     @property
     def seconds_left(self) -> float:
@@ -72,21 +71,22 @@ class Caller:
             self.on_stop()
         self._replies.put(message)
 
-    def _ask(self, *message: Any) -> Any:
-        if self.must_stop:
+    def call(self, callback: str, *arguments: Any) -> Any:
+        """Wait for one of the request's callbacks. None without it, or if the search must stop."""
+        if self.must_stop or callback not in self._job.callbacks:
             return None
-        self.send(message)
+        self.send((callback, *arguments))
         return self._replies.get()
 
     def tell(self, progress: Progress) -> None:
         """If a watch is to see it, the solver is held until it has."""
-        if self._job.follows_solutions and progress.nodes >= self._checkpoint:
+        if progress.nodes >= self._checkpoint:
             self._checkpoint = 2 * progress.nodes
-            self._ask("on_checkpoint")
+            self.call("on_checkpoint")
         told, now = self._told, time.monotonic()
         is_news = (progress.objective, progress.is_past_root) != (told.objective, told.is_past_root)
-        if self._job.is_watched and (is_news or progress.pivots >= self._due):
-            self._due = self._ask("held", progress) or 0.0
+        if "watch" in self._job.callbacks and (is_news or progress.pivots >= self._due):
+            self._due = self.call("watch", progress) or 0.0
         elif is_news or now >= self._told_at + POLL_SECONDS:
             self.send(("progress", progress))
         else:
@@ -96,18 +96,13 @@ class Caller:
     def found(self, x: Floats, objective: float, is_best: bool = True) -> None:
         if is_best:
             self.send(("solution", x, objective))
-        if self._job.follows_solutions:
-            self._ask("on_solution", x, objective)
-
-    def rows_against(self, x: Floats, is_integer: bool) -> list[SidedRow] | None:
-        """None if the search is to stop."""
-        return self._ask("point", x, is_integer)
+        self.call("on_solution", x, objective)
 
     def separate(self, read_value: Callable[[], float], read_lp: ReadLp) -> list[Row]:
         self._calls += 1
         rows: list[Row] = []
         if self._calls >= self._next_call and (
-            reply := self._ask("lp", self._calls, read_value(), *read_lp())
+            reply := self.call("separator", self._calls, read_value(), *read_lp())
         ):
             rows, self._next_call = reply
         return rows

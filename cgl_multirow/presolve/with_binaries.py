@@ -25,7 +25,7 @@ from cgl_multirow.core.model import Model, without_free_rows
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.presolve.history import new_log
 from cgl_multirow.presolve.propagation import LARGEST_BOUND, integral_bounds, propagate
-from cgl_multirow.presolve.sides import PAD, sides_of
+from cgl_multirow.presolve.sides import PAD, Sides, sides_of
 
 LARGEST_GOOD_M = 1 / TOLERANCE
 """Over its row's smallest entry. From here on, a binary that passes for 0 lets a unit through."""
@@ -50,7 +50,7 @@ def with_binaries(model: Model, largest_m: float = np.inf) -> Model:
     lower, upper = integral_bounds(bare.col_lower, bare.col_upper, bare.integer)
     unit, big_m = np.minimum(1.0, smallest_entries(rows.matrix)), _excess(rows, lower, upper)
     if (big_m >= LARGEST_GOOD_M * unit).any():
-        if not _tighten_bounds(bare, rows, lower, upper):
+        if not _tighten_bounds(bare, rows, model.sos, lower, upper):
             return bare  # for the solver to call infeasible
         big_m = _excess(rows, lower, upper)
     if (is_too_large := (big_m >= largest_m * unit) & (rows.matrix.getnnz(axis=1) > 0)).any():
@@ -138,15 +138,15 @@ def _implications_of(model: Model) -> tuple[_Implications, sparse.csr_matrix]:
     return _Implications(*joined), choices[choices.getnnz(axis=1) > 0]
 
 
-def _terms(rows: _Implications, if_positive: Floats, if_negative: Floats) -> Floats:
-    values, columns = rows.matrix.data, rows.matrix.indices
+def _terms(matrix: sparse.csr_matrix, if_positive: Floats, if_negative: Floats) -> Floats:
+    values, columns = matrix.data, matrix.indices
     ends = np.where(values > 0, if_positive[columns], if_negative[columns])
     return values * np.where(np.abs(ends) < LARGEST_BOUND, ends, np.copysign(np.inf, ends))
 
 
 def _excess(rows: _Implications, lower: Floats, upper: Floats) -> Floats:
     """The most by which each can be missed."""
-    terms, starts = _terms(rows, upper, lower), rows.matrix.indptr
+    terms, starts = _terms(rows.matrix, upper, lower), rows.matrix.indptr
     excess = by_row(np.add, terms, starts, 0.0) - rows.limit
     is_exact = by_row(np.add, 1.0 * (terms != np.rint(terms)), starts, 0.0) + rows.limit % 1 == 0
     error = PAD * (by_row(np.add, np.abs(terms), starts, 0.0) + np.abs(rows.limit))
@@ -154,13 +154,16 @@ def _excess(rows: _Implications, lower: Floats, upper: Floats) -> Floats:
     return np.where(is_rounding, 0.0, excess + np.where(is_exact, 0.0, error))
 
 
-def _tighten_bounds(bare: Model, rows: _Implications, lower: Floats, upper: Floats) -> bool:
-    """In place, by the rows and by both values of each indicator. False if no point is left."""
+def _tighten_bounds(
+    bare: Model, rows: _Implications, sets: Sets, lower: Floats, upper: Floats
+) -> bool:
+    """In place, by the rows and by the cases of each condition. False if no point is left."""
     with without_waiting(bare.matrix.nnz):
         sides, log = sides_of(bare), new_log(0)
         while (lower <= upper).all() and propagate(sides, lower, upper, log):
             before = np.log2(1 + np.minimum(upper - lower, LARGEST_BOUND))
             _bound_by_cases(rows, lower, upper)
+            _bound_members(sides, sets, lower, upper)
             lower[:], upper[:] = integral_bounds(lower, upper, bare.integer)
             if (np.log2(1 + np.clip(upper - lower, 0, LARGEST_BOUND)) > before - 1).all():
                 return bool((lower <= upper).all())
@@ -169,7 +172,7 @@ def _tighten_bounds(bare: Model, rows: _Implications, lower: Floats, upper: Floa
 
 def _bound_by_cases(rows: _Implications, lower: Floats, upper: Floats) -> None:
     """Where each value of a binary implies a bound on a column, the wider of the two holds."""
-    matrix, terms = rows.matrix, _terms(rows, lower, upper)
+    matrix, terms = rows.matrix, _terms(rows.matrix, lower, upper)
     owners = np.repeat(np.arange(len(rows.limit)), np.diff(matrix.indptr))
     is_open, terms = np.isinf(terms), np.where(np.isinf(terms), 0.0, terms)
     others, mass, open_others = (
@@ -189,11 +192,31 @@ def _bound_by_cases(rows: _Implications, lower: Floats, upper: Floats) -> None:
     upper[:], lower[:] = bounds[: len(lower)], -bounds[len(lower) :]
 
 
+def _bound_members(sides: Sides, sets: Sets, lower: Floats, upper: Floats) -> None:
+    """A member of an SOS1 set is 0, or else its rows hold without the set's other members."""
+    width, is_alone = len(lower), sets.kinds[sets.owners] == 1
+    owner = np.full(width, -1)
+    owner[sets.columns[is_alone]] = sets.owners[is_alone]
+    columns, count = sides.columns.astype(np.int64), len(sides.limit)
+    matrix = sparse.csr_matrix((sides.values, columns, sides.starts), (count, width))
+    terms, rows = _terms(matrix, lower, upper), np.repeat(np.arange(count), np.diff(sides.starts))
+    group = np.unique(rows * (len(sets) + 1) + owner[columns], return_inverse=True)[1]
+    is_open, terms = np.isinf(terms), np.where(np.isinf(terms), 0.0, terms)
+    others, open_others = (
+        np.bincount(rows, part)[rows] - np.bincount(group, part)[group] for part in (terms, is_open)
+    )
+    error = PAD * (np.bincount(rows, np.abs(terms))[rows] + np.abs(sides.limit[rows]))
+    most = np.maximum(0.0, (sides.limit[rows] - others + error) / np.abs(sides.values))
+    used, bounds = (open_others == 0) & (owner[columns] >= 0), np.append(upper, -lower)
+    np.minimum.at(bounds, (columns + width * (sides.values < 0))[used], most[used])
+    upper[:], lower[:] = bounds[:width], -bounds[width:]
+
+
 def _bound_needed(
     model: Model, rows: _Implications, place: int, lower: Floats, upper: Floats
 ) -> InputError:
     entries = slice(*rows.matrix.indptr[place : place + 2])
-    entry = entries.start + _terms(rows, upper, lower)[entries].argmax()
+    entry = entries.start + _terms(rows.matrix, upper, lower)[entries].argmax()
     column, side = (
         rows.matrix.indices[entry],
         "an upper" if rows.matrix.data[entry] > 0 else "a lower",

@@ -3,7 +3,6 @@
 One ladder gives them, in slices of CPU time that double, so that a busy machine changes no answer.
 """
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,6 +13,7 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.conditions import conditions_in, decided_by
 from cgl_multirow.core.errors import InputError, SolverError
+from cgl_multirow.core.users_rows import Rows
 from cgl_multirow.hosts import channel
 from cgl_multirow.hosts.host import Host, installed
 from cgl_multirow.hosts.request import TAKEN_OVER, Progress, Request, Search
@@ -62,12 +62,16 @@ class Ladder:
         self._slice, self._turns = _FIRST_SLICE, self._rungs_in_turn()
 
     def first_request(self) -> Request:
-        request = self._request_for(self.host, self.prepared)
-        return replace(request, on_cpu_time=self._meanwhile, needs_process=self._is_fragile)
+        given, request = self.request, self._request_for(self.host, self.prepared)
+        request = replace(request, on_cpu_time=self._meanwhile, needs_process=self._is_fragile)
+        if not given.lazy:
+            return request
+        lazy = partial(self._rows_against, given.lazy)
+        cuts = given.user_cuts and partial(self._rows_against, given.user_cuts)
+        return replace(request, lazy=lazy, user_cuts=cuts, on_solution=None, on_cpu_time=None)
 
-    def answer(self, search_first: Callable[["Ladder"], None]) -> Answer:
-        with self._noting_failure():
-            search_first(self)
+    def answer(self) -> Answer:
+        """Once the first search is recorded."""
         self._slice = max(self._slice, 2 * self._first_seconds)
         most = _MOST_TIMES * self._first_seconds + _MOST_SECONDS
         while not (self._limit() or (self.reports.standing(True) and self._seconds > most)):
@@ -79,6 +83,7 @@ class Ladder:
         """Check a search's solution, and note its bound. One that only confirms adds no nodes."""
         reports, request, unit = self.reports, self.request, prepared.scaling.objective
         had_stood, cost = bool(reports.standing()), reports.cost
+        self._failures += [f"{found.failure}."] * bool(found.failure)
         if found.x is not None:
             reports.offer(solution_from(prepared, found.x, self.clock, found.objective, is_exact))
         self.nodes += found.nodes if not had_stood or reports.cost < cost else 0
@@ -162,10 +167,7 @@ class Ladder:
             request = replace(request, presolve=False, settings={})
         if self.reports.standing():
             request = replace(request, node_limit=None)
-        with self._noting_failure():
-            self.record(
-                rung, prepared, channel.search(rung.host, prepared.model, request, self.clock)
-            )
+        self.record(rung, prepared, channel.search(rung.host, prepared.model, request, self.clock))
         return True
 
     def _form_for(self, rung: Rung) -> Prepared:
@@ -186,6 +188,8 @@ class Ladder:
             request,
             start=prepared.start_from(self.reports.x),
             settings=request.settings if host is self.host else {},
+            lazy=None,
+            user_cuts=None,
             is_strict=not prepared.is_as_given,
             on_solution=request.on_solution and partial(self._follow, prepared),
             on_progress=request.on_progress and partial(self._show, unit),
@@ -205,12 +209,10 @@ class Ladder:
         if show := self.request.on_progress:
             show(Progress(objective, bound, self.nodes + progress.nodes))
 
-    @contextlib.contextmanager
-    def _noting_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except SolverError as error:
-            self._failures.append(f"{error}.")
+    def _rows_against(self, function: Callable[[Floats], Rows], point: Floats) -> Rows:
+        rows = function(self.prepared.uncrush(point))
+        rows.matrix.data *= self.prepared.scaling.columns[rows.matrix.indices]
+        return rows
 
     def _limit(self) -> str | None:
         """The user's limit that has ended a search, if one has."""

@@ -9,8 +9,10 @@ import numpy as np
 from cgl_multirow.core.arrays import Flags, Floats, smallest_entries
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.conditions import conditions_in, relaxed
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.jit import without_waiting
 from cgl_multirow.core.model import Model, with_cutoff
+from cgl_multirow.hosts.host import Host, installed
 from cgl_multirow.presolve.carries import LEAST_SPLIT, largest_integer_terms, with_carries
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
 from cgl_multirow.presolve.noise import without_noise
@@ -22,7 +24,7 @@ from cgl_multirow.presolve.scaling import (
     scaling_for,
     with_visible_step,
 )
-from cgl_multirow.presolve.with_binaries import binaries_at, with_binaries
+from cgl_multirow.presolve.with_binaries import LARGEST_GOOD_M, binaries_at, with_binaries
 from cgl_multirow.solveloop import fragility
 
 _LOOSE = 10.0
@@ -56,6 +58,15 @@ class Prepared(NamedTuple):
 
     def uncrush(self, point: Floats) -> Floats:
         return (point * self.scaling.columns)[: len(self.original.objective)]
+
+
+def first_form(model: Model, host: Host, clock: Clock) -> tuple[Host, Prepared]:
+    """A condition that has no good big-M goes to a solver that takes it as it is."""
+    try:
+        return host, prepared_from(model, clock, LARGEST_GOOD_M)
+    except InputError:
+        native = next((each for each in (host, *installed()) if each.takes_conditions), None)
+        return native or host, prepared_from(model, clock, None if native else math.inf)
 
 
 def prepared_from(

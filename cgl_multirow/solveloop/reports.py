@@ -60,13 +60,14 @@ class Reports:
         return min(self.cost, max(bounds, default=-math.inf))
 
     def standing(self, loosely: bool = False) -> list[Report]:
-        refuted = self.refuted(loosely)
-        found = [each for each in self.made if each.is_final and each not in refuted]
+        found = [each for each in self.made if each.is_final and self._fits(each, loosely)]
         return found if any(each.is_whole for each in found) else []
 
     def refuted(self, loosely: bool = False) -> list[Report]:
-        """By so much that a step of the costs fits, or else by more than a solver's tolerance."""
+        return [each for each in self.made if each.is_final and not self._fits(each, loosely)]
+
+    def _fits(self, report: Report, loosely: bool) -> bool:
+        """To within less than a step of the costs, or else to within a solver's tolerance."""
         tolerance = self._loosely if loosely else self.closely
         gap = 0.0 if self.x is None else self._request.allowed_gap(self.cost)
-        least, most = self.cost - gap - tolerance, self.cost + tolerance
-        return [each for each in self.made if each.is_final and not least <= each.bound <= most]
+        return self.cost - gap - tolerance <= report.bound <= self.cost + tolerance

@@ -14,11 +14,12 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.conditions import conditions_in, relaxed, semi_mask
 from cgl_multirow.core.model import Model, with_columns
 from cgl_multirow.core.points import CONTINUOUS_NOISE, TOLERANCE
-from cgl_multirow.core.users_rows import with_rows
+from cgl_multirow.core.users_rows import Rows, with_rows
 from cgl_multirow.cutloop.tail import Tail
 from cgl_multirow.lp.highs import GrowingLp
 from cgl_multirow.presolve.propagation import with_integral_bounds
 from cgl_multirow.solveloop.users_functions import UsersFunctions
+from cgl_multirow.tableau.rows import fractionality
 
 
 class Restricted(NamedTuple):
@@ -34,6 +35,17 @@ class Restricted(NamedTuple):
         whole = np.zeros(self.width)
         whole[self.columns] = x
         return whole
+
+    def start_from(self, x: Floats | None) -> Floats | None:
+        """None if the solution lies outside."""
+        if x is None:
+            return None
+        bare, own = relaxed(self.model), x[self.columns]
+        return own if ((bare.col_lower <= own) & (own <= bare.col_upper)).all() else None
+
+    def narrowed(self, rows: Rows) -> Rows:
+        is_whole = len(self.columns) == self.width
+        return rows if is_whole else rows._replace(matrix=rows.matrix[:, self.columns])
 
 
 class Root:
@@ -63,7 +75,7 @@ class Root:
 
     def _rows_against(self, x: Floats) -> Ints:
         functions = self._functions
-        if (np.abs(x - np.rint(x))[self._bare.integer] <= TOLERANCE).all():
+        if (fractionality(x[self._bare.integer]) <= TOLERANCE).all():
             return functions.rows_against(x)
         pooled = np.setdiff1d(
             np.flatnonzero(functions.pool.rows.excess(x) > TOLERANCE), self._loaded

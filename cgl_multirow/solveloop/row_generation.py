@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import SolverError
 from cgl_multirow.core.model import Model
-from cgl_multirow.core.users_rows import Rows
+from cgl_multirow.core.users_rows import Rows, no_rows
 from cgl_multirow.hosts.host import Host
 from cgl_multirow.hosts.request import Progress, Request
 from cgl_multirow.solveloop.confirm import Answer
@@ -30,33 +29,6 @@ _BOXES = 1e3, 1e6, 1e9
 _UNBOUNDED = "The lazy function accepts ever better solutions, with values of up to {:g}."
 
 Search = Callable[[Model, Request, Clock], Answer]
-
-
-class RowsInTree(NamedTuple):
-    """Gives a solver that can take them the user's rows as it searches."""
-
-    functions: UsersFunctions
-    part: Restricted
-    given: list[Ints]
-
-    @property
-    def has_cuts(self) -> bool:
-        return bool(self.functions.user_cuts)
-
-    def against(self, point: Floats, is_integer: bool) -> Rows:
-        functions, x = self.functions, self.part.expanded(point)
-        self.given.append(functions.rows_against(x) if is_integer else functions.cuts_against(x))
-        return self._on_part(self.given[-1])
-
-    @property
-    def lazy_rows(self) -> Rows:
-        """Those that it was given."""
-        numbers = np.unique(np.concatenate([np.empty(0, int), *self.given]))
-        return self._on_part(numbers[self.functions.pool.is_lazy[numbers]])
-
-    def _on_part(self, numbers: Ints) -> Rows:
-        rows = self.functions.pool.rows.at(numbers)
-        return rows._replace(matrix=rows.matrix[:, self.part.columns])
 
 
 class RowGeneration:
@@ -116,19 +88,40 @@ class RowGeneration:
 
         own = replace(
             request,
-            start=None if functions.x is None else functions.x[part.columns],
+            start=part.start_from(functions.x),
             node_limit=request.node_limit and max(0, request.node_limit - self._nodes),
             on_solution=follow,
             on_checkpoint=end_if_in_vain,
             on_progress=request.on_progress and partial(self._show, part),
-            rows_in_tree=RowsInTree(functions, part, []) if self._host.takes_rows else None,
             is_repeated=bool(functions.lazy),
         )
-        found = self._search(part.model, own, clock)
+        found = self._search(part.model, self._with_rows(own, part), clock)
         self._nodes += found.nodes
         self._bound = max(self._bound, min(found.bound, part.outside))
         is_final = found.x is not None and found.status in ("optimal", "gap_limit")
         return found, is_final and functions.offer(part.expanded(found.x))  # type: ignore[arg-type]
+
+    def _with_rows(self, request: Request, part: Restricted) -> Request:
+        """For a solver that takes them in its tree."""
+        functions, pool = self._functions, self._functions.pool
+        if not self._host.takes_rows:
+            return request
+        was_lazy = np.flatnonzero(pool.is_lazy)
+
+        def on_part(numbers: Ints) -> Rows:
+            return (
+                part.narrowed(pool.rows.at(numbers)) if len(numbers) else no_rows(len(part.columns))
+            )
+
+        def cuts(x: Floats) -> Rows:
+            return on_part(functions.cuts_against(part.expanded(x)))
+
+        return replace(
+            request,
+            lazy=lambda x: on_part(functions.rows_against(part.expanded(x))),
+            user_cuts=cuts if functions.user_cuts else None,
+            lazy_rows=lambda: on_part(np.setdiff1d(np.flatnonzero(pool.is_lazy), was_lazy)),
+        )
 
     def _show(self, part: Restricted, progress: Progress) -> None:
         cost = self._functions.cost

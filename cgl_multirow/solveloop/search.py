@@ -8,12 +8,14 @@ from typing import Any
 from cgl_multirow.core.conditions import conditions_in
 from cgl_multirow.core.cuts import tightened
 from cgl_multirow.core.points import TOLERANCE
+from cgl_multirow.core.users_rows import with_rows
 from cgl_multirow.hosts import channel
 from cgl_multirow.hosts.request import TAKEN_OVER, Request
 from cgl_multirow.presolve.twins import without_looser_twins
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.confirm import Ladder, Rung
 from cgl_multirow.solveloop.gate import Gate, has_variable_bounds
+from cgl_multirow.solveloop.prepare import first_form
 from cgl_multirow.solveloop.start import solution_from
 from cgl_multirow.solveloop.trial import Trial, eased
 from cgl_multirow.tableau.rows import fractionality
@@ -22,13 +24,17 @@ _SMALL = 1000
 """Nonzeros, up to which a trial is too short for a thread of its own."""
 
 
-def search(ladder: Ladder, callback: CutCallback | None) -> None:
+def search(ladder: Ladder, callback: CutCallback | None) -> Ladder:
+    """Gives the ladder that has its report."""
     host, prepared, request = ladder.host, ladder.prepared, ladder.first_request()
-    model = prepared.model
+    model, clock = prepared.model, ladder.clock
     if callback and conditions_in(model):
         callback.statistics.decision = "stood aside, since a condition has no good big-M"
+    elif callback and callback.is_gated and request.lazy:
+        callback.statistics.decision = "stood aside, since the solver took rows in its tree"
     elif callback and callback.is_gated and not host.is_opaque:
-        return _search_behind_gate(ladder, request, callback)
+        _search_behind_gate(ladder, request, callback)
+        return ladder
     elif callback:
         reason = "cannot watch this solver" if callback.is_gated else "was overridden"
         callback.statistics.decision = f"{reason}, so the cuts were added unconditionally"
@@ -36,8 +42,13 @@ def search(ladder: Ladder, callback: CutCallback | None) -> None:
         if cuts := callback.begin(model):
             model = without_looser_twins(tightened(model, eased(cuts)), len(cuts))
         request = replace(request, separator=callback if callback.in_loop else None)
-    found = channel.search(host, model, request, ladder.clock)
-    ladder.record(Rung(host), prepared, found, is_exact=model is not prepared.model)
+    found, is_exact = channel.search(host, model, request, clock), model is not prepared.model
+    if request.lazy_rows:  # the report is on the model with them, and is checked there
+        whole = with_rows(prepared.original, request.lazy_rows())
+        ladder = Ladder(host, first_form(whole, host, clock)[1], ladder.request, clock)
+        prepared = prepared._replace(original=whole)
+    ladder.record(Rung(host), prepared, found, is_exact)
+    return ladder
 
 
 def _search_behind_gate(ladder: Ladder, first: Request, callback: CutCallback) -> None:

@@ -16,7 +16,7 @@ from cgl_multirow.core.costs import with_held_columns_fixed, without_constant
 from cgl_multirow.core.errors import InfeasibleError, InputError, warn_and_go_on
 from cgl_multirow.core.model import Model, minimising
 from cgl_multirow.core.points import value_at
-from cgl_multirow.core.users_rows import LAZY, USER_CUTS, Values
+from cgl_multirow.core.users_rows import LAZY, USER_CUTS, Values, has_functions
 from cgl_multirow.cutloop.first_lp import as_model
 from cgl_multirow.hosts.host import MODULES, Host, host_named, installed
 from cgl_multirow.hosts.request import NO_NODE_LIMIT, Progress, Request
@@ -142,7 +142,7 @@ def solve_with(
     on_progress: OnProgress | None = None,
     cancel: Any = None,
     memory: CutMemory | None = None,
-    functions: Mapping[str, Any] | None = None,
+    functions: Mapping[str, Any] = {},
 ) -> Solution:
     notes = [warn_and_go_on(text, UserWarning, 3) for text in _unmet(host, request, callback)]
     with (clock := Clock(time_limit, cancel)).catching_interrupts():
@@ -158,8 +158,7 @@ def solve_with(
             constant=constant if request.gap else 0.0,
             on_progress=on_progress and partial(_show, on_progress, in_own_terms),
         )
-        has_functions = functions and any(each is not None for each in functions.values())
-        own = UsersFunctions(model, bare, clock, functions) if functions and has_functions else None
+        own = UsersFunctions(model, bare, clock, functions) if has_functions(functions) else None
         rest = host, callback, request, clock, recall
         answer = answer_with(own, *rest) if own else answer_for(bare, *rest)
     status, host, x, bound, nodes, later = answer

@@ -1,6 +1,5 @@
 """A solution from a point that may lack values, as a start may. NaN stands for those."""
 
-import contextlib
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.conditions import broken_set, conditions_in, decided_by, relaxed
-from cgl_multirow.core.errors import InputError, SolverError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model, checked_vector, infeasibility
 from cgl_multirow.core.points import TOLERANCE, value_at
 from cgl_multirow.files.solutions import listed_values
@@ -64,10 +63,9 @@ def solution_from(
     """
     model, original = prepared.model, prepared.original
     x = prepared.uncrush(_near_zero(point, model))
-    if np.isnan(point[model.integer]).any() and _fault_at(x, original):
-        with contextlib.suppress(SolverError):
-            if (found := _brief_search(model, point, clock)) is not None:
-                x, cost = prepared.uncrush(found), None
+    needs_values = np.isnan(point[model.integer]).any() and _fault_at(x, original)
+    if needs_values and (found := _brief_search(model, point, clock)) is not None:
+        x, cost = prepared.uncrush(found), None
     stated = value_at(original, x) if cost is None else cost / prepared.scaling.objective
     is_exact = is_exact or (cost is not None and not prepared.is_as_given)
     return solution_at(original, x, clock, None if is_exact else stated)

@@ -20,6 +20,7 @@ from cgl_multirow.core.users_rows import (
     RowFunction,
     Rows,
     Values,
+    no_rows,
     with_rows,
 )
 from cgl_multirow.separators.safeguards import MAX_RATIO, MIN_SCALED_VIOLATION
@@ -33,7 +34,7 @@ class RowPool:
     """Each row once, in the order of their coming."""
 
     def __init__(self, width: int) -> None:
-        self.rows = Rows(sparse.csr_matrix((0, width)), np.empty(0), np.empty(0))
+        self.rows = no_rows(width)
         self.is_lazy: Flags = np.empty(0, bool)
         self._numbers: dict[object, int] = {}
 
@@ -46,7 +47,7 @@ class RowPool:
             new += [row] * (key not in self._numbers)
             numbers[row] = self._numbers.setdefault(key, len(self._numbers))
         if new:
-            old, added = self.rows, rows.at(np.array(new))
+            old, added = self.rows, rows if len(new) == len(numbers) else rows.at(np.array(new))
             self.rows = Rows(
                 sparse.vstack([old.matrix, added.matrix], format="csr"),
                 np.append(old.lower, added.lower),
@@ -114,7 +115,8 @@ class UsersFunctions:
 
     def cuts_against(self, x: Floats) -> Ints:
         """For a fractional point. Those that no solver could hold to its tolerance are left out."""
-        rows = self.user_cuts(x)
+        if not len((rows := self.user_cuts(x)).lower):
+            return np.empty(0, int)
         largest = largest_entries(rows.matrix)
         is_safe = largest <= MAX_RATIO * smallest_entries(rows.matrix)
         self.unsafe_cuts += int((~is_safe).sum())

@@ -54,7 +54,7 @@ def around(converse: Callable[..., Search], model: Model, request: Request, cloc
 def run(job: Job, caller: Caller) -> Search:
     request, model = job.request, model_from(job.problem)
     cbc = cbc_of(simplex_of(replace(model, offset=model.offset + request.constant)))
-    if job.cuts_in_tree is not None:
+    if "separator" in job.callbacks:
         generator = SimpleNamespace(generateCuts=lambda si, _: _cuts_for(si.clpModel, caller))
         how_often = EVERY_NODE if job.cuts_in_tree else ROOT_ONLY
         cbc.addPythonCutGenerator(generator, howOften=how_often, name="multirow")

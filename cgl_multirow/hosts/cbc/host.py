@@ -1,6 +1,5 @@
 """CBC 2.10 as CyLP ships it, with the settings that guard against its faults."""
 
-import contextlib
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,12 +8,12 @@ import numpy as np
 
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.compiler import can_start_python
-from cgl_multirow.core.errors import InputError, SolverError
+from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model, without_free_rows
 from cgl_multirow.hosts import channel, settings
 from cgl_multirow.hosts.cbc import cylp_search, library
 from cgl_multirow.hosts.host import Budget, Host
-from cgl_multirow.hosts.request import Request, Search
+from cgl_multirow.hosts.request import Request, Search, failed
 
 _SHORT_ROOT = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
 """On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
@@ -95,7 +94,7 @@ def _around(
     if found.status not in ("limit", "optimal", "infeasible"):
         return found
     if found.status == "limit" and not limit_met:
-        raise SolverError("CBC gave up on the model")
+        return failed("CBC gave up on the model")
     if limit_met == "gap_limit" and found.objective is not None:
         least = found.objective - request.allowed_gap(found.objective)
         found = found._replace(bound=least if found.bound is None else max(least, found.bound))
@@ -106,8 +105,7 @@ def _check_settings(given: Mapping[str, str]) -> None:
     """CBC only logs a wrong one, and goes on. So it is tried on nothing, with the list of names."""
     lines, nothing = list[str](), Model([1], [[1]], [0], [1], [0], [1], [1])
     request = Request(log=True, write_log=lines.append, settings={"???": "", **given})
-    with contextlib.suppress(SolverError):
-        channel.search(THROUGH_LIBRARY, nothing, request, Clock(5.0))
+    channel.search(THROUGH_LIBRARY, nothing, request, Clock(5.0))
     listed, _, rest = "".join(lines).partition("Full list of commands")[2].partition("userCbc")
     if found := _UNKNOWN_SETTING.search(rest):
         known = re.sub(r"[()]", "", re.sub(r"(?m)^.*:", "", listed)).split()
@@ -124,6 +122,7 @@ THROUGH_LIBRARY = Host(
     refused=dict.fromkeys(("maxSo(lutions)", "maxIt(erations)"), settings.NO_STATUS)
     | dict.fromkeys(("inc(rement)", "cuto(ff)"), settings.IN_OTHER_UNITS)
     | dict.fromkeys(_CHANGING_THE_MODEL, settings.ANOTHER_MODEL),
+    no_limit=("-1", "-1.0"),
     flags=("off", "on"),
     seed="randomSeed",
     budget=_BUDGET._replace(offset=1e9),

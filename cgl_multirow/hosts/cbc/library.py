@@ -219,7 +219,7 @@ class _Events:
             )
             self._add_event_handler(model)
             self._pass_on_stop()
-            if self._job.cuts_in_tree is not None:
+            if "separator" in self._job.callbacks:
                 self._add_generator(model)
         elif stage == _AFTER_SEARCH:
             self._searching = None

@@ -86,6 +86,7 @@ def _on(solver, run, **options):
 METHODS = {
     "HiGHS": partial(alone, solver="highs"),
     "SCIP": partial(alone, solver="scip"),
+    "CBC": partial(alone, solver="cbc"),
     "cbcbox": current_cbc,
     **{solver: _on(solver, with_solve) for solver in SOLVERS},
     **{f"{solver}-whole-root": _on(solver, with_whole_root) for solver in SOLVERS},

@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import fmean
 from unittest import mock
 
-from benchmarks import held_out, planning, unseen
+from benchmarks import held_out, planning, structures, unseen
 from benchmarks.common import is_of_miplib3, model_at, parser, resumed, verdict
 from benchmarks.generators import fixed_charge, location, lot_sizing
 from benchmarks.in_tools import in_mip
@@ -37,6 +37,8 @@ DRAWN_AFRESH = {
     "held-out": {family.__name__: family for family in held_out.FAMILIES},
     "planning": planning.TUNED_ON,
     "planning-held-out": planning.HELD_OUT,
+    "structures": structures.TUNED_ON,
+    "structures-held-out": structures.HELD_OUT,
 }
 """Each order has its own models of these sets."""
 SEEDED = {

@@ -27,7 +27,18 @@ from cgl_multirow.solveloop.solve import solve
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "cgl_multirow"
 LAYERS = (
-    *("core", "files", "presolve", "tableau", "lp", "hosts", "hull", "certificate", "separators"),
+    *(
+        "core",
+        "files",
+        "presolve",
+        "structure",
+        "tableau",
+        "lp",
+        "hosts",
+        "hull",
+        "certificate",
+        "separators",
+    ),
     *(
         "memory",
         "cutloop",

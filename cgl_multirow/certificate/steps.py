@@ -32,7 +32,7 @@ class Proofs:
     """Of a run's bound, and of each cut that it rests on, when that is first needed."""
 
     def __init__(self, script: Script, record: Record, clock: Clock) -> None:
-        history, time = record.history, record.history.time
+        history, time, self.clock = record.history, record.history.time, clock
         look_for_missing_bounds(history)
         reductions = Reductions(script, history, clock)
         self.prover = Prover(reductions, Standing(reductions, time, clock), clock)
@@ -77,6 +77,15 @@ class Steps:
         self._proofs, self._space, self._prover = proofs, space, proofs.prover
         self._left, self._rhs, self._scale = left, rhs, scale
         self._integers, self._bounds = self._prover.reductions.integers, self._prover.standing.fact
+
+    @property
+    def cut(self) -> tuple[Floats, float]:
+        """Its left side on the run's columns, and its right side, before it was scaled."""
+        return self._left[self._space.presolved.columns] / self._scale, self._rhs / self._scale
+
+    @property
+    def clock(self) -> Clock:
+        return self._proofs.clock
 
     def bound(self, column: int, is_upper: bool) -> Fact:
         return self._bounds(2 * int(self._space.presolved.columns[column]) + is_upper)

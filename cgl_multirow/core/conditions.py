@@ -122,7 +122,7 @@ def conditions_in(model: "Model") -> str:
 
 
 def renumbered(model: "Model", columns: Any, rows: Any) -> dict[str, Any]:
-    """The conditions of the model on these columns and rows, which must hold all that they use."""
+    """The conditions of the model on these rows, and on columns that hold all that they use."""
     if not conditions_in(model):
         return {}
     column, row = ({old: new for new, old in enumerate(order)} for order in (columns, rows))
@@ -130,7 +130,7 @@ def renumbered(model: "Model", columns: Any, rows: Any) -> dict[str, Any]:
     return {
         "sos": [(kind, [column[j] for j in members]) for kind, members in model.sos],
         "semi_continuous": None if semi is None else semi[columns],
-        "indicators": [(row[i], column[j], value) for i, j, value in model.indicators],
+        "indicators": [(row[i], column[j], value) for i, j, value in model.indicators if i in row],
     }
 
 

@@ -172,6 +172,18 @@ def with_columns(model: Model, columns: Ints) -> Model:
     )
 
 
+def with_chosen_rows(model: Model, rows: Ints) -> Model:
+    """The model on some of its rows, without their names."""
+    return replace(
+        model,
+        matrix=model.matrix[rows],
+        row_lower=model.row_lower[rows],
+        row_upper=model.row_upper[rows],
+        row_names=None,
+        **renumbered(model, range(len(model.objective)), rows),
+    )
+
+
 def infeasibility(model: Model, x: Floats, tolerance: float) -> str | None:
     """What keeps ``x`` from being a solution, beyond a relative tolerance; else None."""
     activity, size = model.matrix @ x, abs(model.matrix) @ np.abs(x)

@@ -77,8 +77,9 @@ class CutLoop:
             is_idle = each.may_rest and binding.isdisjoint(each.families)
             self._idle_rounds[each.key] = self._idle_rounds[each.key] + 1 if is_idle else 0
 
-    def has(self, stage: Stage) -> bool:
-        return any(separator.stage is stage for separator in self._separators)
+    def has(self, stage: Stage, only: Collection[str] | None = None) -> bool:
+        chosen = (s for s in self._separators if only is None or any(f in only for f in s.families))
+        return any(separator.stage is stage for separator in chosen)
 
     @property
     def tree_bound(self) -> float | None:

@@ -31,6 +31,9 @@ class Replay:
         self._families.update(options.strong.in_replay)
         self._pool = CutPool(len(loop.lp.x), loop.clock)
 
+    def recalls(self, stage: Stage) -> bool:
+        return self._loop.has(stage, self._families)
+
     def play(self) -> None:
         loop, lp = self._loop, self._lp
         self._add_cuts_of(Stage.FIRST)

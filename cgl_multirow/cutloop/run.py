@@ -28,6 +28,8 @@ from cgl_multirow.presolve.presolved import rescaled
 from cgl_multirow.separators.protocol import Stage
 
 _ROUNDS_PER_PURGE = 10
+_REPEATED = 2.0
+"""Times the budget, for the separators that are called again and again."""
 _LEAST_LEARNING, _LATE_LEARNING = 5e7, 0.05
 """The work for new hints is the first, plus the run's own; or only this share, once time is up."""
 
@@ -60,7 +62,7 @@ class Run:
         self._history: History | None = None
         self._driver: PaperDriver | StrongDriver | None = None
         self._rounds: list[Round] = []
-        self._seems_feasible = True
+        self._seems_feasible, self._repeated_work = True, 0.0
 
     @property
     def lp(self) -> Relaxation:
@@ -145,6 +147,8 @@ class Run:
         try:
             self._driver = self._begin()
             replay = Replay(self.loop, recall.hints_on(self.lp))
+            if replay.recalls(Stage.REPEATED):
+                self._exhaust()
             replay.play()
             if not self._options.rounds and not self._is_integral():
                 replay.finish()
@@ -173,18 +177,22 @@ class Run:
         return progress
 
     def _exhaust(self) -> bool:
-        """The work of the user's cuts is theirs to limit, and is not taken from our budget."""
-        clock, tail, work = self._clock, Tail(), self._clock.work
+        """Its work has a budget of its own, and a user's cuts are theirs to limit."""
+        clock, tail, work, options = self._clock, Tail(), self._clock.work, self._options
+        allowed = options.effort * options.strong.budget_for(self.lp.presolved.model)
+        end = math.inf if options.user_cuts else work + _REPEATED * allowed - self._repeated_work
         limit, clock.work_limit = clock.work_limit, math.inf
         try:
             while (
                 self.loop.room
+                and clock.work < end
                 and self._add_cuts_of(Stage.REPEATED)
                 and not tail.is_flat(self.lp.value)
             ):
                 if len(tail.values) % _ROUNDS_PER_PURGE == 0:
                     self.lp.drop(self.lp.slack)
         finally:
+            self._repeated_work += clock.work - work
             clock.work, clock.work_limit = work, limit
         return bool(tail.values)
 

@@ -84,7 +84,20 @@ class GrowingLp:
     def __init__(self, model: "Model") -> None:
         self._highs = loaded(model, True, **KEEPING_TINY_ENTRIES)
 
-    def optimum(self, clock: "Clock") -> Floats | None:
+    @property
+    def size(self) -> tuple[int, int, int]:
+        """Its rows, columns and nonzeros."""
+        return self._highs.getNumRow(), self._highs.getNumCol(), self._highs.getNumNz()
+
+    @property
+    def pivots(self) -> int:
+        """Of the last solve."""
+        return max(0, int(self._highs.getInfo().simplex_iteration_count))
+
+    def optimum(self, clock: "Clock", max_pivots: float = np.inf) -> Floats | None:
+        self._highs.setOptionValue(
+            "simplex_iteration_limit", int(np.clip(max_pivots, 0, 2**31 - 1))
+        )
         is_solved = _outcome_of(self._highs, clock) == "optimal"
         return np.array(self._highs.getSolution().col_value) if is_solved else None
 

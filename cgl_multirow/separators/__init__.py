@@ -11,6 +11,7 @@ from cgl_multirow.separators.mir import AggregatedRows
 from cgl_multirow.separators.objective import IntegralObjective
 from cgl_multirow.separators.pairs import PairScan
 from cgl_multirow.separators.protocol import Separator
+from cgl_multirow.separators.structure import StructureCuts
 from cgl_multirow.separators.tree import SmallTree
 from cgl_multirow.separators.user_cuts import UserCuts
 from cgl_multirow.separators.users import UsersSeparator
@@ -18,6 +19,7 @@ from cgl_multirow.separators.zero_half import ZeroHalf
 
 SEPARATORS: list[type[Separator]] = [
     UserCuts,
+    StructureCuts,
     IntegralBounds,
     Gomory,
     PairScan,

@@ -1,7 +1,7 @@
 """Candidates that are written out as rows, and their way through the safeguards."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import Floats, Ints
-from cgl_multirow.core.cuts import Cuts, cuts_from
+from cgl_multirow.core.cuts import Cuts, cuts_from, no_cuts
 from cgl_multirow.core.jit import kernel
-from cgl_multirow.separators.protocol import Allowance, Checked, Point
+from cgl_multirow.presolve.presolved import Presolved
+from cgl_multirow.separators.protocol import Allowance, Checked, Point, Unchecked
 from cgl_multirow.separators.safeguards import REPAIRED, VERDICTS, clean
 from cgl_multirow.separators.settings import Settings
 from cgl_multirow.tableau.records import System
@@ -70,6 +71,22 @@ class Candidates:
         proved, scales = (verdicts <= REPAIRED) & settings.keeps_derivations, scales * self.scales
         derived = ((self.derivation(row), scales[row]) for row in np.flatnonzero(proved).tolist())
         return cuts_from(matrix, lower, family, family, derived), verdicts
+
+
+def crushed(
+    presolved: Presolved,
+    family: str,
+    matrix: sparse.csr_matrix,
+    lower: Floats,
+    derivation: Callable[[int], Derivation | None],
+) -> Iterator[Unchecked]:
+    """From cuts on the user's columns, which are overwritten."""
+    matrix.data *= presolved.scaling.columns[matrix.indices]
+    numbers = ((row, 1.0) for row in range(len(lower)))
+    own = presolved.crush(cuts_from(matrix, lower, family, family, numbers))
+    rows = exact_rows(own.matrix, own.lower)
+    yield Candidates(family, rows, lambda row: derivation(own.origins[row].derivation))
+    yield Checked(no_cuts(own.width), +Counter({(family, "empty"): len(lower) - len(own)}))
 
 
 @kernel

@@ -1,19 +1,16 @@
 """A user's function from the values of a point to rows, as a separator."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.cuts import cuts_from, no_cuts
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.core.users_rows import USER_CUTS, Columns, RowFunction
-from cgl_multirow.separators.candidates import Candidates, exact_rows
+from cgl_multirow.separators.candidates import crushed
 from cgl_multirow.separators.protocol import (
     Allowance,
-    Checked,
     Lp,
     Point,
     Separator,
@@ -45,8 +42,4 @@ class UserCuts(Separator):
         matrix, lower, upper = self._function(x)
         sides = np.append(lower, -upper)
         matrix = sparse.vstack([matrix, -matrix], format="csr")[sides > -np.inf]
-        matrix.data *= presolved.scaling.columns[matrix.indices]
-        own = presolved.crush(cuts_from(matrix, sides[sides > -np.inf], USER_CUTS, USER_CUTS))
-        yield Candidates(USER_CUTS, exact_rows(own.matrix, own.lower), lambda _: None)
-        lost = Counter({(USER_CUTS, "empty"): matrix.shape[0] - len(own)})
-        yield Checked(no_cuts(own.width), +lost)
+        yield from crushed(presolved, USER_CUTS, matrix, sides[sides > -np.inf], lambda _: None)

@@ -1,6 +1,5 @@
 """The answer for a model that minimises and has no constant: its start, its form and its ladder."""
 
-import contextlib
 import math
 from dataclasses import replace
 
@@ -19,49 +18,7 @@ from cgl_multirow.solveloop import start as starts
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.confirm import Answer, Ladder
 from cgl_multirow.solveloop.prepare import Prepared, first_form
-from cgl_multirow.solveloop.row_generation import RowGeneration
 from cgl_multirow.solveloop.search import search
-from cgl_multirow.solveloop.users_functions import UsersFunctions
-
-
-def answer_with(
-    functions: UsersFunctions,
-    chosen: Host,
-    callback: CutCallback | None,
-    request: Request,
-    clock: Clock,
-    recall: Recall | None,
-) -> Answer:
-    """With the user's functions. A memory then gives only a start, if any of them gives rows."""
-    model = functions.model
-    if not (functions.lazy or functions.user_cuts):
-        request = replace(request, on_solution=functions.offer)
-        found = answer_for(model, chosen, callback, request, clock, recall)
-        if found.x is not None:
-            functions.offer(found.x)
-        return found if found.x is None else found._replace(x=functions.x)
-
-    def solved(part: Model, own: Request, own_clock: Clock) -> Answer:
-        if callback:
-            callback.renew()
-            callback.clock, callback.memory, callback.recall = own_clock, None, None
-        return answer_for(part, chosen, callback, own, own_clock)
-
-    start, notes = None, list[str]()
-    if request.start is not None or recall:
-        with contextlib.suppress(InfeasibleError):  # it is reported below
-            prepared = first_form(model, chosen, clock)[1]
-            start, notes = _start_for(prepared, request.start, clock, recall)
-    if start is not None and not functions.offer(start) and request.start is not None:
-        notes.append(warn_and_go_on("The start was not used: lazy rejects it.", UserWarning, 4))
-    try:
-        generation = RowGeneration(functions, chosen, solved, request, clock)
-    except InfeasibleError:  # no integer lies between an integer's bounds
-        return Answer("infeasible", chosen, bound=math.inf)
-    found = generation.answer()
-    if count := functions.unsafe_cuts:
-        notes.append(f"{count} user cuts were left out, as their coefficients differ too much.")
-    return found._replace(notes=(*notes, *found.notes))
 
 
 def answer_for(
@@ -76,7 +33,7 @@ def answer_for(
         host, prepared = first_form(model, chosen, clock)
     except InfeasibleError:  # no integer lies between an integer's bounds
         return Answer("infeasible", chosen, bound=math.inf)
-    start, notes = _start_for(prepared, request.start, clock, recall)
+    start, notes = start_for(prepared, request.start, clock, recall)
     if host is not chosen:
         notes.insert(0, f"The answer is from {host.title}, since a condition has no good big-M.")
         request = replace(request, settings={})
@@ -93,7 +50,7 @@ def answer_for(
     return found._replace(status=status, x=None, bound=-math.inf, notes=(*notes, *found.notes))
 
 
-def _start_for(
+def start_for(
     prepared: Prepared, given: Floats | None, clock: Clock, recall: Recall | None
 ) -> tuple[Floats | None, list[str]]:
     """The user's, or else the memory's; and a note if the user's is of no use."""

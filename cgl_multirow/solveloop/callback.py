@@ -23,6 +23,7 @@ from cgl_multirow.presolve.reductions import PresolveParameters
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import FOR_SOLVERS, SOLVERS_FAMILIES, longest_cut
+from cgl_multirow.structure.found import FAMILIES as STRUCTURE
 
 PLACES = ("callback", "before", "both")
 ARGUMENTS: tuple[str, ...] = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", "memory")
@@ -45,7 +46,10 @@ _BRIEF = replace(
     needs_first_gain=True,
 )
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "auto": {"families": ("gmi", "triangle", "cone", "split", "multiple"), "reformulate": False},
+    "auto": {
+        "families": ("gmi", "triangle", "cone", "split", "multiple", *STRUCTURE),
+        "reformulate": False,
+    },
     "strong": {"families": SOLVERS_FAMILIES},
     "paper": {},
 }

@@ -1,4 +1,4 @@
-"""The LP relaxation with the user's rows: its separation, and the columns that it rules out.
+"""The LP relaxation with a source's rows: its separation, and the columns that it rules out.
 
 It runs on HiGHS and needs no kernel, so that it is quick on a cold start too.
 """
@@ -16,10 +16,13 @@ from cgl_multirow.core.model import Model, with_columns
 from cgl_multirow.core.points import CONTINUOUS_NOISE, TOLERANCE
 from cgl_multirow.core.users_rows import Rows, with_rows
 from cgl_multirow.cutloop.tail import Tail
+from cgl_multirow.lp.clp import work_per_pivot
 from cgl_multirow.lp.highs import GrowingLp
 from cgl_multirow.presolve.propagation import with_integral_bounds
-from cgl_multirow.solveloop.users_functions import UsersFunctions
+from cgl_multirow.solveloop.row_source import RowSource
 from cgl_multirow.tableau.rows import fractionality
+
+_ROUNDS_PER_PURGE, _PURGED = 5, 1e-2
 
 
 class Restricted(NamedTuple):
@@ -49,42 +52,60 @@ class Restricted(NamedTuple):
 
 
 class Root:
-    def __init__(self, functions: UsersFunctions, clock: Clock) -> None:
-        self._functions, self._clock = functions, clock
-        self._model = with_integral_bounds(functions.model)
+    def __init__(self, source: RowSource, clock: Clock, max_work: float = math.inf) -> None:
+        """The work is that of all its LPs."""
+        self.source, self._clock, self._work_left = source, clock, max_work
+        self._model = with_integral_bounds(source.model)
         self._bare = relaxed(self._model)
         self._lp = GrowingLp(self._bare)
         self._loaded: Ints = np.empty(0, int)
         """The pool's rows that are in the LP."""
         self.bound, self._reduced_costs = -math.inf, np.zeros(len(self._bare.objective))
         self._own_bound = -math.inf
+        self.values: list[float] = []
+        """Of its LPs so far."""
 
     def separate(self) -> None:
-        """Until the functions have no more rows, or those gain nothing."""
-        pool, tail, last = self._functions.pool, Tail(), None
+        """Until the source has no more rows, or those gain nothing."""
+        pool, tail, last = self.source.pool, Tail(), None
         self._load(np.flatnonzero(pool.is_lazy))
-        while not self._clock.stop and (x := self._lp.optimum(self._clock)) is not None:
+        while not self._clock.stop and (x := self._optimum()) is not None:
             last = x, self._lp.row_duals, self._loaded
-            is_flat = tail.is_flat(float(self._bare.objective @ x))
-            if is_flat or not self._load(self._rows_against(x)):
-                is_slack = pool.rows.at(self._loaded).excess(x) < -TOLERANCE
-                self._unload(is_slack & ~pool.is_lazy[self._loaded])
+            self.values.append(float(self._bare.objective @ x))
+            if tail.is_flat(self.values[-1]) or not self._load(self._rows_against(x)):
                 break
+            if len(tail.values) % _ROUNDS_PER_PURGE == 0:
+                self._unload_slack(x, _PURGED)
         if last:
             self._price(*last)
+            self._unload_slack(last[0], TOLERANCE)
+            self._unload(~np.isin(self._loaded, last[2]) & ~pool.is_lazy[self._loaded])
+
+    def _optimum(self) -> Floats | None:
+        per_pivot = work_per_pivot(*self._lp.size)
+        x = self._lp.optimum(self._clock, self._work_left / per_pivot)
+        self._work_left -= per_pivot * self._lp.pivots
+        return x
+
+    def _unload_slack(self, x: Floats, least: float) -> None:
+        pool = self.source.pool
+        self._unload((pool.rows.at(self._loaded).excess(x) < -least) & ~pool.is_lazy[self._loaded])
+
+    @property
+    def rows(self) -> Ints:
+        """The pool's that a search gets."""
+        return np.union1d(self._loaded, np.flatnonzero(self.source.pool.is_lazy))
 
     def _rows_against(self, x: Floats) -> Ints:
-        functions = self._functions
+        source = self.source
         if (fractionality(x[self._bare.integer]) <= TOLERANCE).all():
-            return functions.rows_against(x)
-        pooled = np.setdiff1d(
-            np.flatnonzero(functions.pool.rows.excess(x) > TOLERANCE), self._loaded
-        )
-        return pooled if len(pooled) or not functions.user_cuts else functions.cuts_against(x)
+            return source.rows_against(x)
+        pooled = np.setdiff1d(np.flatnonzero(source.pool.rows.excess(x) > TOLERANCE), self._loaded)
+        return pooled if len(pooled) or not source.has_cuts else source.cuts_against(x)
 
     def _load(self, numbers: Ints) -> bool:
         if len(new := np.setdiff1d(numbers, self._loaded)):
-            self._lp.add_rows(*self._functions.pool.rows.at(new))
+            self._lp.add_rows(*self.source.pool.rows.at(new))
             self._loaded = np.append(self._loaded, new)
         return bool(len(new))
 
@@ -94,7 +115,7 @@ class Root:
 
     def _price(self, x: Floats, duals: Floats, loaded: Ints) -> None:
         """Lagrange's bound holds for any duals, so it does not rest on the LP's tolerances."""
-        lp = with_rows(self._bare, self._functions.pool.rows.at(loaded))
+        lp = with_rows(self._bare, self.source.pool.rows.at(loaded))
         sides = np.where(duals > 0, lp.row_lower, lp.row_upper)
         duals, sides = np.where(np.isinf(sides), 0.0, [duals, sides])
         reduced = lp.objective - duals @ lp.matrix
@@ -109,17 +130,16 @@ class Root:
 
     def restricted(self, most_columns: float) -> Restricted:
         """To where a better solution can lie, and to about so many of the cheapest integers."""
-        functions, in_use = self._functions, self._functions.pool.is_lazy.copy()
-        in_use[self._loaded] = True
-        model = with_rows(self._model, functions.pool.rows.at(in_use))
+        source = self.source
+        model = with_rows(self._model, source.pool.rows.at(self.rows))
         prices = self._reduced_costs * (model.integer & ~semi_mask(model))
-        room, outside = functions.cost - self._own_bound, functions.cost
+        room, outside = source.cost - self._own_bound, source.cost
         sizes = np.abs(prices[model.integer])
         if self._own_bound > -math.inf:
             if np.count_nonzero(sizes <= room) > 2 * most_columns:
                 room = float(np.sort(sizes)[int(most_columns)])
                 outside = self._own_bound + room
-            model = _within(model, prices, max(0.0, room), functions.x)
+            model = _within(model, prices, max(0.0, room), source.x)
         stays = (model.col_lower != 0) | (model.col_upper != 0) | bool(conditions_in(model))
         stays[0] |= not stays.any()  # a model needs a column
         columns = np.flatnonzero(stays)

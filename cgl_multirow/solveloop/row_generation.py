@@ -1,4 +1,4 @@
-"""Solve a model whose rows come from the user's functions.
+"""Solve a model whose rows come from the user's functions, or from its own structure.
 
 Each search is an exact solve of a relaxation, and only its bound and its solutions are used. So it
 does not matter what a solver's reductions rest on. The last one ends at an accepted solution.
@@ -20,7 +20,6 @@ from cgl_multirow.hosts.host import Host
 from cgl_multirow.hosts.request import Progress, Request
 from cgl_multirow.solveloop.confirm import Answer
 from cgl_multirow.solveloop.root import Restricted, Root
-from cgl_multirow.solveloop.users_functions import UsersFunctions
 
 _COLUMNS_PER_ROW, _GROWTH = 4.0, 3.0
 """The first searches get only so many of the integers with the least reduced costs."""
@@ -33,51 +32,51 @@ Search = Callable[[Model, Request, Clock], Answer]
 
 class RowGeneration:
     def __init__(
-        self, functions: UsersFunctions, host: Host, search: Search, request: Request, clock: Clock
+        self, root: Root, host: Host, search: Search, request: Request, clock: Clock
     ) -> None:
-        self._functions, self._host, self._search = functions, host, search
-        self._request, self._clock, self._root = request, clock, Root(functions, clock)
+        self._source, self._host, self._search = root.source, host, search
+        self._request, self._clock, self._root = request, clock, root
         self._bound, self._nodes = -math.inf, 0
 
     def answer(self) -> Answer:
-        functions, model, last = self._functions, self._functions.model, Answer("", self._host)
-        most = _COLUMNS_PER_ROW * (1 + len(model.row_lower)) if functions.lazy else math.inf
+        source, model, last = self._source, self._source.model, Answer("", self._host)
+        most = _COLUMNS_PER_ROW * (1 + len(model.row_lower)) if source.has_lazy else math.inf
         boxes, is_boxed = [_largest_number(model) * each for each in _BOXES], False
         while not (status := self._clock.stop):
             self._root.separate()
             self._bound, part = max(self._bound, self._root.bound), self._root.restricted(most)
-            known = functions.pool.is_lazy.sum()
+            known = source.pool.is_lazy.sum()
             last, is_accepted = self._solve(_boxed(part, boxes[0]) if is_boxed else part)
             if (status := last.status) in ("node_limit", "interrupted"):
                 break
             is_settled = is_accepted or status == "infeasible"
-            is_unchanged = is_settled and known == functions.pool.is_lazy.sum()
+            is_unchanged = is_settled and known == source.pool.is_lazy.sum()
             if is_boxed and is_unchanged and not (boxes := boxes[1:]):
                 return self._unbounded(last)
             if is_boxed or status == "unbounded":
                 is_boxed = not is_boxed
-            elif is_settled and part.outside >= functions.cost - self._allowed_gap:
-                if status == "infeasible" and functions.x is not None:
+            elif is_settled and part.outside >= source.cost - self._allowed_gap:
+                if status == "infeasible" and source.x is not None:
                     raise SolverError("there is no answer that can be trusted: a solution was lost")
-                status = "gap_limit" if part.outside < functions.cost else status
+                status = "gap_limit" if part.outside < source.cost else status
                 break
-            elif is_settled:
+            elif is_settled or last.bound > part.outside:
                 most *= _GROWTH
-        bound = float(min(self._bound, functions.cost))
-        return Answer(status, last.host, functions.x, bound, self._nodes, last.notes)
+        bound = float(min(self._bound, source.cost))
+        return Answer(status, last.host, source.x, bound, self._nodes, last.notes)
 
     @property
     def _allowed_gap(self) -> float:
-        return 0.0 if self._functions.x is None else self._request.allowed_gap(self._functions.cost)
+        return 0.0 if self._source.x is None else self._request.allowed_gap(self._source.cost)
 
     def _solve(self, part: Restricted) -> tuple[Answer, bool]:
         """Also tells whether it ended at an accepted solution."""
-        functions, request, clock = self._functions, self._request, self._clock.within(math.inf)
+        source, request, clock = self._source, self._request, self._clock.within(math.inf)
         least, is_rejected = math.inf, False
 
         def follow(x: Floats) -> None:
             nonlocal least, is_rejected
-            is_accepted = functions.offer(part.expanded(x))
+            is_accepted = source.offer(part.expanded(x))
             if (cost := float(part.model.objective @ x)) < least:
                 least, is_rejected = cost, not is_accepted
 
@@ -88,22 +87,22 @@ class RowGeneration:
 
         own = replace(
             request,
-            start=part.start_from(functions.x),
+            start=part.start_from(source.x),
             node_limit=request.node_limit and max(0, request.node_limit - self._nodes),
             on_solution=follow,
             on_checkpoint=end_if_in_vain,
             on_progress=request.on_progress and partial(self._show, part),
-            is_repeated=bool(functions.lazy),
+            is_repeated=bool(source.has_lazy),
         )
         found = self._search(part.model, self._with_rows(own, part), clock)
         self._nodes += found.nodes
         self._bound = max(self._bound, min(found.bound, part.outside))
-        is_final = found.x is not None and found.status in ("optimal", "gap_limit")
-        return found, is_final and functions.offer(part.expanded(found.x))  # type: ignore[arg-type]
+        is_accepted = found.x is not None and source.offer(part.expanded(found.x))
+        return found, is_accepted and found.status in ("optimal", "gap_limit")
 
     def _with_rows(self, request: Request, part: Restricted) -> Request:
         """For a solver that takes them in its tree."""
-        functions, pool = self._functions, self._functions.pool
+        source, pool = self._source, self._source.pool
         if not self._host.takes_rows:
             return request
         was_lazy = np.flatnonzero(pool.is_lazy)
@@ -114,23 +113,23 @@ class RowGeneration:
             )
 
         def cuts(x: Floats) -> Rows:
-            return on_part(functions.cuts_against(part.expanded(x)))
+            return on_part(source.cuts_against(part.expanded(x)))
 
         return replace(
             request,
-            lazy=lambda x: on_part(functions.rows_against(part.expanded(x))),
-            user_cuts=cuts if functions.user_cuts else None,
+            lazy=lambda x: on_part(source.rows_against(part.expanded(x))),
+            user_cuts=cuts if source.has_cuts else None,
             lazy_rows=lambda: on_part(np.setdiff1d(np.flatnonzero(pool.is_lazy), was_lazy)),
         )
 
     def _show(self, part: Restricted, progress: Progress) -> None:
-        cost = self._functions.cost
+        cost = self._source.cost
         if show := self._request.on_progress:
             bound = min(cost, max(self._bound, min(progress.bound, part.outside)))
             show(Progress(cost, bound, self._nodes + progress.nodes))
 
     def _unbounded(self, last: Answer) -> Answer:
-        if (x := self._functions.x) is None:
+        if (x := self._source.x) is None:
             raise SolverError("the relaxation is unbounded, and no solution was found: add bounds")
         note = _UNBOUNDED.format(np.abs(x).max())
         return Answer("unbounded", last.host, nodes=self._nodes, notes=(note,))

@@ -25,13 +25,14 @@ from cgl_multirow.memory.memory import CutMemory
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.noise import rows_lost_as_noise
 from cgl_multirow.solveloop import start as starts
-from cgl_multirow.solveloop.answer import answer_for, answer_with
 from cgl_multirow.solveloop.callback import ARGUMENTS as PLUGIN_ARGUMENTS
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.log_file import log_writer
 from cgl_multirow.solveloop.solution import Solution, of_crossed_bounds
 from cgl_multirow.solveloop.statistics import Statistics
 from cgl_multirow.solveloop.users_functions import UsersFunctions
+from cgl_multirow.solveloop.with_functions import answer_with_functions
+from cgl_multirow.solveloop.with_structure import answer_with_structure
 
 _CUTS_SHARE_OF_TIME, _MOST_GAP = 0.5, 1e12
 _MOST_THREADS = max(2, os.cpu_count() or 1)
@@ -160,7 +161,7 @@ def solve_with(
         )
         own = UsersFunctions(model, bare, clock, functions) if has_functions(functions) else None
         rest = host, callback, request, clock, recall
-        answer = answer_with(own, *rest) if own else answer_for(bare, *rest)
+        answer = answer_with_functions(own, *rest) if own else answer_with_structure(bare, *rest)
     status, host, x, bound, nodes, later = answer
     statistics, lazy_rows = callback.statistics if callback else Statistics(), None
     if own:

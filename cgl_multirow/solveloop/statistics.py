@@ -1,12 +1,14 @@
 """The account of a plugin's work in one solve."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from cgl_multirow.core.clock import now
 from cgl_multirow.core.errors import warn_and_go_on
 
+NOT_ASKED = "was not asked"
 STILL_COMPILING = "stood aside, since the kernels were still being compiled"
 
 
@@ -23,7 +25,7 @@ class Statistics:
     seconds: float = 0.0
     error: str | None = None
     """What made the generator stop, if it failed."""
-    decision: str = "was not asked"
+    decision: str = NOT_ASKED
     """What the gate decided, and why."""
     families: dict[str, int] = field(default_factory=dict)
     """``cuts_added``, by the names of the families."""
@@ -32,6 +34,17 @@ class Statistics:
         for family in families:
             self.cuts_added += 1
             self.families[family] = self.families.get(family, 0) + 1
+
+    def add(self, earlier: "Statistics") -> None:
+        """The account of cuts that came before the solver's start."""
+        self.count(Counter(earlier.families).elements())
+        self.bound_gained += earlier.bound_gained
+        self.seconds += earlier.seconds
+        self.error = self.error or earlier.error
+        if earlier.decision != NOT_ASKED:
+            self.decision = earlier.decision + f"; then {self.decision}" * (
+                self.decision != NOT_ASKED
+            )
 
 
 @contextlib.contextmanager

@@ -18,12 +18,14 @@ from cgl_multirow.cutloop.run import Run
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.presolve.reductions import PresolveParameters
+from cgl_multirow.structure.found import FAMILIES as STRUCTURE
 
 _STRONG = PRESETS["strong"]
 _UNTRIED = "tree", "zero_half", "merged"
 """They raise the bound, but are not known to shorten a search."""
 SOLVERS_FAMILIES = tuple(name for name in _STRONG.families if name not in _UNTRIED)
-_FAMILIES = tuple(name for name in SOLVERS_FAMILIES if name != "objective")  # it blinds branching
+_FAMILIES = tuple(name for name in SOLVERS_FAMILIES if name not in ("objective", *STRUCTURE))
+"""The first blinds branching, and the others have come before the solver's start."""
 FOR_SOLVERS = StrongParameters(
     budget=1e9, budget_growth=0.35, search_share=0.04, longest_row_cut=0, clp_scales=True
 )

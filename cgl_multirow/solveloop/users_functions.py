@@ -3,13 +3,11 @@
 import hashlib
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints, largest_entries, smallest_entries
+from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import CONTINUOUS_NOISE, TOLERANCE, missed_rows, value_at
@@ -20,54 +18,22 @@ from cgl_multirow.core.users_rows import (
     RowFunction,
     Rows,
     Values,
-    no_rows,
     with_rows,
 )
-from cgl_multirow.separators.safeguards import MAX_RATIO, MIN_SCALED_VIOLATION
 from cgl_multirow.solveloop.check import solution_at
+from cgl_multirow.solveloop.row_source import RowSource
 
 _MOST_REPAIRS = 3
 """Of one rejected solution, whose continuous values are found again under the new rows."""
 
 
-class RowPool:
-    """Each row once, in the order of their coming."""
-
-    def __init__(self, width: int) -> None:
-        self.rows = no_rows(width)
-        self.is_lazy: Flags = np.empty(0, bool)
-        self._numbers: dict[object, int] = {}
-
-    def put(self, rows: Rows, is_lazy: bool) -> Ints:
-        """Gives their numbers."""
-        matrix, numbers, new = rows.matrix, np.empty(len(rows.lower), int), []
-        for row, sides in enumerate(zip(rows.lower.tolist(), rows.upper.tolist(), strict=True)):
-            part = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            key = sides, matrix.indices[part].tobytes(), matrix.data[part].tobytes()
-            new += [row] * (key not in self._numbers)
-            numbers[row] = self._numbers.setdefault(key, len(self._numbers))
-        if new:
-            old, added = self.rows, rows if len(new) == len(numbers) else rows.at(np.array(new))
-            self.rows = Rows(
-                sparse.vstack([old.matrix, added.matrix], format="csr"),
-                np.append(old.lower, added.lower),
-                np.append(old.upper, added.upper),
-            )
-            self.is_lazy = np.append(self.is_lazy, np.zeros(len(new), bool))
-        self.is_lazy[numbers] |= is_lazy
-        return np.unique(numbers)
-
-
-class UsersFunctions:
+class UsersFunctions(RowSource):
     def __init__(
         self, given: Model, model: Model, clock: Clock, functions: Mapping[str, Any]
     ) -> None:
         """``model`` is the given one as a minimisation with no constant."""
-        self.model, self._clock, self._columns = (
-            replace(model, col_names=None),
-            clock,
-            Columns(given),
-        )
+        super().__init__(model)
+        self._clock, self._columns = clock, Columns(given)
         self.lazy: Any
         self.user_cuts: Any
         self.lazy, self.user_cuts = (
@@ -75,11 +41,7 @@ class UsersFunctions:
             for name in (LAZY, USER_CUTS)
         )
         self._on_solution: Callable[[Values], object] | None = functions["on_solution"]
-        self.pool = RowPool(len(model.objective))
-        self.x: Floats | None = None
-        self.cost = math.inf
-        """Of the best solution that has passed every check."""
-        self.unsafe_cuts = 0
+        self.has_lazy, self.has_cuts = bool(self.lazy), bool(self.user_cuts)
         self._verdicts: dict[bytes, bool] = {}
         self._relaxation = 0, self.model
 
@@ -91,7 +53,6 @@ class UsersFunctions:
         return self._relaxation[1]
 
     def offer(self, x: Floats) -> bool:
-        """Whether ``lazy`` accepts a solution of the model. The best that it does is kept."""
         is_accepted = is_kept = self._accepts(x)
         for _ in range(_MOST_REPAIRS):
             if is_kept or self.model.integer.all() or self._clock.stop:
@@ -107,27 +68,18 @@ class UsersFunctions:
         return is_accepted
 
     def rows_against(self, point: Floats) -> Ints:
-        """The lazy rows that a solver's integer point misses, whether old or new."""
         if not len(missed := self._missed(point)):
             x = solution_at(self.relaxation, point, self._clock)
             missed = missed if x is None or self.offer(x) else self._missed(point)
         return missed
 
     def cuts_against(self, x: Floats) -> Ints:
-        """For a fractional point. Those that no solver could hold to its tolerance are left out."""
         if not len((rows := self.user_cuts(x)).lower):
             return np.empty(0, int)
-        largest = largest_entries(rows.matrix)
-        is_safe = largest <= MAX_RATIO * smallest_entries(rows.matrix)
-        self.unsafe_cuts += int((~is_safe).sum())
-        rows = rows.at(is_safe & (rows.excess(x) >= MIN_SCALED_VIOLATION * largest))
+        rows = self._safe(rows, x)
         if self.x is not None:
             self._check_cuts_at(self.x, rows)
         return self.pool.put(rows, is_lazy=False)
-
-    def _missed(self, x: Floats) -> Ints:
-        rows = self.pool.rows
-        return np.flatnonzero(self.pool.is_lazy & missed_rows(*rows, self.model.integer, x))
 
     def _accepts(self, x: Floats) -> bool:
         if not self.lazy:

@@ -1,0 +1,118 @@
+"""The cuts from a model's structure, and the rows that they stand in for, as a source of rows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.clock import Clock
+from cgl_multirow.core.conditions import decided_by
+from cgl_multirow.core.model import Model, with_chosen_rows
+from cgl_multirow.core.points import rounded, value_at
+from cgl_multirow.core.users_rows import Rows
+from cgl_multirow.solveloop.check import solution_at, vertex_at
+from cgl_multirow.solveloop.row_source import RowSource
+from cgl_multirow.solveloop.statistics import Statistics, guarded
+from cgl_multirow.structure.arborescence import Arborescence, arborescence_in
+from cgl_multirow.structure.found import NETWORK, Found, Structure, violated
+from cgl_multirow.structure.literals import values_of
+
+
+class HeldTooMuchError(Exception):
+    """No cut removes a point that the rows held back do."""
+
+
+class StructureRows(RowSource):
+    has_cuts = True
+
+    def __init__(
+        self, whole: Model, structure: Structure, held: Flags, clock: Clock, statistics: Statistics
+    ) -> None:
+        """The ``held`` columns are 0 in ``model``, and their rows are left out."""
+        self._whole, self._structure, self._held, self._clock = whole, structure, held, clock
+        model, self.has_lazy = whole, bool(held.any())
+        if self.has_lazy:
+            model = with_chosen_rows(whole, np.flatnonzero(abs(whole.matrix) @ held == 0))
+            lower, upper = np.where(held, 0.0, [model.col_lower, model.col_upper])
+            model = replace(model, col_lower=lower, col_upper=upper)
+        self.held_rows = len(whole.row_lower) - len(model.row_lower)
+        self._directed = next(filter(None, map(arborescence_in, structure.networks)), None)
+        super().__init__(self._directed.added_to(model) if self._directed else model)
+        self.families: list[str] = []
+        """Of each row of the pool."""
+        self.solution: Floats | None = None
+        """``x`` in the whole model."""
+        self.on_solution: Callable[[Floats], object] | None = None
+        self._statistics = statistics
+        self._verdicts: dict[bytes, bool] = {}
+
+    def keep(self, solution: Floats) -> None:
+        """A checked one of the whole model, if it is the best."""
+        if (cost := value_at(self._whole, solution)) < self.cost:
+            x = np.where(self._held, 0.0, self._structure.improved(solution))
+            self.x = self._directed.extended(x) if self._directed else x
+            self.solution, self.cost = solution, cost
+            if self.on_solution:
+                self.on_solution(solution)
+
+    def keep_vertex(self, solution: Floats) -> None:
+        """Cuts and tolerances leave values a little off, as in 9.9999998."""
+        vertex = solution_at(self._whole, solution, self._clock)
+        self.keep(solution if vertex is None else vertex)
+
+    def offer(self, x: Floats) -> bool:
+        x = rounded(self.model, x)
+        if (key := x.tobytes()) not in self._verdicts:
+            self._verdicts[key] = not len(self.rows_against(x))
+        return self._verdicts[key]
+
+    def rows_against(self, point: Floats) -> Ints:
+        x, none = rounded(self.model, point), np.empty(0, int)
+        own = x[: len(self._held)]
+        if self.has_lazy and len(rows := self._put(self._cuts(own), x, True)):
+            return rows
+        if value_at(self._whole, own) >= self.cost:
+            return none
+        if (solution := self._completed(own)) is not None:
+            self.keep(solution)
+        elif (
+            self.has_lazy
+            and not self._clock.stop
+            and solution_at(self.model, x, self._clock) is not None
+        ):
+            raise HeldTooMuchError
+        return none
+
+    def cuts_against(self, x: Floats) -> Ints:
+        return self._put(self._cuts(x, self._directed), x, False)
+
+    def _cuts(self, x: Floats, directed: Arborescence | None = None) -> list[Found]:
+        found = list[Found]()
+        if not self._statistics.error:
+            with guarded(self._statistics):
+                cuts = directed.cuts(values_of(x)) if directed else ()
+                found = [violated(NETWORK, each, x) for each in cuts]
+                found = found or list(self._structure.cuts(x[: len(self._held)], self._held))
+        return found
+
+    def _put(self, found: list[Found], x: Floats, is_lazy: bool) -> Ints:
+        numbers = [np.empty(0, int)]
+        for family, matrix, lower, _ in found:
+            matrix = sparse.csr_matrix(
+                (matrix.data, matrix.indices, matrix.indptr), (len(lower), len(x))
+            )
+            rows = self._safe(Rows(matrix, lower, np.full(len(lower), np.inf)), x)
+            numbers.append(self.pool.put(rows, is_lazy))
+            self.families += [family] * (len(self.pool.is_lazy) - len(self.families))
+        return np.concatenate(numbers)
+
+    def _completed(self, x: Floats) -> Floats | None:
+        """Ranks and flows are integral at a vertex, if their data are."""
+        whole, clock = self._whole, self._clock
+        if self.has_lazy:
+            case = decided_by(whole, x)
+            vertex = vertex_at(replace(case, integer=case.integer & ~self._held), x, Clock())
+            x = vertex.x if vertex else x
+        return solution_at(whole, x, clock, value_at(whole, x) if self.has_lazy else None)

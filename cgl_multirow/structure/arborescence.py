@@ -1,0 +1,131 @@
+"""Directed cuts on an undirected network, by two new columns for each edge.
+
+If open edges join the terminals to a root, they can be directed away from it. So the two columns sum
+to at most the edge's switches, and every set with a terminal has one into it. That gives a far better
+bound than the edges' own cuts (Chopra and Rao, 1994).
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.model import Model
+from cgl_multirow.core.users_rows import Rows, with_rows
+from cgl_multirow.structure.differences import LEAST_WEIGHT, components
+from cgl_multirow.structure.literals import (
+    ONE,
+    Inequalities,
+    on_columns,
+    owners_of,
+    table,
+    values_of,
+)
+from cgl_multirow.structure.networks import Network
+from cgl_multirow.structure.node_sets import least_cuts
+
+
+class Arborescence(NamedTuple):
+    tails: Ints
+    heads: Ints
+    """Each edge, and then each the other way. The root comes after the nodes."""
+    switches: sparse.csr_matrix
+    """Of each edge."""
+    conditions: sparse.csr_matrix
+    """For each node, the literals that make it a terminal."""
+
+    @property
+    def width(self) -> int:
+        """Of the model without the new columns."""
+        return int(self.switches.shape[1] // 2)
+
+    def added_to(self, model: Model) -> Model:
+        (height, _), edges, more = model.matrix.shape, self.switches.shape[0], len(self.tails)
+        zeros = np.zeros(more)
+        wider = replace(
+            model,
+            objective=np.append(model.objective, zeros),
+            matrix=sparse.hstack([model.matrix, sparse.csr_matrix((height, more))]),
+            col_lower=np.append(model.col_lower, zeros),
+            col_upper=np.append(model.col_upper, self.heads < self.conditions.shape[0]),
+            integer=np.append(model.integer, zeros),
+            col_names=None,
+            semi_continuous=None
+            if model.semi_continuous is None
+            else np.append(model.semi_continuous, zeros),
+        )
+        switches, constants = on_columns(self.switches)
+        matrix = sparse.hstack([-switches, *[sparse.identity(edges)] * 2], format="csr")
+        return with_rows(wider, Rows(matrix, np.full(edges, -np.inf), constants))
+
+    def extended(self, x: Floats) -> Floats:
+        """A solution, with its open edges directed away from the root."""
+        root, is_open = self.conditions.shape[0], np.tile(self.switches @ values_of(x) > 0.5, 2)
+        graph = table(self.tails[is_open], self.heads[is_open], 1.0, (root + 1,) * 2)
+        parents = csgraph.breadth_first_order(graph, root)[1]
+        return np.append(x, parents[self.heads] == self.tails)
+
+    def cuts(self, values: Floats) -> Iterator[Inequalities]:
+        count, first = self.conditions.shape[0], self.width
+        conditions, asked = np.full(count, ONE), np.zeros(count)
+        literals = np.where(self.conditions.indices == 2 * first, ONE, self.conditions.indices)
+        order = np.argsort(values[literals], kind="stable")
+        nodes = owners_of(self.conditions)[order]
+        conditions[nodes], asked[nodes] = literals[order], values[literals[order]]
+        own, lines, entries = 2 * (first + np.arange(len(self.tails))), [], []
+        cuts = least_cuts(self.tails, self.heads, values[own], asked, np.zeros(count, int))
+        for sink, members in cuts:
+            is_in = np.isin(np.arange(count + 1), members)
+            entries.append(own[is_in[self.heads] & ~is_in[self.tails]])
+            lines.append(conditions[sink])
+        if lines:
+            shape, owners = (len(lines), len(values)), np.arange(len(lines))
+            entering = table(
+                np.repeat(owners, list(map(len, entries))), np.concatenate(entries), 1, shape
+            )
+            yield Inequalities(entering - table(owners, np.array(lines), 1, shape))
+
+
+def arborescence_in(network: Network) -> Arborescence | None:
+    """For the largest set of terminals that must be joined, if switches serve both directions."""
+    count, parts, is_free = len(network.needs), network.parts, network.groups < 0
+    is_source = network.needs < 0
+    sources = np.bincount(parts, is_source) + 2 * np.isin(
+        np.arange(parts.max() + 1), parts[network.heads[network.tails == count]]
+    )
+    # Taking nodes as one keeps every path: those of a place, of a free arc, and several sources.
+    several = np.flatnonzero(is_source & (sources[parts] > 1))
+    ones = np.concatenate([np.arange(count), network.tails[is_free], several])
+    twos = np.concatenate([count + 1 + network.places, network.heads[is_free], 0 * several + count])
+    nodes = components(ones, twos, count + 2 + network.places.max())[: count + 1]
+    roots = np.full(len(sources), nodes[count])
+    roots[parts[is_source]] = nodes[:count][is_source]
+    sinks, optional = np.flatnonzero(network.needs > LEAST_WEIGHT), network.optional_needs.tocoo()
+    joined = components(roots[parts[sinks]], nodes[sinks], nodes.max() + 1)
+    terminals, literals = np.append(sinks, optional.row), np.append(0 * sinks + ONE, optional.col)
+    labels = joined[roots[parts[terminals]]]
+    is_chosen = labels == np.bincount(labels).argmax()
+    root = roots[parts[terminals[is_chosen][0]]]
+    size = nodes.max() + 1
+    nodes = np.where(nodes == root, size, nodes)
+    tails, heads = nodes[network.tails], nodes[network.heads]
+    arcs = np.flatnonzero(tails != heads)
+    ends, edge = np.unique(np.sort([tails[arcs], heads[arcs]], axis=0), axis=1, return_inverse=True)
+    ways = [
+        table(edge[way], network.groups[arcs[way]], 1, (ends.shape[1], network.switches.shape[0]))
+        @ network.switches
+        > 0
+        for way in (tails[arcs] < heads[arcs], tails[arcs] > heads[arcs])
+    ]
+    terminals, literals = nodes[terminals[is_chosen]], literals[is_chosen]
+    is_shared = ways[0].multiply(ways[1]).getnnz(axis=1) > 0
+    if 2 * is_shared.sum() <= len(is_shared) or len(set(terminals.tolist()) - {size}) < 2:
+        return None
+    shape = size, network.switches.shape[1]
+    conditions = table(terminals[terminals < size], literals[terminals < size], 1, shape)
+    switches = sparse.csr_matrix(ways[0] + ways[1], dtype=float)
+    return Arborescence(ends.ravel(), ends[::-1].ravel(), switches, conditions)

@@ -1,0 +1,83 @@
+"""Sides that say ``head >= tail + weight`` of two columns, once some literals are 1.
+
+They order the stops of a route and the jobs of a machine. Columns that an equation ties together,
+such as a job's start and its end, count as one.
+"""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.structure.literals import owners_of, table
+from cgl_multirow.structure.normal_form import NormalForm
+
+LEAST_WEIGHT = 1e-4
+"""With less, the tolerance could let a cycle pass."""
+
+
+class Differences:
+    def __init__(self, form: NormalForm) -> None:
+        sides, others = np.flatnonzero(form.other_counts == 2), form.others
+        first = others.indptr[sides]
+        is_opposite = others.data[first] == -others.data[first + 1]
+        sides, first = sides[is_opposite], first[is_opposite]
+        is_reversed = others.data[first] < 0
+        tails, heads = others.indices[first + is_reversed], others.indices[first + ~is_reversed]
+        self.form, self.sides, self.units = form, sides, np.abs(others.data[first])
+        self.bases: Floats = -(form.limit + form.error)[sides] / self.units
+        """The weights with all literals at 0."""
+        self.lower, self.upper = form.lower, form.upper
+        self.standing_for: Ints = np.arange(form.width)
+        self.shifts = np.zeros(form.width)
+        """Each column is the one that stands for it, plus this."""
+        is_tie = form.is_equation[sides] & (form.literal_counts[sides] == 0) & (tails < heads)
+        if is_tie.any():
+            self._tie(tails[is_tie], heads[is_tie], -(form.limit[sides] / self.units)[is_tie])
+        self.tails, self.heads = self.standing_for[tails], self.standing_for[heads]
+        self.bases += self.shifts[tails] - self.shifts[heads]
+        self.is_conditional = (form.literal_counts[sides] > 0) & (self.tails != self.heads)
+
+    def _tie(self, firsts: Ints, seconds: Ints, shifts: Floats) -> None:
+        """Only pairs that no other such equation touches."""
+        counts = np.bincount(np.append(firsts, seconds))
+        is_pair = (counts[firsts] == 1) & (counts[seconds] == 1)
+        firsts, seconds, shifts = firsts[is_pair], seconds[is_pair], shifts[is_pair]
+        self.standing_for[seconds], self.shifts[seconds] = firsts, shifts
+        self.lower, self.upper = self.lower.copy(), self.upper.copy()
+        self.lower[firsts] = np.maximum(self.lower[firsts], self.lower[seconds] - shifts)
+        self.upper[firsts] = np.minimum(self.upper[firsts], self.upper[seconds] - shifts)
+
+    def by_one_literal(self) -> tuple[Ints, Ints, Floats]:
+        """Each place in ``sides``, a literal of it, and the weight that this gives by itself."""
+        places = np.flatnonzero(self.is_conditional)
+        literals = self.form.literals[self.sides[places]]
+        places = places[owners_of(literals)]
+        indicators = self.form.indicator[self.sides[places]]
+        holds = (indicators < 0) | (indicators == literals.indices)
+        weights = self.bases[places] + literals.data / self.units[places]
+        return places[holds], literals.indices[holds], weights[holds]
+
+    def by_all_literals(self) -> Floats:
+        return self.bases + self.form.total_weights[self.sides] / self.units
+
+    def implied_lower_bounds(self) -> dict[tuple[int, int], float]:
+        """By a column and a literal, from the sides that have no other column."""
+        form, bounds = self.form, dict[tuple[int, int], float]()
+        sides = np.flatnonzero((form.other_counts == 1) & (form.literal_counts > 0))
+        sides = sides[form.others.data[form.others.indptr[sides]] < 0]
+        literals = form.literals[sides]
+        sides = sides[owners_of(literals)]
+        entry, indicators = form.others.indptr[sides], form.indicator[sides]
+        columns = form.others.indices[entry]
+        least = (literals.data - (form.limit + form.error)[sides]) / -form.others.data[entry]
+        parts = self.standing_for[columns], literals.indices, least - self.shifts[columns]
+        holds = (indicators < 0) | (indicators == literals.indices)
+        for column, literal, bound in zip(*(part[holds].tolist() for part in parts), strict=True):
+            bounds[column, literal] = max(bound, bounds.get((column, literal), bound))
+        return bounds
+
+
+def components(tails: Ints, heads: Ints, count: int, kind: str = "weak") -> Ints:
+    graph = table(tails, heads, 1.0, (count, count))
+    labels: Ints = csgraph.connected_components(graph, connection=kind)[1]
+    return labels

@@ -1,0 +1,190 @@
+"""Find routes: arcs along which a rank, a load or a time rises, with at most one into each stop.
+
+No set of such arcs holds a cycle (Miller, Tucker and Zemlin, 1960). Where each vehicle has its own
+ranks, the stops that exclude each other are taken as one.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.structure.degrees import Degrees, Stop
+from cgl_multirow.structure.differences import LEAST_WEIGHT, Differences, components
+from cgl_multirow.structure.literals import ONE, groups_of, table
+from cgl_multirow.structure.loads import least_weights, loads_by_knapsacks, loads_by_ranks
+
+
+class Routes(NamedTuple):
+    tails: Ints
+    heads: Ints
+    literals: Ints
+    weights: Floats
+    """Of each arc: the least by which the rank rises along it."""
+    visits: sparse.csr_matrix
+    """For each stop a sum of literals that is at most 1, and is 1 if an arc enters or leaves it."""
+    is_visited: Flags
+    """That sum is always 1."""
+    has_one_exit: Flags
+    earliest: Floats
+    latest: Floats
+    """The rank's bounds at a stop that is visited."""
+    loads: Floats
+    """Each stop's share of what one path can carry, or 0."""
+    ranks: Ints
+    """Their columns."""
+    rows: Ints
+
+    @property
+    def has_windows(self) -> bool:
+        """The ranks' bounds may forbid a path that the loads do not."""
+        most = np.zeros(len(self.loads))
+        np.maximum.at(most, self.heads, self.weights)
+        if self.latest.min() - self.earliest.max() >= most.sum() - most.min() - LEAST_WEIGHT:
+            return False
+        demands = (
+            least_weights(ends, self.weights, len(most)) for ends in (self.heads, self.tails)
+        )
+        return not any(
+            np.allclose(self.weights, own[ends])
+            and np.ptp(self.latest + own * (ends is self.tails)) < LEAST_WEIGHT
+            for own, ends in zip(demands, (self.heads, self.tails), strict=True)
+        )
+
+
+class _Layer(NamedTuple):
+    """The arcs of one vehicle, or of all, between the columns of their ranks."""
+
+    places: Ints
+    tails: Ints
+    heads: Ints
+    literals: Ints
+    weights: Floats
+    stops: dict[int, Stop]
+
+
+def routes_in(differences: Differences) -> list[Routes]:
+    form = differences.form
+    if not (differences.is_conditional.any() and (form.most_literals == 1).any()):
+        return []
+    places, literals, weights = differences.by_one_literal()
+    tails, heads = differences.tails[places], differences.heads[places]
+    rises = weights > LEAST_WEIGHT
+    # A depot is where the ranks only start or only end.
+    arcs = np.flatnonzero(rises & np.isin(tails, heads[rises]) & np.isin(heads, tails[rises]))
+    if not len(arcs):
+        return []
+    labels = components(tails[arcs], heads[arcs], form.width)
+    degrees, layers = Degrees(form), []
+    for own in groups_of(labels[tails[arcs]]):
+        own = arcs[own][np.argsort(-weights[arcs[own]], kind="stable")]
+        own = own[np.sort(np.unique(literals[own], return_index=True)[1])]
+        parts = places[own], tails[own], heads[own], literals[own], weights[own]
+        if layer := _layer_of(degrees, *parts):
+            layers.append(layer)
+    bounds = differences.implied_lower_bounds() if layers else {}
+    for arc in (
+        zip(heads, literals, differences.lower[tails] + weights, strict=True) if layers else ()
+    ):
+        bounds[arc[:2]] = max(arc[2], bounds.get(arc[:2], -np.inf))
+    return [_routes_of(differences, degrees, bounds, fleet) for fleet in _fleets(layers)]
+
+
+def _layer_of(
+    degrees: Degrees, places: Ints, tails: Ints, heads: Ints, literals: Ints, weights: Floats
+) -> _Layer | None:
+    entering, leaving = (
+        {int(ends[each[0]]): frozenset(literals[each].tolist()) for each in groups_of(ends)}
+        for ends in (heads, tails)
+    )
+    nothing = frozenset[int]()
+    stops = {
+        column: degrees.stop(entering.get(column, nothing), leaving.get(column, nothing))
+        for column in sorted(entering.keys() | leaving.keys())
+    }
+    counted = [arc for stop in stops.values() for arc in stop.entering.arcs]
+    kept = np.isin(literals, counted)
+    parts = (part[kept] for part in (places, tails, heads, literals, weights))
+    is_route = kept.sum() > len(stops)  # or each stop has only the one arc
+    return _Layer(*parts, stops) if is_route else None  # type: ignore[call-arg, arg-type]
+
+
+def _fleets(layers: list[_Layer]) -> list[list[_Layer]]:
+    """Those of several vehicles go together, and those of a load and a time on the same arcs not."""
+    fleets, by_clique = list[list[_Layer]](), defaultdict[int, set[int]](set)
+    for layer in layers:
+        cliques = {stop.entering.clique for stop in layer.stops.values() if stop.is_shared}
+        fitting = [
+            (abs(fleets[k][0].weights.mean() - layer.weights.mean()), k)
+            for k in set().union(*(by_clique[each] for each in cliques))
+            if not any(np.isin(layer.literals, other.literals).any() for other in fleets[k])
+        ]
+        number = min(fitting)[1] if fitting else len(fleets)
+        fleets += [[]] * (not fitting)
+        fleets[number] = [*fleets[number], layer]
+        for clique in cliques:
+            by_clique[clique].add(number)
+    return fleets
+
+
+def _merged(fleet: list[_Layer]) -> list[dict[int, Stop]]:
+    """Stops with different members of the same clique, by their columns."""
+    merged, of_clique = list[dict[int, Stop]](), dict[int, dict[int, Stop]]()
+    for column, stop in (each for layer in fleet for each in layer.stops.items()):
+        may_merge = stop.is_shared and len(fleet) > 1
+        known = of_clique.get(stop.entering.clique) if may_merge else None
+        if known is None or any(stop.visit & other.visit for other in known.values()):
+            merged.append(known := {})
+            if may_merge:
+                of_clique.setdefault(stop.entering.clique, known)
+        known[column] = stop
+    return merged
+
+
+def _routes_of(
+    differences: Differences,
+    degrees: Degrees,
+    bounds: dict[tuple[int, int], float],
+    fleet: list[_Layer],
+) -> Routes:
+    form, merged = differences.form, _merged(fleet)
+    numbers = {column: number for number, own in enumerate(merged) for column in own}
+    places, tails, heads, literals, weights = (
+        np.concatenate([layer[part] for layer in fleet]) for part in range(5)
+    )
+    tails, heads = (np.array([numbers[c] for c in ends.tolist()]) for ends in (tails, heads))
+    arcs = [part[tails != heads] for part in (tails, heads, literals, weights)]
+    leaving = np.isin(arcs[2], [a for own in merged for s in own.values() for a in s.leaving.arcs])
+    has_one_exit = np.bincount(arcs[0], ~leaving, len(merged)) == 0
+    visits, is_visited, earliest, latest = [], [], [], []
+    for own in merged:
+        visit, first = frozenset().union(*(s.visit for s in own.values())), next(iter(own.values()))
+        clique = first.entering.clique
+        is_whole = (
+            first.is_shared and degrees.is_exact(clique) and visit == degrees.literals_of(clique)
+        )
+        visits.append(sorted(visit) or [ONE])
+        is_visited.append(first.is_visited or is_whole or not visit)
+        implied = (
+            max(
+                differences.lower[c],
+                min((bounds.get((c, m), -np.inf) for m in s.visit), default=-np.inf),
+            )
+            for c, s in own.items()
+        )
+        earliest.append(min(implied))
+        latest.append(max(differences.upper[column] for column in own))
+    owners = np.repeat(np.arange(len(merged)), list(map(len, visits)))
+    on_literals = table(owners, np.concatenate(visits), 1.0, (len(merged), form.literal_count))
+    windows = np.array(earliest), np.array(latest)
+    by_knapsacks, knapsacks = loads_by_knapsacks(form, degrees, merged)
+    loads = max(loads_by_ranks(arcs[0], arcs[1], arcs[3], *windows), by_knapsacks, key=np.sum)
+    sides = [*differences.sides[places], *(knapsacks if loads is by_knapsacks else ())]
+    for degree in (each for own in merged for stop in own.values() for each in stop[:2]):
+        sides += [degree.clique, *(part.side for part in degree.parts)]  # type: ignore[attr-defined]
+    rows = np.unique(form.row[[side for side in sides if side >= 0]])
+    ranks = np.flatnonzero(np.isin(differences.standing_for, list(numbers)))
+    flags = np.array(is_visited), has_one_exit
+    return Routes(*arcs, on_literals, *flags, *windows, loads.clip(0, 1), ranks, rows)  # type: ignore[call-arg, arg-type]

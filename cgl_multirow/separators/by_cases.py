@@ -68,7 +68,7 @@ class ByCases(NamedTuple):
 def _duals(lp: Model, side: float, clock: Clock) -> Floats | None:
     """Weights of the rows that show the objective to be at least ``side``.
 
-    A case may have no point. So each row may be missed, at a price that rises until that is of no use.
+    A case may have no point. So each row may be missed, at a price that rises until it suffices.
     """
     height, width = lp.matrix.shape
     identity, zeros = sparse.identity(height), np.zeros(2 * height)

@@ -22,6 +22,8 @@ from cgl_multirow.presolve.propagation import with_integral_bounds
 from cgl_multirow.solveloop.row_source import RowSource
 from cgl_multirow.tableau.rows import fractionality
 
+_PIVOTS_PER_ROUND = 500
+"""What a search for cuts costs."""
 _ROUNDS_PER_PURGE, _PURGED = 5, 1e-2
 
 
@@ -84,7 +86,7 @@ class Root:
     def _optimum(self) -> Floats | None:
         per_pivot = work_per_pivot(*self._lp.size)
         x = self._lp.optimum(self._clock, self._work_left / per_pivot)
-        self._work_left -= per_pivot * self._lp.pivots
+        self._work_left -= per_pivot * (self._lp.pivots + _PIVOTS_PER_ROUND)
         return x
 
     def _unload_slack(self, x: Floats, least: float) -> None:

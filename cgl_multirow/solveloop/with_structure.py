@@ -1,7 +1,6 @@
 """Look for structure before the solver starts, and give it the cuts if they raise the bound."""
 
 import contextlib
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,10 +25,10 @@ from cgl_multirow.solveloop.statistics import Statistics, guarded
 from cgl_multirow.solveloop.structure_rows import HeldTooMuchError, StructureRows
 from cgl_multirow.structure.found import Structure
 
-_ROOT_WORK = 2e9
+_ROOT_WORK = 1e10
+"""If the structure has all the rows. One that has few of them seldom moves the bound."""
 _LEAST_GAIN = 1e-3
 """Relative to the bound."""
-X = os.environ.get("X", "")
 
 
 def answer_with_structure(
@@ -45,7 +44,7 @@ def answer_with_structure(
     if callback and callback.is_gated and model.integer.any() and not (request.lazy or clock.stop):
         with guarded(own), contextlib.suppress(InfeasibleError):
             structure = Structure(without_noise(with_integral_bounds(model)), for_solver=True)
-    if callback and structure and "n" not in X:
+    if callback and structure:
         answer = _Solve(model, structure, host, callback, request, clock, recall, own).answer()
     else:
         answer = answer_for(model, host, callback, request, clock, recall)
@@ -68,7 +67,7 @@ class _Solve:
     nodes: int = 0
 
     def answer(self) -> Answer:
-        notes, held, found = list[str](), self.structure.held_columns() & ("h" not in X), None
+        notes, held, found = list[str](), self.structure.held_columns(), None
         if self.request.start is not None or self.recall:
             prepared = first_form(self.model, self.host, self.clock)[1]
             self.start, notes = start_for(prepared, self.request.start, self.clock, self.recall)
@@ -81,30 +80,19 @@ class _Solve:
 
     def _with_cuts(self, held: Flags) -> Answer | None:
         """None if they are of no use."""
-        clock, request = self.clock, self.request
+        clock, request, work = self.clock, self.request, _ROOT_WORK * self.structure.share**2
         source = StructureRows(self.model, self.structure, held, clock, self.statistics)
         source.on_solution = request.on_solution
         if self.start is not None:
             source.keep(self.start)
         try:
-            (root := Root(source, clock, _ROOT_WORK)).separate()
-            if "v" in X:
-                print(
-                    "root",
-                    len(root.values),
-                    root.values[:1],
-                    root.values[-1:],
-                    len(root.rows),
-                    len(source.families),
-                    source.held_rows,
-                    round(clock.seconds, 2),
-                )
+            (root := Root(source, clock.within(self.callback.seconds_left), work)).separate()
             if not root.values:
                 return None
             gain = root.values[-1] - root.values[0]
             if not source.has_lazy and gain <= _LEAST_GAIN * abs(root.values[-1]):
                 return None
-            in_tree = self.host.takes_rows and "t" not in X
+            in_tree = self.host.takes_rows and self.structure.routes
             if source.has_lazy or in_tree or source.cost <= root.values[-1] + _LEAST_GAIN * gain:
                 found = RowGeneration(root, self.host, self._search, request, clock).answer()
                 self._report(source, source.families, gain)
@@ -136,15 +124,6 @@ class _Solve:
         finally:
             callback.clock, callback.recall = before
         self.nodes += found.nodes
-        if "v" in X:
-            print(
-                "  search",
-                model.matrix.shape,
-                found.status,
-                found.bound,
-                found.nodes,
-                round(self.clock.seconds, 2),
-            )
         return found
 
     def _report(self, source: StructureRows, families: list[str], gain: float) -> None:

@@ -1,8 +1,8 @@
 """Directed cuts on an undirected network, by two new columns for each edge.
 
-If open edges join the terminals to a root, they can be directed away from it. So the two columns sum
-to at most the edge's switches, and every set with a terminal has one into it. That gives a far better
-bound than the edges' own cuts (Chopra and Rao, 1994).
+If open edges join the terminals to a root, they can be directed away from it. So the two columns
+sum to at most the edge's switches, and every set with a terminal has one into it. That gives a far
+better bound than the edges' own cuts (Chopra and Rao, 1994).
 """
 
 from collections.abc import Iterator
@@ -20,8 +20,8 @@ from cgl_multirow.structure.differences import LEAST_WEIGHT, components
 from cgl_multirow.structure.literals import (
     ONE,
     Inequalities,
+    largest_of,
     on_columns,
-    owners_of,
     table,
     values_of,
 )
@@ -70,24 +70,13 @@ class Arborescence(NamedTuple):
         return np.append(x, parents[self.heads] == self.tails)
 
     def cuts(self, values: Floats) -> Iterator[Inequalities]:
-        count, first = self.conditions.shape[0], self.width
-        conditions, asked = np.full(count, ONE), np.zeros(count)
-        literals = np.where(self.conditions.indices == 2 * first, ONE, self.conditions.indices)
-        order = np.argsort(values[literals], kind="stable")
-        nodes = owners_of(self.conditions)[order]
-        conditions[nodes], asked[nodes] = literals[order], values[literals[order]]
-        own, lines, entries = 2 * (first + np.arange(len(self.tails))), [], []
-        cuts = least_cuts(self.tails, self.heads, values[own], asked, np.zeros(count, int))
-        for sink, members in cuts:
-            is_in = np.isin(np.arange(count + 1), members)
-            entries.append(own[is_in[self.heads] & ~is_in[self.tails]])
-            lines.append(conditions[sink])
-        if lines:
-            shape, owners = (len(lines), len(values)), np.arange(len(lines))
-            entering = table(
-                np.repeat(owners, list(map(len, entries))), np.concatenate(entries), 1, shape
-            )
-            yield Inequalities(entering - table(owners, np.array(lines), 1, shape))
+        (conditions, _, asked), ends = largest_of(self.conditions, values), (self.tails, self.heads)
+        own = 2 * (self.width + np.arange(len(self.tails)))
+        sinks, sets = least_cuts(*ends, values[own], asked, np.zeros(len(asked), int))
+        if len(sinks):
+            signs = table(ends, own, [[-1], [1]], (len(asked) + 1, len(values)))[:-1]
+            sides = table(np.arange(len(sinks)), conditions[sinks], 1, (len(sinks), len(values)))
+            yield Inequalities((sets @ signs).maximum(0) - sides)
 
 
 def arborescence_in(network: Network) -> Arborescence | None:

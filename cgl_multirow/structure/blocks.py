@@ -1,11 +1,12 @@
 """Ranks and flows that only forbid what the cuts forbid too. Their rows can be held back."""
 
 import numpy as np
+from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Ints
+from cgl_multirow.core.arrays import Flags, Ints, by_row, smallest_entries
 from cgl_multirow.core.conditions import semi_mask
-from cgl_multirow.structure.differences import components
-from cgl_multirow.structure.literals import owners_of
+from cgl_multirow.structure.differences import LEAST_WEIGHT, components
+from cgl_multirow.structure.literals import owners_of, sums_by, table
 from cgl_multirow.structure.networks import Network
 from cgl_multirow.structure.normal_form import NormalForm
 
@@ -20,8 +21,17 @@ def block_of(form: NormalForm, columns: Ints) -> Flags:
     return block & ~(block & ((model.objective != 0) | is_special)).any()
 
 
-def only_connects(network: Network) -> bool:
-    """Its flows ask no more than that the sinks be reached, or be reached by enough vehicles."""
-    demands = np.bincount(network.parts, np.maximum(network.needs, 0))
-    groups = network.groups[network.groups >= 0]
-    return bool(len(demands) == 1 or network.switches[groups].data.min() >= demands.max())
+def only_connects(form: NormalForm, network: Network) -> bool:
+    """Its flows ask only that the sinks be reached: capacity is ample, or they follow routes."""
+    needs = np.maximum(network.needs, 0) + network.optional_needs.max(axis=1).toarray()[:, 0]
+    arcs, totals = np.flatnonzero(network.groups >= 0), sums_by(network.parts, needs)
+    groups, heads, switches = network.groups[arcs], network.heads[arcs], network.switches
+    served = (table(groups, network.parts[heads], 1, (switches.shape[0], len(totals))) > 0) @ totals
+    spared = np.append(needs, 0.0)[network.tails[arcs]]
+    if (smallest_entries(switches)[groups] + spared >= served[groups] - LEAST_WEIGHT).all():
+        return True
+    entering = table(heads, groups, 1, (len(needs), switches.shape[0])) @ switches > 0
+    cliques = sparse.csr_matrix(form.literals[form.most_literals == 1] > 0, dtype=float)
+    shared = entering @ cliques.T
+    is_one = by_row(np.maximum, shared.data, shared.indptr, 0.0) == entering.getnnz(axis=1)
+    return bool(is_one[needs > 0].all())

@@ -14,6 +14,8 @@ from cgl_multirow.structure.normal_form import NormalForm
 LEAST_WEIGHT = 1e-4
 """With less, the tolerance could let a cycle pass."""
 
+Bounds = dict[tuple[int, int], float]
+
 
 class Differences:
     def __init__(self, form: NormalForm) -> None:
@@ -60,9 +62,9 @@ class Differences:
     def by_all_literals(self) -> Floats:
         return self.bases + self.form.total_weights[self.sides] / self.units
 
-    def implied_lower_bounds(self) -> dict[tuple[int, int], float]:
+    def implied_lower_bounds(self) -> Bounds:
         """By a column and a literal, from the sides that have no other column."""
-        form, bounds = self.form, dict[tuple[int, int], float]()
+        form, bounds = self.form, Bounds()
         sides = np.flatnonzero((form.other_counts == 1) & (form.literal_counts > 0))
         sides = sides[form.others.data[form.others.indptr[sides]] < 0]
         literals = form.literals[sides]

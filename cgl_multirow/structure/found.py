@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -81,6 +81,13 @@ class Structure:
         kinds = ("networks", "routes", "machines", "products")
         return " and ".join(kind for kind in kinds if getattr(self, kind))
 
+    @property
+    def share(self) -> float:
+        """Of the model's rows."""
+        records: list[Any] = [*self.networks, *self.routes, *self.machines, *self.products]
+        rows = np.unique(np.concatenate([each.rows for each in records]))
+        return len(rows) / len(self._form.model.row_lower)
+
     def improved(self, x: Floats) -> Floats:
         """A solution that is no worse."""
         for each in self.products:
@@ -89,12 +96,8 @@ class Structure:
 
     def held_columns(self) -> Flags:
         """Those whose rows the cuts can stand in for."""
-        blocks = [
-            each.ranks
-            for each in self.routes
-            if not each.has_windows or "w" in __import__("os").environ.get("X", "")
-        ]
-        blocks += [each.flows for each in self.networks if only_connects(each)]
+        blocks = [each.ranks for each in self.routes if not each.has_windows]
+        blocks += [each.flows for each in self.networks if only_connects(self._form, each)]
         held = np.zeros(self._form.width, bool)
         for columns in blocks:
             held |= block_of(self._form, columns)
@@ -117,5 +120,8 @@ def violated(
     )
     lower = -constants - _ROUNDING * (np.abs(constants) + largest_entries(matrix)) * is_inexact
     kept = np.flatnonzero((matrix @ x < lower) & (held is None or abs(matrix) @ held == 0))
-    proofs = [inequalities.disjunctions[cut] if inequalities.disjunctions else None for cut in kept]
+    proofs = [
+        inequalities.disjunctions[cut] if inequalities.disjunctions else None
+        for cut in kept.tolist()
+    ]
     return Found(family, matrix[kept], lower[kept], proofs)

@@ -53,7 +53,22 @@ def on_columns(matrix: sparse.csr_matrix) -> tuple[sparse.csr_matrix, Floats]:
     values = np.where(is_negated, -matrix.data, matrix.data)[~is_one]
     found = sparse.csr_matrix((values, (rows[~is_one], literals[~is_one] // 2)), (height, width))
     found.eliminate_zeros()
-    return found, np.bincount(rows, matrix.data * (is_one | is_negated), height)
+    return found, sums_by(rows, matrix.data * (is_one | is_negated), height)
+
+
+def sums_by(labels: Ints, values: Any, count: int = 0) -> Floats:
+    return np.bincount(labels, values, count).astype(float)
+
+
+def largest_of(matrix: sparse.csr_matrix, values: Floats) -> tuple[Ints, Floats, Floats]:
+    """For each row: its literal of the largest value, its entry there, and that value, or zeros."""
+    literals = np.where(matrix.indices == matrix.shape[1] - 1, ONE, matrix.indices)
+    order, chosen = np.argsort(values[literals], kind="stable"), np.full(matrix.shape[0], -1)
+    chosen[owners_of(matrix)[order]] = order
+    literal, entry, value = (
+        np.append(p, 0)[chosen] for p in (literals, matrix.data, values[literals])
+    )
+    return literal, entry, value
 
 
 def owners_of(matrix: sparse.csr_matrix) -> Ints:
@@ -61,7 +76,7 @@ def owners_of(matrix: sparse.csr_matrix) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
-def entries_of(matrix: sparse.csr_matrix, row: int) -> Ints:
+def entries_of(matrix: sparse.csr_matrix, row: Any) -> Ints:
     columns: Ints = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
     return columns
 

@@ -5,8 +5,8 @@ Jobs S with the times p, of which none starts before r, have midpoints M with (Q
     sum of p M >= p(S) (r + p(S) / 2)
 
 The mirror image bounds them by a deadline, or by the makespan. If the jobs are assigned among m
-machines, ``p(S) / m`` stands for the second ``p(S)``, with each job's least time. And the jobs that are
-assigned to one machine take their sum between their release and the makespan.
+machines, ``p(S) / m`` stands for the second ``p(S)``, with each job's least time. And the jobs that
+are assigned to one machine take their sum between their release and the makespan.
 """
 
 from collections import defaultdict

@@ -13,9 +13,10 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.model import cost_of
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.structure.differences import LEAST_WEIGHT, Differences, components
-from cgl_multirow.structure.literals import ONE, entries_of, table
+from cgl_multirow.structure.literals import ONE, entries_of, owners_of, table
 from cgl_multirow.structure.normal_form import NormalForm
 
 _MOST_LITERALS = 4
@@ -52,51 +53,48 @@ class _Side(NamedTuple):
 
 
 def machines_in(differences: Differences) -> list[Machine]:
-    form, weights = differences.form, differences.by_all_literals()
-    is_short = form.literal_counts[differences.sides] <= _MOST_LITERALS
-    places = np.flatnonzero(differences.is_conditional & is_short & (weights > LEAST_WEIGHT))
-    tails, heads = (
-        differences.tails[places].astype(np.int64),
-        differences.heads[places].astype(np.int64),
-    )
-    places = places[np.isin(tails * form.width + heads, heads * form.width + tails)]
-    nogoods, sides = _nogoods(form) if len(places) else {}, defaultdict(list)
-    literals = form.literals[differences.sides[places]]
-    is_open = np.isin(literals.indices ^ 1, np.append(literals.indices, list(nogoods)))
-    for line in np.flatnonzero(
-        np.bincount(np.repeat(np.arange(len(places)), np.diff(literals.indptr)), is_open)
-    ):
-        place, own = places[line], frozenset(entries_of(literals, line).tolist())
-        ends = int(differences.tails[place]), int(differences.heads[place])
-        sides[ends].append(_Side(own, weights[place], differences.sides[place]))
-    exclusions = [
-        (ends, one, other, condition)
-        for ends in sides
-        if ends[0] < ends[1]
-        for one, other in product(sides[ends], sides.get(ends[::-1], ()))
-        if (condition := _condition(one.literals, other.literals, nogoods)) is not None
-    ]
-    if not exclusions:
+    if not (exclusions := list(_exclusions(differences))):
         return []
-    counts = Counter(
-        (job, each) for ends, *_, condition in exclusions for job in ends for each in condition
-    )
+    # A literal assigns the job with which it occurs most.
+    counts = Counter((j, a) for ends, *_, condition in exclusions for j in ends for a in condition)
     pairs: Pairs = defaultdict(dict)
-    rows = defaultdict[Operation, set[int]](set)
+    sides = defaultdict[Operation, set[int]](set)
     for (i, j), one, other, condition in exclusions:
         ordered = sorted(condition, key=lambda each: (counts[j, each] - counts[i, each], each))
         if len(ordered) == 1:
             ordered.insert(int(counts[i, ordered[0]] >= counts[j, ordered[0]]), ONE)
         first, second = zip((i, j), ordered or (ONE, ONE), strict=True)
         pairs[first][second], pairs[second][first] = one.weight, other.weight
-        rows[first] |= {one.number, other.number}
-    precedences = _Precedences(differences)
+        sides[first] |= {one.number, other.number}
+    precedences, rows = _Precedences(differences), differences.form.row
     return [
-        precedences.machine_of(
-            jobs, pairs, form.row[sorted(set().union(*map(rows.get, jobs, [set()] * len(jobs))))]
-        )
+        precedences.machine_of(jobs, pairs, rows[[side for job in jobs for side in sides[job]]])
         for jobs in _cliques(pairs)
     ]
+
+
+def _exclusions(
+    differences: Differences,
+) -> Iterator[tuple[tuple[int, int], _Side, _Side, frozenset[int]]]:
+    """Two jobs, a side for each order, and the literals with which one of those holds."""
+    form, weights = differences.form, differences.by_all_literals()
+    is_short = form.literal_counts[differences.sides] <= _MOST_LITERALS
+    places = np.flatnonzero(differences.is_conditional & is_short & (weights > LEAST_WEIGHT))
+    tails, heads = differences.tails.astype(np.int64), differences.heads.astype(np.int64)
+    keys, reverses = (tails * form.width + heads)[places], (heads * form.width + tails)[places]
+    if not len(places := places[np.isin(keys, reverses)]):
+        return
+    nogoods, sides = _nogoods(form), defaultdict(list)
+    literals = form.literals[differences.sides[places]]
+    is_resolved = np.isin(literals.indices ^ 1, np.append(literals.indices, list(nogoods)))
+    for line in np.unique(owners_of(literals)[is_resolved]).tolist():
+        place, own = places[line], frozenset(entries_of(literals, line).tolist())
+        ends = int(tails[place]), int(heads[place])
+        sides[ends].append(_Side(own, weights[place], differences.sides[place]))
+    for ends in (each for each in sides if each[0] < each[1]):
+        for one, other in product(sides[ends], sides.get(ends[::-1], ())):
+            for condition in _conditions(one.literals, other.literals, nogoods):
+                yield ends, one, other, condition
 
 
 def _nogoods(form: NormalForm) -> dict[int, list[frozenset[int]]]:
@@ -112,19 +110,18 @@ def _nogoods(form: NormalForm) -> dict[int, list[frozenset[int]]]:
     return found
 
 
-def _condition(
+def _conditions(
     one: frozenset[int], other: frozenset[int], nogoods: dict[int, list[frozenset[int]]]
-) -> frozenset[int] | None:
+) -> Iterator[frozenset[int]]:
     """At most two literals, with which all of one set or all of the other are 1."""
     for first, second in product(sorted(one - other), sorted(other - one)):
         both = frozenset({first ^ 1, second ^ 1})
         for nogood in [both] if first ^ 1 == second else nogoods.get(first ^ 1, ()):
-            if (
-                both <= nogood
-                and len(rest := (one | other) - {first, second} | (nogood - both)) <= 2
-            ):
-                return rest
-    return None
+            rest = (one | other) - {first, second} | (nogood - both)
+            if both <= nogood and len(rest) <= 2:
+                # A single literal may say that the two are on the same machine.
+                causes = nogoods.get(min(rest) ^ 1, ()) if len(rest) == 1 else ()
+                yield from [each - {min(rest) ^ 1} for each in causes if len(each) == 3] or [rest]
 
 
 def _cliques(pairs: Pairs) -> Iterator[list[Operation]]:
@@ -160,9 +157,7 @@ class _Precedences:
         self._upper = -self._longest(-differences.upper, heads[holds], tails[holds], self._arcs[2])
         self._graph = table(tails[holds], heads[holds], 1.0, (form.width,) * 2)
         self._distances: dict[int, Floats] = {}
-        self._costs = np.bincount(
-            differences.standing_for, form.model.objective * (-1) ** form.model.maximize
-        )
+        self._costs = np.bincount(differences.standing_for, cost_of(form.model), form.width)
 
     @staticmethod
     def _longest(start: Floats, tails: Ints, heads: Ints, weights: Floats) -> Floats:

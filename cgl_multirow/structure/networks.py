@@ -12,7 +12,7 @@ from scipy import sparse
 from cgl_multirow.core.arrays import Flags, Floats, Ints, by_row, largest_entries, smallest_entries
 from cgl_multirow.structure.capacities import Capacities, capacities_in, flows_in
 from cgl_multirow.structure.differences import LEAST_WEIGHT, components
-from cgl_multirow.structure.literals import owners_of, table
+from cgl_multirow.structure.literals import owners_of, sums_by, table
 from cgl_multirow.structure.normal_form import NormalForm
 
 
@@ -133,7 +133,7 @@ def _oriented(form: NormalForm, is_balance: Flags, keys: Ints) -> Ints:
     ends = np.append(ones, ones + count), np.append(twos, (twos + count) % (2 * count))
     labels = components(*ends, 2 * count)
     most = (by_row(np.maximum, form.literals.data, form.literals.indptr, 0.0) - form.limit)[side_of]
-    scores = np.bincount(labels, (side_of >= 0) & (most > form.error[side_of]))
+    scores = sums_by(labels, (side_of >= 0) & (most > form.error[side_of]))
     # Between one source and one sink either way would do, but all commodities must take the same.
     leaning = entries.sign() @ (keys % 1021) * (_signatures(entries, keys) % 1019)
     scores += np.sign(np.bincount(labels, np.append(leaning, -leaning))) / 4

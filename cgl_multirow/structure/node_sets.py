@@ -1,7 +1,5 @@
 """Find sets of nodes that little enters. A set is a row of a mask."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -13,7 +11,7 @@ _UNIT, _CREEP = 1e6, 2
 """Flows are integral. With a little on every arc, the least cut is one with few arcs."""
 _MOST_STEPS = 4_000_000
 """Seeds times steps times nodes."""
-_ARCS_PER_FLOW = 5000
+_ARCS_PER_FLOW, _MOST_ARCS = 5000, 200_000
 
 
 def grown(ties: sparse.csr_matrix, penalties: Floats) -> tuple[Ints, Floats]:
@@ -58,8 +56,8 @@ def distinct(sets: Flags) -> Flags:
 
 def least_cuts(
     tails: Ints, heads: Ints, capacities: Floats, needs: Floats, parts: Ints
-) -> Iterator[tuple[int, Ints]]:
-    """Each node that gets less than it needs, with the nodes behind its nearest and farthest cut.
+) -> tuple[Ints, sparse.csr_matrix]:
+    """Nodes that get less than they need, each with the nodes behind its nearest or farthest cut.
 
     The source comes after the nodes. SciPy's calls cost more than its flows. So one flow serves a
     node of each of the parts, which no arc joins, in each of several copies of the graph.
@@ -69,8 +67,10 @@ def least_cuts(
     graph.data = np.minimum(graph.data, 2 * _UNIT)
     is_open, arcs = np.append(needs > LEAST_VIOLATION, False), graph[:, :count].tocoo()
     is_open[_reached(graph >= _UNIT, count)] = False
-    members, seen = {int(parts[nodes[0]]): nodes for nodes in groups_of(parts)}, set[object]()
-    while len(waiting := np.flatnonzero(is_open)):
+    members = {int(parts[nodes[0]]): nodes for nodes in groups_of(parts)}
+    found, budget = dict[object, tuple[int, Ints]](), _MOST_ARCS
+    while budget > 0 and len(waiting := np.flatnonzero(is_open)):
+        budget -= max(arcs.nnz, _ARCS_PER_FLOW)
         waiting = waiting[np.lexsort((-needs[waiting], parts[waiting]))]
         copies = np.arange(len(waiting)) - np.searchsorted(parts[waiting], parts[waiting])
         is_chosen = copies * arcs.nnz <= _ARCS_PER_FLOW
@@ -81,10 +81,14 @@ def least_cuts(
             own = members[parts[node]]
             for side in (near, far) if near[start + node] else ():
                 behind = own[side[start + own]]
-                if (key := (behind.tobytes(), needs[node])) not in seen:
-                    seen.add(key)
-                    yield node, behind
+                found[behind.tobytes(), needs[node]] = node, behind
             is_open[own[near[start + own]]] = False
+    sinks, sets = (
+        np.array([node for node, _ in found.values()], int),
+        [s for _, s in found.values()],
+    )
+    lines = np.repeat(np.arange(len(sets)), list(map(len, sets)))
+    return sinks, table(lines, np.concatenate([sinks[:0], *sets]), 1, (len(sets), count))
 
 
 def _sides(arcs: sparse.coo_matrix, sinks: Ints, needs: Floats) -> tuple[Flags, Flags]:

@@ -14,7 +14,7 @@ from cgl_multirow.core.arrays import Flags, Floats, Ints, by_row
 from cgl_multirow.core.conditions import relaxed
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import TOLERANCE
-from cgl_multirow.structure.literals import owners_of
+from cgl_multirow.structure.literals import owners_of, sums_by
 
 ROUNDING = 4e-16
 """Relative to a side's terms."""
@@ -78,7 +78,7 @@ class NormalForm:
         is_binary = self.is_binary[columns]
         moved = values * np.where(is_fixed, self.lower[columns], is_binary & (values < 0))
         self.limit: Floats = limit - np.bincount(owners, moved, count)
-        mass = np.abs(limit) + np.bincount(owners, np.abs(moved) + np.abs(values), count)
+        mass = np.abs(limit) + sums_by(owners, np.abs(moved) + np.abs(values), count)
         is_inexact = np.bincount(owners, (values % 1 != 0) | (moved % 1 != 0), count) + limit % 1
         self.error: Floats = ROUNDING * mass * ((is_inexact > 0) | (mass * ROUNDING >= 1))
         """Of a limit less some weights."""

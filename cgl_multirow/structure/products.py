@@ -1,8 +1,8 @@
 """Find products: a column z whose short rows tie it to a binary x and one other column y.
 
-For each value of x, those rows bound z by a line in y. The two lines give a bound on z that is linear
-in x, y and their product, and so a bound on the product (Bestuzheva, Gleixner and Achterberg, 2023).
-That covers each way to write it, and users often write only the direction that the objective needs.
+For each value of x, those rows bound z by a line in y. The two lines give a bound on z that is
+linear in x, y and their product, and so a bound on the product (Bestuzheva, Gleixner and
+Achterberg, 2023). Users often write only the direction that the objective needs.
 """
 
 from typing import NamedTuple

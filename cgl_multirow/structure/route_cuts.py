@@ -65,8 +65,7 @@ def _least_cuts(support: sparse.csr_matrix, y: Floats) -> Flags:
     arcs, stops = support.tocoo(), np.arange(len(y))
     tails, heads = np.append(arcs.row, 0 * stops + len(y)), np.append(arcs.col, stops)
     capacities = np.append(arcs.data, y - np.bincount(arcs.col, arcs.data, len(y)))
-    found = [np.isin(stops, own) for _, own in least_cuts(tails, heads, capacities, y, 0 * stops)]
-    return np.array(found, bool).reshape(-1, len(y))
+    return least_cuts(tails, heads, capacities, y, 0 * stops)[1].toarray() > 0
 
 
 def _slacks(routes: Routes, sets: Flags, y: Floats) -> tuple[Floats, Floats]:
@@ -108,9 +107,8 @@ def _infeasible_paths(routes: Routes, support: sparse.csr_matrix) -> Iterator[li
     count, earliest, latest = len(routes.loads), routes.earliest.tolist(), routes.latest.tolist()
     weights, arcs = dict[tuple[int, int], float](), support.tocoo()
     in_use = np.isin(routes.tails * count + routes.heads, arcs.row * count + arcs.col)
-    for tail, head, weight in zip(
-        *(part[in_use].tolist() for part in (*routes[:2], routes.weights)), strict=True
-    ):  # type: ignore[attr-defined]
+    parts = (part[in_use].tolist() for part in (routes.tails, routes.heads, routes.weights))
+    for tail, head, weight in zip(*parts, strict=True):
         weights[tail, head] = min(weight, weights.get((tail, head), weight))
     leaving: list[dict[int, float]] = [{} for _ in range(count)]
     for tail, head, value in zip(

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.structure.degrees import Degrees, Stop
-from cgl_multirow.structure.differences import LEAST_WEIGHT, Differences, components
+from cgl_multirow.structure.differences import LEAST_WEIGHT, Bounds, Differences, components
 from cgl_multirow.structure.literals import ONE, groups_of, table
 from cgl_multirow.structure.loads import least_weights, loads_by_knapsacks, loads_by_ranks
 
@@ -84,11 +84,13 @@ def routes_in(differences: Differences) -> list[Routes]:
         parts = places[own], tails[own], heads[own], literals[own], weights[own]
         if layer := _layer_of(degrees, *parts):
             layers.append(layer)
-    bounds = differences.implied_lower_bounds() if layers else {}
-    for arc in (
-        zip(heads, literals, differences.lower[tails] + weights, strict=True) if layers else ()
+    if not layers:
+        return []
+    bounds = differences.implied_lower_bounds()
+    for head, literal, least in zip(
+        heads, literals, differences.lower[tails] + weights, strict=True
     ):
-        bounds[arc[:2]] = max(arc[2], bounds.get(arc[:2], -np.inf))
+        bounds[head, literal] = max(least, bounds.get((head, literal), least))
     return [_routes_of(differences, degrees, bounds, fleet) for fleet in _fleets(layers)]
 
 
@@ -106,13 +108,13 @@ def _layer_of(
     }
     counted = [arc for stop in stops.values() for arc in stop.entering.arcs]
     kept = np.isin(literals, counted)
-    parts = (part[kept] for part in (places, tails, heads, literals, weights))
-    is_route = kept.sum() > len(stops)  # or each stop has only the one arc
-    return _Layer(*parts, stops) if is_route else None  # type: ignore[call-arg, arg-type]
+    if kept.sum() <= len(stops):  # each stop has only the one arc
+        return None
+    return _Layer(places[kept], tails[kept], heads[kept], literals[kept], weights[kept], stops)
 
 
 def _fleets(layers: list[_Layer]) -> list[list[_Layer]]:
-    """Those of several vehicles go together, and those of a load and a time on the same arcs not."""
+    """Those of several vehicles go together, but not a load and a time on the same arcs."""
     fleets, by_clique = list[list[_Layer]](), defaultdict[int, set[int]](set)
     for layer in layers:
         cliques = {stop.entering.clique for stop in layer.stops.values() if stop.is_shared}
@@ -144,47 +146,52 @@ def _merged(fleet: list[_Layer]) -> list[dict[int, Stop]]:
 
 
 def _routes_of(
-    differences: Differences,
-    degrees: Degrees,
-    bounds: dict[tuple[int, int], float],
-    fleet: list[_Layer],
+    differences: Differences, degrees: Degrees, bounds: Bounds, fleet: list[_Layer]
 ) -> Routes:
     form, merged = differences.form, _merged(fleet)
     numbers = {column: number for number, own in enumerate(merged) for column in own}
-    places, tails, heads, literals, weights = (
-        np.concatenate([layer[part] for layer in fleet]) for part in range(5)
+    stops = [stop for own in merged for stop in own.values()]
+    places, tails, heads, literals, weights = map(
+        np.concatenate, zip(*(a[:5] for a in fleet), strict=True)
     )
     tails, heads = (np.array([numbers[c] for c in ends.tolist()]) for ends in (tails, heads))
-    arcs = [part[tails != heads] for part in (tails, heads, literals, weights)]
-    leaving = np.isin(arcs[2], [a for own in merged for s in own.values() for a in s.leaving.arcs])
-    has_one_exit = np.bincount(arcs[0], ~leaving, len(merged)) == 0
-    visits, is_visited, earliest, latest = [], [], [], []
-    for own in merged:
-        visit, first = frozenset().union(*(s.visit for s in own.values())), next(iter(own.values()))
-        clique = first.entering.clique
-        is_whole = (
-            first.is_shared and degrees.is_exact(clique) and visit == degrees.literals_of(clique)
-        )
-        visits.append(sorted(visit) or [ONE])
-        is_visited.append(first.is_visited or is_whole or not visit)
-        implied = (
-            max(
-                differences.lower[c],
-                min((bounds.get((c, m), -np.inf) for m in s.visit), default=-np.inf),
-            )
-            for c, s in own.items()
-        )
-        earliest.append(min(implied))
-        latest.append(max(differences.upper[column] for column in own))
+    tails, heads, literals, weights = (a[tails != heads] for a in (tails, heads, literals, weights))
+    is_uncounted = ~np.isin(literals, [arc for stop in stops for arc in stop.leaving.arcs])
+    visits, is_visited = zip(*(_visit(degrees, list(own.values())) for own in merged), strict=True)
     owners = np.repeat(np.arange(len(merged)), list(map(len, visits)))
-    on_literals = table(owners, np.concatenate(visits), 1.0, (len(merged), form.literal_count))
-    windows = np.array(earliest), np.array(latest)
+    earliest = np.array([_earliest(differences, bounds, own) for own in merged])
+    latest = np.array([differences.upper[list(own)].max() for own in merged])
     by_knapsacks, knapsacks = loads_by_knapsacks(form, degrees, merged)
-    loads = max(loads_by_ranks(arcs[0], arcs[1], arcs[3], *windows), by_knapsacks, key=np.sum)
+    loads = max(loads_by_ranks(tails, heads, weights, earliest, latest), by_knapsacks, key=np.sum)
     sides = [*differences.sides[places], *(knapsacks if loads is by_knapsacks else ())]
-    for degree in (each for own in merged for stop in own.values() for each in stop[:2]):
-        sides += [degree.clique, *(part.side for part in degree.parts)]  # type: ignore[attr-defined]
-    rows = np.unique(form.row[[side for side in sides if side >= 0]])
-    ranks = np.flatnonzero(np.isin(differences.standing_for, list(numbers)))
-    flags = np.array(is_visited), has_one_exit
-    return Routes(*arcs, on_literals, *flags, *windows, loads.clip(0, 1), ranks, rows)  # type: ignore[call-arg, arg-type]
+    for degree in (each for stop in stops for each in (stop.entering, stop.leaving)):
+        sides += [degree.clique, *(part.side for part in degree.parts)]
+    return Routes(
+        *(tails, heads, literals, weights),
+        visits=table(owners, np.concatenate(visits), 1.0, (len(merged), form.literal_count)),
+        is_visited=np.array(is_visited),
+        has_one_exit=np.bincount(tails, is_uncounted, len(merged)) == 0,
+        earliest=earliest,
+        latest=latest,
+        loads=loads.clip(0, 1),
+        ranks=np.flatnonzero(np.isin(differences.standing_for, list(numbers))),
+        rows=np.unique(form.row[[side for side in sides if side >= 0]]),
+    )
+
+
+def _visit(degrees: Degrees, stops: list[Stop]) -> tuple[list[int], bool]:
+    """The literals of stops that are taken as one, and whether one is always 1."""
+    visit, clique = frozenset[int]().union(*(s.visit for s in stops)), stops[0].entering.clique
+    is_whole = (
+        stops[0].is_shared and degrees.is_exact(clique) and visit == degrees.literals_of(clique)
+    )
+    return sorted(visit) or [ONE], stops[0].is_visited or is_whole or not visit
+
+
+def _earliest(differences: Differences, bounds: Bounds, stops: dict[int, Stop]) -> float:
+    """Whichever literal of the visit is 1 may raise the rank's own bound."""
+    return min(
+        max(float(differences.lower[column]), bounds.get((column, literal), -np.inf))
+        for column, stop in stops.items()
+        for literal in stop.visit or [ONE]
+    )

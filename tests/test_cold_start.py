@@ -59,7 +59,7 @@ def test_the_cuts_join_the_same_solve_once_they_are_compiled(monkeypatch):
     answers = iter([True] * 3)
     monkeypatch.setattr(compiler, "is_running", lambda: next(answers, False))
     found = solve(lot_sizing(1, 8, 16, big=1e5), "cbc", time_limit=60)
-    assert found.statistics.cuts_added and "began without the cuts" in found.notes[0]
+    assert found.statistics.cuts_added and "began without the general cuts" in found.notes[0]
 
 
 @pytest.mark.parametrize(("entries", "rounds", "waits"), [(300, 5, 0), (301, 5, 1), (300, 6, 1)])

@@ -110,6 +110,9 @@ class GrowingLp:
         if self._highs.addRows(len(lower), lower, upper, *entries) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused a row")
 
+    def set_bounds(self, column: int, lower: float, upper: float) -> None:
+        self._highs.changeColBounds(column, lower, upper)
+
     def remove_rows(self, rows: Ints) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
 

@@ -23,6 +23,7 @@ from cgl_multirow.solveloop.root import Restricted, Root
 
 _COLUMNS_PER_ROW, _GROWTH = 4.0, 3.0
 """The first searches get only so many of the integers with the least reduced costs."""
+_LATE, _MANY = 0.25, 8
 _BOXES = 1e3, 1e6, 1e9
 """Times the model's largest number: the bounds within which an unbounded relaxation is searched."""
 _UNBOUNDED = "The lazy function accepts ever better solutions, with values of up to {:g}."
@@ -36,9 +37,10 @@ class RowGeneration:
     ) -> None:
         self._source, self._host, self._search = root.source, host, search
         self._request, self._clock, self._root = request, clock, root
-        self._bound, self._nodes = -math.inf, 0
+        self._bound, self._nodes, self._searches, self._dived_at = root.bound, 0, 0, 0
 
-    def answer(self) -> Answer:
+    def answer(self, dive: Callable[[Floats], None] | None = None) -> Answer:
+        """``dive`` gets a rejected point when the lack of a solution begins to matter."""
         source, model, last = self._source, self._source.model, Answer("", self._host)
         most = _COLUMNS_PER_ROW * (1 + len(model.row_lower)) if source.has_lazy else math.inf
         boxes, is_boxed = [_largest_number(model) * each for each in _BOXES], False
@@ -49,6 +51,8 @@ class RowGeneration:
             last, is_accepted = self._solve(_boxed(part, boxes[0]) if is_boxed else part)
             if (status := last.status) in ("node_limit", "interrupted"):
                 break
+            if dive and last.x is not None and self._needs_solution():
+                dive(part.expanded(last.x))
             is_settled = is_accepted or status == "infeasible"
             is_unchanged = is_settled and known == source.pool.is_lazy.sum()
             if is_boxed and is_unchanged and not (boxes := boxes[1:]):
@@ -64,6 +68,16 @@ class RowGeneration:
                 most *= _GROWTH
         bound = float(min(self._bound, source.cost))
         return Answer(status, last.host, source.x, bound, self._nodes, last.notes)
+
+    def _needs_solution(self) -> bool:
+        """Ever more rarely. A gap needs one, a time limit draws near, or searches have piled up."""
+        request, clock = self._request, self._clock
+        self._searches += 1
+        is_urgent = request.gap or request.absolute_gap or clock.seconds > _LATE * clock.time_limit
+        least = max(2 * self._dived_at, 0 if is_urgent else _MANY)
+        if self._source.x is None and self._searches > least:
+            self._dived_at = self._searches
+        return self._dived_at == self._searches
 
     @property
     def _allowed_gap(self) -> float:

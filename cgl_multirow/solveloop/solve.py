@@ -37,10 +37,10 @@ from cgl_multirow.solveloop.with_structure import answer_with_structure
 _CUTS_SHARE_OF_TIME, _MOST_GAP = 0.5, 1e12
 _MOST_THREADS = max(2, os.cpu_count() or 1)
 _COMPILING = (
-    "The solver ran without the cuts, whose kernels are being compiled in the background. "
+    "The solver ran without the general cuts, whose kernels are being compiled in the background. "
     "They will join a later solve, and `cgl-multirow warm` compiles them ahead."
 )
-_COMPILED_IN_TIME = "The solver began without the cuts, while their kernels were being compiled."
+_COMPILED_IN_TIME = "The solver began without the general cuts, while their kernels were compiled."
 _LOST_ROW = (
     "A tiny coefficient in row {} was taken for rounding noise, and the solution misses the row by "
     "it. If it is meant, multiply the row by a large number."

@@ -10,7 +10,7 @@ from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.conditions import decided_by
 from cgl_multirow.core.model import Model, with_chosen_rows
-from cgl_multirow.core.points import rounded, value_at
+from cgl_multirow.core.points import TOLERANCE, rounded, value_at
 from cgl_multirow.core.users_rows import Rows
 from cgl_multirow.solveloop.check import solution_at, vertex_at
 from cgl_multirow.solveloop.row_source import RowSource
@@ -46,7 +46,6 @@ class StructureRows(RowSource):
         """``x`` in the whole model."""
         self.on_solution: Callable[[Floats], object] | None = None
         self._statistics = statistics
-        self._verdicts: dict[bytes, bool] = {}
 
     def keep(self, solution: Floats) -> None:
         """A checked one of the whole model, if it is the best."""
@@ -63,25 +62,30 @@ class StructureRows(RowSource):
         self.keep(solution if vertex is None else vertex)
 
     def offer(self, x: Floats) -> bool:
-        x = rounded(self.model, x)
-        if (key := x.tobytes()) not in self._verdicts:
-            self._verdicts[key] = not len(self.rows_against(x))
-        return self._verdicts[key]
+        if len(self.rows_against(x)):
+            return False
+        cost = value_at(self.model, x)
+        if (
+            not (is_matched := self.cost <= cost + TOLERANCE * (1 + abs(cost)))
+            and not self._clock.stop
+        ):
+            raise HeldTooMuchError
+        return is_matched
 
     def rows_against(self, point: Floats) -> Ints:
         x, none = rounded(self.model, point), np.empty(0, int)
         own = x[: len(self._held)]
+        if len(rows := self._missed(x)):
+            return rows
         if self.has_lazy and len(rows := self._put(self._cuts(own), x, True)):
             return rows
         if value_at(self._whole, own) >= self.cost:
             return none
         if (solution := self._completed(own)) is not None:
             self.keep(solution)
-        elif (
-            self.has_lazy
-            and not self._clock.stop
-            and solution_at(self.model, x, self._clock) is not None
-        ):
+        elif not self.has_lazy:  # the LP lacks the indicator rows
+            return self.cuts_against(x)
+        elif not self._clock.stop and solution_at(self.model, x, self._clock) is not None:
             raise HeldTooMuchError
         return none
 

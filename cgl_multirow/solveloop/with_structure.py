@@ -1,7 +1,9 @@
 """Look for structure before the solver starts, and give it the cuts if they raise the bound."""
 
 import contextlib
+import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from cgl_multirow.core.arrays import Flags, Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InfeasibleError
 from cgl_multirow.core.model import Model
+from cgl_multirow.core.points import value_at
 from cgl_multirow.core.users_rows import with_rows
 from cgl_multirow.hosts.host import Host
 from cgl_multirow.hosts.request import Request
@@ -18,6 +21,7 @@ from cgl_multirow.presolve.propagation import with_integral_bounds
 from cgl_multirow.solveloop.answer import answer_for, start_for
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.confirm import Answer
+from cgl_multirow.solveloop.dive import dive
 from cgl_multirow.solveloop.prepare import first_form
 from cgl_multirow.solveloop.root import Root
 from cgl_multirow.solveloop.row_generation import RowGeneration
@@ -29,6 +33,8 @@ _ROOT_WORK = 1e10
 """If the structure has all the rows. One that has few of them seldom moves the bound."""
 _LEAST_GAIN = 1e-3
 """Relative to the bound."""
+_HELD = 0.6
+"""Of a time limit. If there is no solution by then, the solver gets all the rows."""
 
 
 def answer_with_structure(
@@ -65,6 +71,7 @@ class _Solve:
     statistics: Statistics
     start: Floats | None = None
     nodes: int = 0
+    bound: float = -math.inf
 
     def answer(self) -> Answer:
         notes, held, found = list[str](), self.structure.held_columns(), None
@@ -72,42 +79,62 @@ class _Solve:
             prepared = first_form(self.model, self.host, self.clock)[1]
             self.start, notes = start_for(prepared, self.request.start, self.clock, self.recall)
         if held.any():
-            with contextlib.suppress(HeldTooMuchError):
-                found = self._with_cuts(held)
-        if not (found := found or self._with_cuts(np.zeros_like(held))):
-            found = self._search(self.model, replace(self.request, start=self.start), self.clock)
-        return found._replace(nodes=self.nodes, notes=(*notes, *found.notes))
+            found = self._with_cuts(held, self.clock.within(_HELD * self.clock.remaining))
+        if not (found := found or self._with_cuts(np.zeros_like(held), self.clock)):
+            found = self._search(self.model, replace(self._request, start=self.start), self.clock)
+        cost = math.inf if found.x is None else value_at(self.model, found.x)
+        bound = max(found.bound, min(self.bound, cost))
+        return found._replace(bound=bound, nodes=self.nodes, notes=(*notes, *found.notes))
 
-    def _with_cuts(self, held: Flags) -> Answer | None:
-        """None if they are of no use."""
-        clock, request, work = self.clock, self.request, _ROOT_WORK * self.structure.share**2
+    @property
+    def _request(self) -> Request:
+        limit = self.request.node_limit
+        return replace(self.request, node_limit=limit and max(0, limit - self.nodes))
+
+    def _with_cuts(self, held: Flags, clock: Clock) -> Answer | None:
+        """None if they are of no use, or another search is to follow."""
         source = StructureRows(self.model, self.structure, held, clock, self.statistics)
-        source.on_solution = request.on_solution
+        source.on_solution, found = partial(self._follow, clock), None
         if self.start is not None:
             source.keep(self.start)
-        try:
-            (root := Root(source, clock.within(self.callback.seconds_left), work)).separate()
-            if not root.values:
-                return None
-            gain = root.values[-1] - root.values[0]
-            if not source.has_lazy and gain <= _LEAST_GAIN * abs(root.values[-1]):
-                return None
-            in_tree = self.host.takes_rows and self.structure.routes
-            if source.has_lazy or in_tree or source.cost <= root.values[-1] + _LEAST_GAIN * gain:
-                found = RowGeneration(root, self.host, self._search, request, clock).answer()
-                self._report(source, source.families, gain)
-            else:
-                found = self._after_root(source, root)
-                self._report(source, [source.families[row] for row in root.rows], gain)
-        finally:
-            self.start = source.solution
-        return found._replace(x=None if found.x is None else source.solution)
+        work = _ROOT_WORK * self.structure.share**2
+        root = Root(source, clock.within(self.callback.seconds_left), work)
+        with contextlib.suppress(HeldTooMuchError):
+            root.separate()
+            found = self._from_root(source, root, clock) if root.values else None
+        self.start, self.bound = source.solution, max(self.bound, root.bound)
+        if found and found.status == "time_limit" and not self.clock.stop:
+            self.bound, found = max(self.bound, found.bound), None
+        return found and found._replace(x=None if found.x is None else source.solution)
+
+    def _follow(self, clock: Clock, solution: Floats) -> None:
+        if clock is not self.clock:
+            clock.time_limit = clock.seconds + self.clock.remaining
+        if self.request.on_solution:
+            self.request.on_solution(solution)
+
+    def _from_root(self, source: StructureRows, root: Root, clock: Clock) -> Answer | None:
+        gain, families = root.values[-1] - root.values[0], source.families
+        if not source.has_lazy and gain <= _LEAST_GAIN * abs(root.values[-1]):
+            return None
+        in_tree = self.host.takes_rows and self.structure.routes
+        if source.has_lazy or in_tree or source.cost <= root.values[-1] + _LEAST_GAIN * gain:
+            generation = RowGeneration(root, self.host, self._search, self._request, clock)
+            found = generation.answer(partial(dive, root, self.structure.arcs, clock))
+        else:
+            found, families = self._after_root(source, root), [families[row] for row in root.rows]
+        statistics = self.statistics
+        statistics.count(families)
+        statistics.bound_gained = gain
+        statistics.decision = f"began with cuts from the model's {self.structure.description}"
+        statistics.decision += f", and held back {source.held_rows} rows" * source.has_lazy
+        return found
 
     def _after_root(self, source: StructureRows, root: Root) -> Answer:
         """One search, on the model with the cuts."""
         tight = with_rows(source.model, source.pool.rows.at(root.rows))
         follow = self.request.on_solution and source.offer
-        request = replace(self.request, start=source.x, on_solution=follow)
+        request = replace(self._request, start=source.x, on_solution=follow)
         found = self._search(tight, request, self.clock)
         if found.x is not None:
             source.keep_vertex(found.x[: len(self.model.objective)])
@@ -125,10 +152,3 @@ class _Solve:
             callback.clock, callback.recall = before
         self.nodes += found.nodes
         return found
-
-    def _report(self, source: StructureRows, families: list[str], gain: float) -> None:
-        statistics = self.statistics
-        statistics.count(families)
-        statistics.bound_gained = gain
-        statistics.decision = f"began with cuts from the model's {self.structure.description}"
-        statistics.decision += f", and held back {source.held_rows} rows" * source.has_lazy

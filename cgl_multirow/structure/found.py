@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats, largest_entries
+from cgl_multirow.core.arrays import Flags, Floats, Ints, largest_entries
 from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import rounded
 from cgl_multirow.structure.blocks import block_of, only_connects
@@ -87,6 +87,14 @@ class Structure:
         records: list[Any] = [*self.networks, *self.routes, *self.machines, *self.products]
         rows = np.unique(np.concatenate([each.rows for each in records]))
         return len(rows) / len(self._form.model.row_lower)
+
+    @property
+    def arcs(self) -> Ints:
+        """The literals that open one."""
+        switches = (each.switches.indices for each in self.networks)
+        return np.concatenate(
+            [np.empty(0, int), *(each.literals for each in self.routes), *switches]
+        )
 
     def improved(self, x: Floats) -> Floats:
         """A solution that is no worse."""

@@ -82,10 +82,10 @@ def tour(seed, count=None):
     return model, subtours, least_cuts
 
 
-def routing(seed, count=None):
+def routing(seed, count=None, counts=(19, 24)):
     """Vehicles of one capacity leave node 0."""
     rng = np.random.default_rng(seed)
-    edges = _Edges(count := count or int(rng.integers(19, 24)))
+    edges = _Edges(count := count or int(rng.integers(*counts)))
     cost, demand = _distances(rng, count)[edges.tails, edges.heads], rng.integers(1, 20, count)
     demand[0], vehicles = 0, int(rng.integers(3, 5))
     capacity = np.ceil(demand.sum() / vehicles * 1.2)

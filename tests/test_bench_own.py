@@ -128,6 +128,20 @@ def test_a_method_may_solve_and_its_faults_are_named():
         methods.measure_own(example(), ["gmi", lambda t: 1 / 0], 5, 60)
 
 
+def test_a_method_may_pass_user_cuts(example_file, workplace):
+    Path("mine.py").write_text(
+        "from cgl_multirow import Row, tighten\n"
+        "def cut(model):\n"
+        f"    row = Row(dict(enumerate(model.objective)), lower={EXAMPLE_OPTIMUM} - model.offset)\n"
+        "    return tighten(model, families=[], user_cuts=lambda values: row)\n"
+    )
+    plan = experiment.Experiment(
+        experiment.find_instances(Path()), ["mine"], own=own_methods(["mine=mine:cut"], [])
+    )
+    (record,) = experiment.run(plan, Store(Path("out")), cores=1)
+    assert record["result"]["bound"] == pytest.approx(EXAMPLE_OPTIMUM)
+
+
 def summary_of(table, optimum=100.0, own=()):
     """From each method's ``(bound, seconds)`` or None, model by model. The LP bound is 0."""
     count = len(next(iter(table.values())))

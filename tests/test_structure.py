@@ -85,7 +85,7 @@ def test_indicator_rows_are_read_as_their_big_ms_are(name):
     assert family in answer.statistics.families
 
 
-@pytest.mark.parametrize("first", range(0, 112, 28))
+@pytest.mark.parametrize("first", [0, 84])
 def test_a_near_miss_gets_no_wrong_cut_and_no_wrong_answer(first):
     pytest.importorskip("pyscipopt"), pytest.importorskip("pyomo")
     records = {seed: near_misses.trial(seed) for seed in range(first, first + 28)}

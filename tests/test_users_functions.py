@@ -237,7 +237,7 @@ def test_cuts_that_never_end_are_given_up(solver):
 
 @pytest.mark.parametrize("preset", ["paper", "strong"])
 def test_tighten_takes_user_cuts_as_a_family_and_cuts_on_top(preset):
-    model, overloads, grown_sets = lazy_models.routing(5, count=16)
+    model, overloads, grown_sets = lazy_models.routing(5, counts=(14, 19))
     own = tighten(model, preset, families=[], user_cuts=grown_sets)
     assert own.rounds[0].families["user_cuts"].added > 0
     assert own.bound > own.lp_bound

@@ -62,32 +62,32 @@ class StructureRows(RowSource):
         self.keep(solution if vertex is None else vertex)
 
     def offer(self, x: Floats) -> bool:
-        if len(self.rows_against(x)):
+        self.rows_against(x)
+        if len(self._missed(x)):
             return False
-        cost = value_at(self.model, x)
-        if (
-            not (is_matched := self.cost <= cost + TOLERANCE * (1 + abs(cost)))
-            and not self._clock.stop
-        ):
+        if not (self._is_matched(x) or self._clock.stop):
             raise HeldTooMuchError
-        return is_matched
+        return self._is_matched(x)
 
     def rows_against(self, point: Floats) -> Ints:
-        x, none = rounded(self.model, point), np.empty(0, int)
+        x = rounded(self.model, point)
         own = x[: len(self._held)]
         if len(rows := self._missed(x)):
             return rows
         if self.has_lazy and len(rows := self._put(self._cuts(own), x, True)):
             return rows
-        if value_at(self._whole, own) >= self.cost:
-            return none
-        if (solution := self._completed(own)) is not None:
-            self.keep(solution)
-        elif not self.has_lazy:  # the LP lacks the indicator rows
-            return self.cuts_against(x)
-        elif not self._clock.stop and solution_at(self.model, x, self._clock) is not None:
-            raise HeldTooMuchError
-        return none
+        if value_at(self._whole, own) < self.cost:
+            if (solution := self._completed(own)) is not None:
+                self.keep(solution)
+            elif self.has_lazy and solution_at(self.model, x, self._clock) is not None:
+                raise HeldTooMuchError
+        # An LP's point may be integral and yet miss an indicator row.
+        return rows if self._is_matched(x) else self.cuts_against(x)
+
+    def _is_matched(self, x: Floats) -> bool:
+        """The best solution is as good."""
+        cost = value_at(self.model, x)
+        return self.cost <= cost + TOLERANCE * (1 + abs(cost))
 
     def cuts_against(self, x: Floats) -> Ints:
         return self._put(self._cuts(x, self._directed), x, False)

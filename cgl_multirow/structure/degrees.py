@@ -5,7 +5,7 @@ and from rows such as ``sum of arcs <= sum of some members``: those conserve a v
 define the binary for a visit.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -14,31 +14,28 @@ from cgl_multirow.structure.literals import entries_of
 from cgl_multirow.structure.normal_form import NormalForm
 
 Literals = frozenset[int]
+_Candidates = dict[int, tuple[int, list[int]]]
+"""For each clique: how many arcs its members may bound, and by which sides."""
 _TRIED = 3
 """Cliques for each stop, of those that cover the most arcs."""
 
 
 class Part(NamedTuple):
-    """The sum of the arcs is at most that of the members, by a side or since they are the same."""
+    """The sum of the arcs is at most that of the members, by a side."""
 
     arcs: Literals
     members: Literals
-    side: int = -1
+    side: int
 
 
 class Degree(NamedTuple):
-    """Parts whose members are all different ones of a clique."""
+    """Arcs that are members of a clique, and parts that rest on its other members."""
 
+    arcs: Literals = frozenset()
+    members: Literals = frozenset()
+    """Both with those of the parts."""
     parts: tuple[Part, ...] = ()
     clique: int = -1
-
-    @property
-    def arcs(self) -> Literals:
-        return frozenset().union(*(part.arcs for part in self.parts))
-
-    @property
-    def members(self) -> Literals:
-        return frozenset().union(*(part.members for part in self.parts))
 
 
 class Stop(NamedTuple):
@@ -66,6 +63,7 @@ class Degrees:
         self._bounded_by = defaultdict[int, list[int]](list)
         for side, clique in zip(shared.row[bounds], cliques[shared.col[bounds]], strict=True):
             self._bounded_by[int(sides[side])].append(int(sides[clique]))
+        self._is_bounded = np.isin(np.arange(len(most)), list(self._bounded_by))
 
     def literals_of(self, side: int) -> Literals:
         return frozenset(entries_of(self._form.literals, side).tolist())
@@ -87,14 +85,14 @@ class Degrees:
         ins, outs = self._candidates(entering), self._candidates(leaving)
         into, out = self._best(entering, ins), self._best(leaving, outs)
         covered = len(into.arcs), len(leaving)
-        both = sorted(ins.keys() & outs.keys(), key=lambda c: -ins[c].total() - outs[c].total())
+        both = sorted(ins.keys() & outs.keys(), key=lambda c: -ins[c][0] - outs[c][0])
         for clique in both[:_TRIED]:
             pair = self._degree(entering, clique, ins), self._degree(leaving, clique, outs)
             if len(pair[0].arcs) >= covered[0] and len(pair[1].arcs) == covered[1]:
                 visit = pair[0].members | pair[1].members
                 is_visited = self.is_exact(clique) and visit == self.literals_of(clique)
                 return Stop(*pair, visit, is_visited, True)
-        if not into.parts:
+        if not into.arcs:
             return Stop(into, out, frozenset(), False)
         members = self.literals_of(into.clique)
         if len(out.arcs) == len(leaving) > 0:
@@ -105,35 +103,37 @@ class Degrees:
         is_visited = self.is_exact(into.clique)
         return Stop(into, out, members if is_visited else frozenset(), is_visited)
 
-    def _candidates(self, arcs: Literals) -> dict[int, Counter[int]]:
-        """For each clique, the sides that bound arcs by its members, with how many."""
-        counts = Counter[int]()
-        for literal in sorted(arcs):
-            counts.update(self._sides[entries_of(self._by_literal, literal)].tolist())
-        found = defaultdict[int, Counter[int]](Counter)
-        for side, count in counts.items():
-            if self._form.most_literals[side] == 1:
-                found[side][side] = count
-            for clique in self._bounded_by.get(side, ()):
-                found[clique][side] = count
-        return dict(found)
+    def _candidates(self, arcs: Literals) -> _Candidates:
+        """Of the cliques that hold arcs themselves, only those with the most."""
+        own = self._by_literal[np.fromiter(arcs, int, len(arcs))].indices
+        sides, counts = np.unique(self._sides[own], return_counts=True)
+        order = np.argsort(-counts, kind="stable")
+        sides, counts, found = sides[order], counts[order], _Candidates()
+        is_clique = self._form.most_literals[sides] == 1
+        is_used = self._is_bounded[sides] | (is_clique & (np.cumsum(is_clique) <= 2 * _TRIED))
+        for side, count in zip(sides[is_used].tolist(), counts[is_used].tolist(), strict=True):
+            is_own = bool(self._form.most_literals[side] == 1)
+            for clique in [side] * is_own + self._bounded_by.get(side, []):
+                total, bounding = found.get(clique, (0, []))
+                found[clique] = total + count, [*bounding, side]
+        return found
 
-    def _best(self, arcs: Literals, candidates: dict[int, Counter[int]]) -> Degree:
+    def _best(self, arcs: Literals, candidates: _Candidates) -> Degree:
         def promise(clique: int) -> tuple[int, bool]:
-            return min(len(arcs), candidates[clique].total()), clique in candidates[clique]
+            return min(len(arcs), candidates[clique][0]), clique in candidates[clique][1]
 
         tried = sorted(candidates, key=promise, reverse=True)[:_TRIED]
         found = [self._degree(arcs, clique, candidates) for clique in tried]
         return max(found, key=lambda d: (len(d.arcs), self.is_exact(d.clique)), default=Degree())
 
-    def _degree(self, arcs: Literals, clique: int, candidates: dict[int, Counter[int]]) -> Degree:
-        members = self.literals_of(clique)
-        used, left = set(arcs & members), {a for a in arcs - members if a ^ 1 not in members}
-        parts = [Part(one := frozenset({arc}), one) for arc in sorted(used)]
-        for side, _ in candidates[clique].most_common():
+    def _degree(self, arcs: Literals, clique: int, candidates: _Candidates) -> Degree:
+        members, parts = self.literals_of(clique), []
+        counted = used = arcs & members
+        for side in (each for each in candidates[clique][1] if each != clique):
             literals = self.literals_of(side)
             bounding = frozenset(each ^ 1 for each in literals) & members
-            if side != clique and (own := literals & left) and bounding.isdisjoint(used):
+            own = frozenset(a for a in (literals & arcs) - counted if a ^ 1 not in members)
+            if own and bounding.isdisjoint(used):
                 parts.append(Part(own, bounding, side))
-                left, used = left - own, used | bounding
-        return Degree(tuple(parts), clique)
+                counted, used = counted | own, used | bounding
+        return Degree(counted, used, tuple(parts), clique)

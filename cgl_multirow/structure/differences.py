@@ -14,7 +14,24 @@ from cgl_multirow.structure.normal_form import NormalForm
 LEAST_WEIGHT = 1e-4
 """With less, the tolerance could let a cycle pass."""
 
-Bounds = dict[tuple[int, int], float]
+
+class Bounds:
+    """The least value of a column, once a literal is 1."""
+
+    def __init__(self, lower: Floats, columns: Ints, literals: Ints, least: Floats) -> None:
+        self._lower, keys = lower, self._key(len(lower), columns, literals)
+        order = np.lexsort((-least, keys))
+        self._keys, self._least = np.append(keys[order], -1), np.append(least[order], -np.inf)
+
+    @staticmethod
+    def _key(width: int, columns: Ints | int, literals: Ints) -> Ints:
+        return literals.astype(np.int64) * width + columns
+
+    def at(self, columns: Ints | int, literals: Ints) -> Floats:
+        keys = self._key(len(self._lower), columns, literals)
+        places = np.searchsorted(self._keys[:-1], keys)
+        implied = np.where(self._keys[places] == keys, self._least[places], -np.inf)
+        return np.maximum(self._lower[columns], implied)
 
 
 class Differences:
@@ -63,8 +80,9 @@ class Differences:
         return self.bases + self.form.total_weights[self.sides] / self.units
 
     def implied_lower_bounds(self) -> Bounds:
-        """By a column and a literal, from the sides that have no other column."""
-        form, bounds = self.form, Bounds()
+        """From the sides on the column alone, and from the bound of one that it comes after."""
+        form, (places, arcs, weights) = self.form, self.by_one_literal()
+        by_arcs = self.heads[places], arcs, self.lower[self.tails[places]] + weights
         sides = np.flatnonzero((form.other_counts == 1) & (form.literal_counts > 0))
         sides = sides[form.others.data[form.others.indptr[sides]] < 0]
         literals = form.literals[sides]
@@ -74,9 +92,8 @@ class Differences:
         least = (literals.data - (form.limit + form.error)[sides]) / -form.others.data[entry]
         parts = self.standing_for[columns], literals.indices, least - self.shifts[columns]
         holds = (indicators < 0) | (indicators == literals.indices)
-        for column, literal, bound in zip(*(part[holds].tolist() for part in parts), strict=True):
-            bounds[column, literal] = max(bound, bounds.get((column, literal), bound))
-        return bounds
+        joined = (np.append(a[holds], b) for a, b in zip(parts, by_arcs, strict=True))
+        return Bounds(self.lower, *joined)
 
 
 def components(tails: Ints, heads: Ints, count: int, kind: str = "weak") -> Ints:

@@ -46,7 +46,8 @@ def loads_by_knapsacks(
         return best
     parts = [part for stop in stops for part in (*stop.entering.parts, *stop.leaving.parts)]
     links = [(min(part.members), each) for part in parts for each in part.arcs | part.members]
-    vehicles = components(*np.array(links).T, form.literal_count)  # type: ignore[call-arg]
+    ones, twos = np.array(links, int).reshape(-1, 2).T
+    vehicles = components(ones, twos, form.literal_count)
     sides = np.flatnonzero(form.is_on_binaries & (form.limit > 0) & (form.most_literals > 1))
     knapsacks = form.literals[sides]
     by_literal = knapsacks.T.tocsr()
@@ -82,7 +83,7 @@ def _ways_to_count(
                 part.members: degrees.literals_of(part.side) - {m ^ 1 for m in part.members}
                 for stop in (own.values() if way != "members" else ())
                 for part in getattr(stop, way).parts
-                if part.side >= 0 and degrees.is_equality(part)
+                if degrees.is_equality(part)
             }
             for vehicle, literals in members.items():
                 carried[vehicle].append((number, equal.get(key := frozenset(literals), key)))

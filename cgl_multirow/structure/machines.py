@@ -6,7 +6,7 @@ their literals are complements, or if a short row keeps both from being 0.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import product
+from itertools import product, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.model import cost_of
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.structure.differences import LEAST_WEIGHT, Differences, components
-from cgl_multirow.structure.literals import ONE, entries_of, owners_of, table
+from cgl_multirow.structure.literals import ONE, entries_of, groups_of, owners_of, table
 from cgl_multirow.structure.normal_form import NormalForm
 
 _MOST_LITERALS = 4
@@ -53,8 +53,25 @@ class _Side(NamedTuple):
 
 
 def machines_in(differences: Differences) -> list[Machine]:
-    if not (exclusions := list(_exclusions(differences))):
+    form, weights = differences.form, differences.by_all_literals()
+    is_short = form.literal_counts[differences.sides] <= _MOST_LITERALS
+    places = np.flatnonzero(differences.is_conditional & is_short & (weights > LEAST_WEIGHT))
+    tails, heads = differences.tails.astype(np.int64), differences.heads.astype(np.int64)
+    keys, reverses = tails * form.width + heads, heads * form.width + tails
+    if not len(places := places[np.isin(keys[places], reverses[places])]):
         return []
+    # The usual case needs no search: one binary for the order of two jobs.
+    single = places[form.literal_counts[differences.sides[places]] == 1]
+    literals = form.literals.indices[form.literals.indptr[differences.sides[single]]].astype(
+        np.int64
+    )
+    codes = np.unique(np.append(keys[single], reverses[single]), return_inverse=True)[1].reshape(
+        2, -1
+    )
+    own, wanted = codes * form.literal_count + [literals, literals ^ 1]
+    plain = single[np.isin(own, wanted) & (np.bincount(codes[0])[codes[0]] == 1)]
+    plain = plain[np.isin(keys[plain], reverses[plain])]
+    exclusions = list(_exclusions(differences, np.setdiff1d(places, plain), weights))
     # A literal assigns the job with which it occurs most.
     counts = Counter((j, a) for ends, *_, condition in exclusions for j in ends for a in condition)
     pairs: Pairs = defaultdict(dict)
@@ -66,7 +83,13 @@ def machines_in(differences: Differences) -> list[Machine]:
         first, second = zip((i, j), ordered or (ONE, ONE), strict=True)
         pairs[first][second], pairs[second][first] = one.weight, other.weight
         sides[first] |= {one.number, other.number}
-    precedences, rows = _Precedences(differences), differences.form.row
+    for group in map(plain.__getitem__, groups_of(tails[plain])):
+        first, others = (int(tails[group[0]]), ONE), zip(heads[group].tolist(), repeat(ONE))
+        pairs[first].update(zip(others, weights[group].tolist(), strict=True))
+        sides[first].update(differences.sides[group].tolist())
+    if not pairs:
+        return []
+    precedences, rows = _Precedences(differences), form.row
     return [
         precedences.machine_of(jobs, pairs, rows[[side for job in jobs for side in sides[job]]])
         for jobs in _cliques(pairs)
@@ -74,17 +97,11 @@ def machines_in(differences: Differences) -> list[Machine]:
 
 
 def _exclusions(
-    differences: Differences,
+    differences: Differences, places: Ints, weights: Floats
 ) -> Iterator[tuple[tuple[int, int], _Side, _Side, frozenset[int]]]:
     """Two jobs, a side for each order, and the literals with which one of those holds."""
-    form, weights = differences.form, differences.by_all_literals()
-    is_short = form.literal_counts[differences.sides] <= _MOST_LITERALS
-    places = np.flatnonzero(differences.is_conditional & is_short & (weights > LEAST_WEIGHT))
-    tails, heads = differences.tails.astype(np.int64), differences.heads.astype(np.int64)
-    keys, reverses = (tails * form.width + heads)[places], (heads * form.width + tails)[places]
-    if not len(places := places[np.isin(keys, reverses)]):
-        return
-    nogoods, sides = _nogoods(form), defaultdict(list)
+    form, tails, heads = differences.form, differences.tails, differences.heads
+    nogoods, sides = _nogoods(form) if len(places) else {}, defaultdict(list)
     literals = form.literals[differences.sides[places]]
     is_resolved = np.isin(literals.indices ^ 1, np.append(literals.indices, list(nogoods)))
     for line in np.unique(owners_of(literals)[is_resolved]).tolist():
@@ -187,7 +204,7 @@ class _Precedences:
         ends, starts = gaps.min(axis=0), gaps.min(axis=1)
         splits = (ends, (gaps - ends).min(axis=1)), ((gaps - starts[:, None]).min(axis=0), starts)
         before, after = max(splits, key=lambda split: np.square(split[0] + split[1]).sum())
-        earliest = np.maximum(self._lower[times], [self._implied.get(job, -np.inf) for job in jobs])
+        earliest = np.maximum(self._lower[times], self._implied.at(times, assignments))
         makespan, distances = self._to_makespan(times)
         return Machine(
             *(times, assignments, before, after, earliest - before, self._upper[times] + after),

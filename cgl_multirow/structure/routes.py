@@ -87,10 +87,6 @@ def routes_in(differences: Differences) -> list[Routes]:
     if not layers:
         return []
     bounds = differences.implied_lower_bounds()
-    for head, literal, least in zip(
-        heads, literals, differences.lower[tails] + weights, strict=True
-    ):
-        bounds[head, literal] = max(least, bounds.get((head, literal), least))
     return [_routes_of(differences, degrees, bounds, fleet) for fleet in _fleets(layers)]
 
 
@@ -159,7 +155,7 @@ def _routes_of(
     is_uncounted = ~np.isin(literals, [arc for stop in stops for arc in stop.leaving.arcs])
     visits, is_visited = zip(*(_visit(degrees, list(own.values())) for own in merged), strict=True)
     owners = np.repeat(np.arange(len(merged)), list(map(len, visits)))
-    earliest = np.array([_earliest(differences, bounds, own) for own in merged])
+    earliest = np.array([_earliest(bounds, own) for own in merged])
     latest = np.array([differences.upper[list(own)].max() for own in merged])
     by_knapsacks, knapsacks = loads_by_knapsacks(form, degrees, merged)
     loads = max(loads_by_ranks(tails, heads, weights, earliest, latest), by_knapsacks, key=np.sum)
@@ -188,10 +184,9 @@ def _visit(degrees: Degrees, stops: list[Stop]) -> tuple[list[int], bool]:
     return sorted(visit) or [ONE], stops[0].is_visited or is_whole or not visit
 
 
-def _earliest(differences: Differences, bounds: Bounds, stops: dict[int, Stop]) -> float:
+def _earliest(bounds: Bounds, stops: dict[int, Stop]) -> float:
     """Whichever literal of the visit is 1 may raise the rank's own bound."""
     return min(
-        max(float(differences.lower[column]), bounds.get((column, literal), -np.inf))
+        float(bounds.at(column, np.array(list(stop.visit or [ONE]))).min())
         for column, stop in stops.items()
-        for literal in stop.visit or [ONE]
     )

@@ -12,6 +12,7 @@ from cgl_multirow.files.write import write_model
 from cgl_multirow.hosts import channel
 from cgl_multirow.hosts.cbc import host as cbc
 from cgl_multirow.hosts.host import SOLVERS
+from cgl_multirow.structure.found import Structure
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -54,6 +55,12 @@ def searched(monkeypatch):
 
     monkeypatch.setattr(channel, "search", search)
     return seen
+
+
+@pytest.fixture
+def without_structure(monkeypatch):
+    """For tests of the general cuts, on networks that their own cuts would settle."""
+    monkeypatch.setattr(Structure, "__bool__", lambda _: False)
 
 
 @pytest.fixture

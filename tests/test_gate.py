@@ -73,6 +73,7 @@ def test_each_running_solver_can_be_taken_over(solver, monkeypatch):
     assert (found.statistics.error, found.notes) == (None, ())
 
 
+@pytest.mark.usefixtures("without_structure")
 def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
     model = fixed_charge(2, 25, 4, big=1e5)
     generator = MultiRowCutGenerator()
@@ -179,6 +180,7 @@ def test_a_gain_that_earns_no_restart_is_called_too_small(has_incumbent, share):
     assert (" only " in watch.close()) == (share > 1)
 
 
+@pytest.mark.usefixtures("without_structure")
 def test_a_planning_model_is_cut_at_once_and_the_same_way_however_slow_the_clock(
     solver, monkeypatch
 ):
@@ -385,6 +387,7 @@ def test_with_a_second_thread_the_trials_run_beside_the_solver(solver, monkeypat
     assert found.objective == pytest.approx(solve(model, "highs").objective)
 
 
+@pytest.mark.usefixtures("without_structure")
 def test_an_optimum_in_which_many_cuts_meet_is_kept(shared):
     model = series.model_of(str(shared / "real" / "beavma.mps.gz"), 70200, 4, 0.05)
     found = restarted(model, "highs")

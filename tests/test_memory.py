@@ -161,6 +161,7 @@ def shuffled(model):
     )
 
 
+@pytest.mark.usefixtures("without_structure")
 def test_names_are_matched_in_any_order_and_positions_where_there_are_none(lots):
     model, fresh = day_of(LOTS, 1, 0, 0.05), _of_lots()[1]
     assert share(replayed(shuffled(named(model)), copy.copy(lots)), fresh) > 0.98

@@ -25,6 +25,7 @@ from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 NETWORK = partial(fixed_charge, nodes=20, degree=4)
 
 
+@pytest.mark.usefixtures("without_structure")
 def test_once_the_cuts_have_paid_a_series_begins_with_them_and_the_last_solution(searched):
     memory, decisions, family = CutMemory(), [], partial(fixed_charge, nodes=30, degree=4, big=1e5)
     for day in range(3):
@@ -37,6 +38,7 @@ def test_once_the_cuts_have_paid_a_series_begins_with_them_and_the_last_solution
     assert decisions == ["started", "began", "began"]
 
 
+@pytest.mark.usefixtures("without_structure")
 def test_cuts_that_have_not_paid_are_learnt_once_and_kept_from_the_solver():
     memory = CutMemory()
     found = [solve(day_of(NETWORK, 1, day, 0.05), memory=memory).statistics for day in range(3)]
@@ -97,6 +99,7 @@ def test_a_model_with_conditions_keeps_them(solver):
         assert solve(model, solver, memory=memory).objective == pytest.approx(expected)
 
 
+@pytest.mark.usefixtures("without_structure")
 def test_cuts_without_the_gate_use_the_memory(solver):
     memory, model = CutMemory(), NETWORK(1)
     solve(model, solver, preset="strong", effort=0.1, memory=memory)

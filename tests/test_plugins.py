@@ -75,6 +75,7 @@ def blocks():
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("without_structure")
 def test_attach_on_a_model_from_readmps(mps, options):
     simplex, generator = quiet_simplex(), MultiRowCutGenerator(**options)
     simplex.readMps(mps)
@@ -133,6 +134,7 @@ def test_a_failure_warns_stops_the_generator_and_keeps_the_solve():
     assert "broken on purpose" in generator.statistics.error
 
 
+@pytest.mark.usefixtures("without_structure")
 def test_a_finished_solve_holds_on_to_no_model(monkeypatch):
     honest, models = channel.model_from, []
 

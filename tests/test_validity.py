@@ -22,6 +22,7 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.cutloop import relaxation, run
 from cgl_multirow.cutloop.options import FAMILIES, PRESETS, Options
 from cgl_multirow.hull import catalogue, coefficients
+from cgl_multirow.structure import found
 
 YARDSTICK = Options(
     rounds=3,
@@ -79,8 +80,9 @@ def test_each_family_alone_gives_valid_cuts(family):
     assert worst <= 1e-9
 
 
-@pytest.mark.parametrize("family", [f for f in FAMILIES if f not in catalogue.FAMILIES])
+@pytest.mark.parametrize("family", sorted({*FAMILIES} - {*catalogue.FAMILIES, *found.FAMILIES}))
 def test_each_family_without_a_shape_gives_valid_cuts(family):
+    """These models have no structure: ``test_structure.py`` has those."""
     options = Options(rounds=3, families=(family,), general_integers=True, reformulate=True)
     worst, counts = worst_violation(["logic", "switches"], range(150), options)
     assert set(counts) == {family, "reduction"}

@@ -7,11 +7,13 @@ import os
 import platform
 import re
 import select
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import time
+import uuid
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import metadata
@@ -115,13 +117,24 @@ def _idle_worker() -> "subprocess.Popen[bytes] | None":
     return None
 
 
-def _exit_status(folder: str, seconds: float) -> int | None:
-    """Of the job in a folder, or None if it had to be killed."""
+def _exit_status(folder: Path, files: dict[str, bytes], seconds: float) -> int | None:
+    """Of a job with these files, or None if it had to be killed.
+
+    The worker learns of the folder before it is made, to remove it if this process is killed.
+    """
     idle = _idle_worker()
     worker: Any = idle or _new_worker()
+
+    def tell(place: str | None) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            worker.stdin.write(json.dumps([str(folder), place]).encode() + b"\n")
+
+    tell(None)
+    folder.mkdir(0o700, exist_ok=True)
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
     deadline, replies = time.monotonic() + seconds, list[int]()
-    with contextlib.suppress(BrokenPipeError):
-        worker.stdin.write(json.dumps([folder, os.getcwd()]).encode() + b"\n")
+    tell(os.getcwd())
     while (
         len(replies) < 2
         and select.select([worker.stdout], [], [], max(0, deadline - time.monotonic()))[0]
@@ -141,16 +154,17 @@ def _exit_status(folder: str, seconds: float) -> int | None:
     if time.monotonic() >= deadline:
         return None
     was_killed_while_idle = idle and not replies
-    return _exit_status(folder, seconds) if was_killed_while_idle else worker.returncode
+    return _exit_status(folder, files, seconds) if was_killed_while_idle else worker.returncode
 
 
 def run_job(job: Job, content: bytes, own: OwnMethod | None = None) -> Record:
     """The model and the method come whole, so that a remote worker needs no shared disk."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "model").write_bytes(content)
-        Path(folder, "job.json").write_text(json.dumps([asdict(job), own and asdict(own)]))
-        Path(folder, "log").touch()
-        if (status := _exit_status(folder, job.time_limit + GRACE_SECONDS)) is None:
+    folder = Path(tempfile.gettempdir(), f"cgl-multirow-{uuid.uuid4().hex}")
+    described = json.dumps([asdict(job), own and asdict(own)]).encode()
+    files = {"model": content, "job.json": described, "log": b""}
+    with contextlib.ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        if (status := _exit_status(folder, files, job.time_limit + GRACE_SECONDS)) is None:
             return failure(job, f"killed: far over the time limit of {job.time_limit:g} s")
         if status == 0 and (outcome := Path(folder, "outcome.json")).exists():
             return record_of(job, json.loads(outcome.read_text()))

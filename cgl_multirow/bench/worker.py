@@ -77,6 +77,8 @@ def main() -> None:
     folder = None
     for line in sys.stdin:
         folder, place = json.loads(line)
+        if place is None:  # the runner is about to make it
+            continue
         if not (child := os.fork()):
             try:
                 os.chdir(place)

@@ -208,7 +208,9 @@ def _bound_members(sides: Sides, sets: Sets, lower: Floats, upper: Floats) -> No
     error = PAD * (np.bincount(rows, np.abs(terms))[rows] + np.abs(sides.limit[rows]))
     most = np.maximum(0.0, (sides.limit[rows] - others + error) / np.abs(sides.values))
     used, bounds = (open_others == 0) & (owner[columns] >= 0), np.append(upper, -lower)
-    np.minimum.at(bounds, (columns + width * (sides.values < 0))[used], most[used])
+    ends = columns + width * (sides.values < 0)
+    used &= bounds[ends] >= LARGEST_GOOD_M  # the error could make a good M a tiny one
+    np.minimum.at(bounds, ends[used], most[used])
     upper[:], lower[:] = bounds[:width], -bounds[width:]
 
 

@@ -11,8 +11,11 @@ from cgl_multirow import solve, tighten
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.cli.output import print_table
 from cgl_multirow.core.gaps import gap_closed
+from cgl_multirow.cutloop.options import PRESETS
+from cgl_multirow.separators import FittedShapes, PairScan
 from cgl_multirow.structure.found import FAMILIES, Structure
 
+TWO_ROWS = {*PairScan.multirow_families, *FittedShapes.multirow_families}
 SIZES = {
     routes.tour: (142, 448),
     routes.tour_by_flow: (130, 409),
@@ -60,13 +63,16 @@ def census(instances, time_limit):
 
 
 def gaps(families, seed, time_limit):
-    closed = {}
+    """Of ``strong``, and of the same without its cuts from two or three rows of the tableau."""
+    closed, cut = [], partial(tighten, preset="strong", time_limit=time_limit)
+    others = [name for name in PRESETS["strong"].families if name not in TWO_ROWS]
     for name, family in families.items():
         best = solve(model := family(seed), time_limit=time_limit)
-        result = tighten(model, "strong", time_limit=time_limit)
-        closed[name] = gap_closed(result.lp_bound, result.bound, best.objective)
-        print(f"{name}: {closed[name]:.1f} in {result.seconds:.1f} s ({best.status})", flush=True)
-    verdict("gap closed by strong", fmean(closed.values()), at_least=90)
+        results = cut(model), cut(model, families=others)
+        closed.append([gap_closed(r.lp_bound, r.bound, best.objective) for r in results])
+        print(name, *(f"{gap:.1f}" for gap in closed[-1]), best.status, flush=True)
+    whole, without = map(fmean, zip(*closed, strict=True))
+    verdict(f"gap closed by strong ({without:.1f} without two rows)", whole, at_least=90)
 
 
 def main():

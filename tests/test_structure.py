@@ -18,6 +18,7 @@ from benchmarks.structures.tools import Problem, distances  # noqa: E402
 from benchmarks.unseen import knapsacks, set_cover  # noqa: E402
 from cgl_multirow import CutMemory, MultiRowCutGenerator, Row, solve, tighten  # noqa: E402
 from cgl_multirow.bench.methods import permuted  # noqa: E402
+from cgl_multirow.core.model import with_chosen_rows, with_columns  # noqa: E402
 from cgl_multirow.core.points import holds_once_rounded  # noqa: E402
 from cgl_multirow.core.users_rows import Rows, with_rows  # noqa: E402
 from cgl_multirow.structure import found  # noqa: E402
@@ -172,11 +173,20 @@ def test_a_failure_in_these_cuts_does_not_lose_the_solve(monkeypatch):
         assert solve(TOUR).objective == solve(TOUR, cuts=False).objective
 
 
-def test_directed_cuts_close_a_gap_that_the_edges_own_leave():
+def test_directed_cuts_close_a_gap_that_the_edges_own_leave(tmp_path):
     model = networks.steiner(1, 40)
-    answer = solve(model)
-    assert tighten(model, families=["network"]).bound < 0.95 * answer.objective
+    answer, cut = solve(model), partial(tighten, model, families=["network"])
+    assert cut(certificate=tmp_path / "by edges.vipr").bound < 0.9 * answer.objective
+    assert 0.95 * answer.objective < cut().bound <= answer.objective + 1e-6
     assert answer.statistics.bound_gained > 0.99 * answer.objective
+
+
+def test_a_tour_is_found_where_arcs_are_missing():
+    model = routes.tour(1, 20)
+    sparse = with_columns(model, np.flatnonzero(model.objective < 60))
+    kept = sparse.matrix @ sparse.integer != 0  # the rank rows of the other arcs go too
+    sparse = with_chosen_rows(sparse, np.flatnonzero(kept))
+    assert share_closed(sparse, "route", solve(model).objective) > 0.8
 
 
 def test_each_vehicles_own_ranks_and_knapsack_give_capacity_cuts():
@@ -266,6 +276,18 @@ def test_a_memory_calls_the_family_again():
     replayed = run(other, rounds=0, memory=memory)
     assert replayed.bound == pytest.approx(run(other).bound)
     assert "route" in replayed.cuts.families
+
+
+@pytest.mark.parametrize("name", ["tour", "steiner", "fixed charges"])
+@pytest.mark.parametrize("flow_cost", [0, 1])
+def test_a_series_of_solves_with_a_memory_keeps_its_optima(name, flow_cost):
+    model, memory, rng = SMALL[name][1], CutMemory(), np.random.default_rng(3)
+    for _ in range(3):
+        moved = model.objective * rng.uniform(0.8, 1.2, len(model.objective))
+        day = replace(model, objective=moved + flow_cost * ~model.integer)
+        answer = solve(day, memory=memory)
+        assert answer.objective == pytest.approx(solve(day, cuts=False).objective)
+        assert answer.notes == ()
 
 
 def test_the_plugins_find_the_structure_in_the_solvers_own_lp():

@@ -15,7 +15,7 @@ from cgl_multirow.core.users_rows import Rows
 from cgl_multirow.solveloop.check import solution_at, vertex_at
 from cgl_multirow.solveloop.row_source import RowSource
 from cgl_multirow.solveloop.statistics import Statistics, guarded
-from cgl_multirow.structure.arborescence import Arborescence, arborescence_in
+from cgl_multirow.structure.arborescence import Arborescence
 from cgl_multirow.structure.found import NETWORK, Found, Structure, violated
 from cgl_multirow.structure.literals import values_of
 
@@ -38,7 +38,7 @@ class StructureRows(RowSource):
             lower, upper = np.where(held, 0.0, [model.col_lower, model.col_upper])
             model = replace(model, col_lower=lower, col_upper=upper)
         self.held_rows = len(whole.row_lower) - len(model.row_lower)
-        self._directed = next(filter(None, map(arborescence_in, structure.networks)), None)
+        self._directed = structure.directed
         super().__init__(self._directed.added_to(model) if self._directed else model)
         self.families: list[str] = []
         """Of each row of the pool."""

@@ -74,7 +74,7 @@ class _Solve:
     bound: float = -math.inf
 
     def answer(self) -> Answer:
-        notes, held, found = list[str](), self.structure.held_columns(), None
+        notes, held, found = list[str](), self.structure.held, None
         if self.request.start is not None or self.recall:
             prepared = first_form(self.model, self.host, self.clock)[1]
             self.start, notes = start_for(prepared, self.request.start, self.clock, self.recall)
@@ -143,7 +143,7 @@ class _Solve:
     def _search(self, model: Model, request: Request, clock: Clock) -> Answer:
         """A memory serves only while the model's rows and columns are where it knows them."""
         callback, before = self.callback, (self.callback.clock, self.callback.recall)
-        is_whole = clock is self.clock
+        is_whole = clock is self.clock and len(model.objective) == len(self.model.objective)
         callback.renew()
         callback.clock, callback.recall = clock, self.recall if is_whole else None
         try:

@@ -8,11 +8,19 @@ import numpy as np
 from scipy import sparse
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints, largest_entries
-from cgl_multirow.core.model import Model
+from cgl_multirow.core.model import Model, cost_of
 from cgl_multirow.core.points import rounded
+from cgl_multirow.structure.arborescence import arborescence_in
 from cgl_multirow.structure.blocks import block_of, only_connects
 from cgl_multirow.structure.differences import Differences
-from cgl_multirow.structure.literals import Disjunction, Inequalities, on_columns, values_of
+from cgl_multirow.structure.dual_ascent import DualAscent
+from cgl_multirow.structure.literals import (
+    Disjunction,
+    Inequalities,
+    on_columns,
+    owners_of,
+    values_of,
+)
 from cgl_multirow.structure.machine_cuts import completion_cuts, jobs_of, makespan_cuts
 from cgl_multirow.structure.machines import Machine, machines_in
 from cgl_multirow.structure.network_cuts import NetworkCuts
@@ -72,6 +80,14 @@ class Structure:
             *((PRODUCT, ProductCuts(form, each, is_proving)) for each in products),
         ]
         self._form = form
+        self.held = self._held_columns() if for_solver else np.zeros(form.width, bool)
+        """The columns whose rows the cuts can stand in for."""
+        directed = (
+            None if is_proving else next(filter(None, map(arborescence_in, self.networks)), None)
+        )
+        self.directed = directed if for_solver else None
+        if directed and not for_solver:
+            self.separators.append((NETWORK, DualAscent(directed, cost_of(model))))
 
     def __bool__(self) -> bool:
         return bool(self.separators)
@@ -102,8 +118,7 @@ class Structure:
             x = rounded(self._form.model, each.tightened(x))
         return x
 
-    def held_columns(self) -> Flags:
-        """Those whose rows the cuts can stand in for."""
+    def _held_columns(self) -> Flags:
         blocks = [each.ranks for each in self.routes if not each.has_windows]
         blocks += [each.flows for each in self.networks if only_connects(self._form, each)]
         held = np.zeros(self._form.width, bool)
@@ -123,9 +138,7 @@ def violated(
     family: str, inequalities: Inequalities, x: Floats, held: Flags | None = None
 ) -> Found:
     matrix, constants = on_columns(inequalities.matrix)
-    is_inexact = (constants % 1 != 0) | (
-        np.diff(np.append(0, np.cumsum(matrix.data % 1 != 0))[matrix.indptr]) > 0
-    )
+    is_inexact = np.bincount(owners_of(matrix), matrix.data % 1, len(constants)) + constants % 1 > 0
     lower = -constants - _ROUNDING * (np.abs(constants) + largest_entries(matrix)) * is_inexact
     kept = np.flatnonzero((matrix @ x < lower) & (held is None or abs(matrix) @ held == 0))
     proofs = [

@@ -109,14 +109,13 @@ class NormalForm:
         excess, literals = (most - self.limit)[sides], self.indicator[sides]
         has_m = excess * TOLERANCE < mass
         weights = np.where(has_m, np.maximum(np.ceil(excess), 1.0), np.ceil(mass))
-        is_on = (self.lower == self.upper)[literals // 2] & (
-            self.lower[literals // 2] != literals % 2
-        )
-        is_open = self.is_binary[literals // 2]
+        binaries = literals // 2
+        is_on = (self.lower == self.upper)[binaries] & (self.lower[binaries] != literals % 2)
+        is_open = self.is_binary[binaries]
         entries = weights[is_open], (sides[is_open], literals[is_open])
         self.literals += sparse.csr_matrix(entries, self.literals.shape)
         self.limit[sides] += np.where(is_open, weights, np.where(is_on, 0.0, np.inf))
-        self.error[sides] *= 1 + 2 * weights / mass
+        self.error[sides] *= 1 + 2 * weights / np.maximum(mass, TOLERANCE)
         self.indicator[sides[has_m | ~is_open]] = -1
         has_both = np.zeros(len(self.limit), bool)  # a row may hold its own indicator
         has_both[owners_of(self.literals)[1:][self._is_repeated()]] = True

@@ -24,6 +24,7 @@ from cgl_multirow.solveloop.root import Restricted, Root
 _COLUMNS_PER_ROW, _GROWTH = 4.0, 3.0
 """The first searches get only so many of the integers with the least reduced costs."""
 _LATE, _MANY = 0.25, 8
+"""A share of the time limit, and a number of searches."""
 _BOXES = 1e3, 1e6, 1e9
 """Times the model's largest number: the bounds within which an unbounded relaxation is searched."""
 _UNBOUNDED = "The lazy function accepts ever better solutions, with values of up to {:g}."

@@ -2,7 +2,7 @@
 
 If open edges join the terminals to a root, they can be directed away from it. So the two columns
 sum to at most the edge's switches, and every set with a terminal has one into it. That gives a far
-better bound than the edges' own cuts (Chopra and Rao, 1994).
+better bound than the edges' own cuts.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
 """A weighted sum of directed cuts, on the edges' own switches, where no column can be added.
 
 An edge is used in one direction only, so it takes the larger of its two sums. The weights come
-from Wong's dual ascent (1984) on the switches' costs.
+from Wong's dual ascent on the switches' costs.
 """
 
 import heapq

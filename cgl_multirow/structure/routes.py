@@ -1,7 +1,7 @@
 """Find routes: arcs along which a rank, a load or a time rises, with at most one into each stop.
 
-No set of such arcs holds a cycle (Miller, Tucker and Zemlin, 1960). Where each vehicle has its own
-ranks, the stops that exclude each other are taken as one.
+No set of such arcs holds a cycle, as in the model of Miller, Tucker and Zemlin. Where each vehicle
+has its own ranks, the stops that exclude each other are taken as one.
 """
 
 from collections import defaultdict

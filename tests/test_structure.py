@@ -181,6 +181,12 @@ def test_directed_cuts_close_a_gap_that_the_edges_own_leave(tmp_path):
     assert answer.statistics.bound_gained > 0.99 * answer.objective
 
 
+def test_commodities_in_either_direction_are_terminals_of_one_tree():
+    model = disguises.scaled_rows(networks.steiner_by_commodities(1, 30), np.random.default_rng(1))
+    assert Structure(model, for_solver=True).directed.conditions.nnz == 10
+    assert solve(model).objective == solve(model, cuts=False).objective
+
+
 def test_a_tour_is_found_where_arcs_are_missing():
     model = routes.tour(1, 20)
     sparse = with_columns(model, np.flatnonzero(model.objective < 60))

@@ -95,12 +95,14 @@ def arborescence_in(network: Network) -> Arborescence | None:
     roots[parts[is_source]] = nodes[:count][is_source]
     sinks, optional = np.flatnonzero(network.needs > LEAST_WEIGHT), network.optional_needs.tocoo()
     joined = components(roots[parts[sinks]], nodes[sinks], nodes.max() + 1)
-    terminals, literals = np.append(sinks, optional.row), np.append(0 * sinks + ONE, optional.col)
-    labels = joined[roots[parts[terminals]]]
-    is_chosen = labels == np.bincount(labels).argmax()
-    root = roots[parts[terminals[is_chosen][0]]]
+    # A commodity may have been found with its source and its sink reversed.
+    terminals = np.concatenate([nodes[sinks], roots[parts[sinks]], nodes[optional.row]])
+    literals = np.append(np.full(2 * len(sinks), ONE), optional.col)
+    origins = roots[parts[np.concatenate([sinks, sinks, optional.row])]]
+    is_chosen = joined[origins] == np.bincount(joined[origins]).argmax()
+    root = np.bincount(origins[is_chosen]).argmax()
     size = nodes.max() + 1
-    nodes = np.where(nodes == root, size, nodes)
+    nodes, terminals = (np.where(each == root, size, each) for each in (nodes, terminals))
     tails, heads = nodes[network.tails], nodes[network.heads]
     arcs = np.flatnonzero(tails != heads)
     ends, edge = np.unique(np.sort([tails[arcs], heads[arcs]], axis=0), axis=1, return_inverse=True)
@@ -110,7 +112,7 @@ def arborescence_in(network: Network) -> Arborescence | None:
         > 0
         for way in (tails[arcs] < heads[arcs], tails[arcs] > heads[arcs])
     ]
-    terminals, literals = nodes[terminals[is_chosen]], literals[is_chosen]
+    terminals, literals = terminals[is_chosen], literals[is_chosen]
     is_shared = ways[0].multiply(ways[1]).getnnz(axis=1) > 0
     if 2 * is_shared.sum() <= len(is_shared) or len(set(terminals.tolist()) - {size}) < 2:
         return None

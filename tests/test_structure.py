@@ -16,7 +16,7 @@ from benchmarks import near_misses  # noqa: E402
 from benchmarks.structures import disguises, networks, products, routes, sequences  # noqa: E402
 from benchmarks.structures.tools import Problem, distances  # noqa: E402
 from benchmarks.unseen import knapsacks, set_cover  # noqa: E402
-from cgl_multirow import CutMemory, MultiRowCutGenerator, Row, solve, tighten  # noqa: E402
+from cgl_multirow import CutMemory, MultiRowCutGenerator, Row, check, solve, tighten  # noqa: E402
 from cgl_multirow.bench.methods import permuted  # noqa: E402
 from cgl_multirow.core.model import with_chosen_rows, with_columns  # noqa: E402
 from cgl_multirow.core.points import holds_once_rounded  # noqa: E402
@@ -81,7 +81,9 @@ def test_solve_keeps_the_optimum_and_gives_a_solution_of_the_whole_model(name, s
 @pytest.mark.parametrize("name", ["tour", "loads", "steiner", "one machine", "best few"])
 def test_indicator_rows_are_read_as_their_big_ms_are(name):
     family, model = SMALL[name]
-    answer = solve(disguises.as_indicators(model, None))
+    answer = solve(changed := disguises.as_indicators(model, None))
+    assert share_closed(changed, family, answer.objective) > 0.3
+    assert check(changed, answer.x, "strong", effort=0.05, dives=1).ok
     assert answer.objective == pytest.approx(solve(model, cuts=False).objective)
     assert family in answer.statistics.families
 

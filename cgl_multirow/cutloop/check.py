@@ -15,7 +15,7 @@ from cgl_multirow.core.cuts import Cuts, tightened, violations
 from cgl_multirow.core.errors import InfeasibleError, InputError, SolverError
 from cgl_multirow.core.model import Model, checked_vector, infeasibility
 from cgl_multirow.cutloop.first_lp import as_model
-from cgl_multirow.cutloop.options import Options, options_for
+from cgl_multirow.cutloop.options import Options, on_model, options_for
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.files.solutions import read_solution
 from cgl_multirow.lp.highs import lp_optimum
@@ -78,7 +78,7 @@ def check(
     check_callback("on_cuts", on_cuts)
     random = np.random.default_rng(check_count("seed", seed))
     limit = check_time_limit(time_limit)
-    model = relaxed(as_model(model))
+    options, model = on_model(options, given := as_model(model)), relaxed(given)
     clock = Clock(limit)
     checker = _Checker(model, _feasible(model, _values(model, solution)), clock, on_cuts)
     with clock.catching_interrupts():

@@ -19,6 +19,7 @@ from cgl_multirow.core.arguments import (
     check_positive,
 )
 from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.model import Model
 from cgl_multirow.core.users_rows import USER_CUTS
 from cgl_multirow.cutloop.parameters import StrongParameters
 from cgl_multirow.hull.shapes import Shape
@@ -26,6 +27,7 @@ from cgl_multirow.presolve.presolved import REDUCTION
 from cgl_multirow.presolve.reductions import PresolveParameters
 from cgl_multirow.separators import SEPARATORS
 from cgl_multirow.separators.settings import Settings, UsersFunction
+from cgl_multirow.structure.found import FAMILIES as STRUCTURE
 
 FAMILIES = tuple(dict.fromkeys(family for each in SEPARATORS for family in each.families))
 
@@ -134,6 +136,16 @@ def options_for(preset: str, **overrides: Any) -> Options:
     if "leaves" in given and "tree" not in options.families:
         warnings.warn("leaves has no effect without the family tree", stacklevel=3)
     return options
+
+
+def on_model(options: Options, model: Model) -> Options:
+    """A proof knows no indicator rows."""
+    reads_them = model.indicators and set(options.families) & set(STRUCTURE)
+    return (
+        replace(options, with_indicators=model)
+        if reads_them and not options.is_proving
+        else options
+    )
 
 
 def _from_one_row(options: Options) -> Options:

@@ -9,8 +9,10 @@ import numpy as np
 from cgl_multirow.certificate.records import Optimum, Record, Solved
 from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.clock import Clock, Stopped
+from cgl_multirow.core.conditions import decided_by
 from cgl_multirow.core.cuts import Cuts, join, take
 from cgl_multirow.core.model import Model, own_sense
+from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.cutloop.endings import is_confirmed_infeasible, is_optimum, notes_on
 from cgl_multirow.cutloop.first_lp import solve_first_lp
 from cgl_multirow.cutloop.loop import CutLoop
@@ -211,4 +213,7 @@ class Run:
             self.loop.add(own.presolved.crush(cuts))
 
     def _is_integral(self) -> bool:
-        return is_optimum(self._first.presolved, self.x, self.lp.users_cost)
+        if not is_optimum(self._first.presolved, x := self.x, self.lp.users_cost):
+            return False
+        whole = self._options.with_indicators
+        return not whole or holds_once_rounded(decided_by(whole, x), x)

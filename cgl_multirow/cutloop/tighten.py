@@ -18,13 +18,14 @@ from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.core.users_rows import Values
 from cgl_multirow.cutloop.first_lp import as_model
-from cgl_multirow.cutloop.options import OVERRIDES, Family, Options, options_for
+from cgl_multirow.cutloop.options import OVERRIDES, Family, Options, on_model, options_for
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.cutloop.statistics import Round
 from cgl_multirow.files.atomic import check_target
 from cgl_multirow.memory.memory import CutMemory, check_memory
 from cgl_multirow.memory.recall import Recall
+from cgl_multirow.structure.found import FAMILIES as STRUCTURE
 
 _TINY, _FEW_ROUNDS = 300, 5
 
@@ -69,7 +70,9 @@ def tighten(
     recall = None if memory is None else Recall(memory, model)
     with clock.catching_interrupts():
         with interpreted(_is_quick_in_python(model, options) and compiler.is_running()):
-            run = Run(relaxed(model), options, clock, on_cuts, on_round, recall=recall)
+            run = Run(
+                relaxed(model), on_model(options, model), clock, on_cuts, on_round, recall=recall
+            )
             result = run.result()
         result = result if certificate is None else _certified(run, result, certificate, clock)
     return _for_the_conditions(model, result, run) if conditions_in(model) else result
@@ -89,6 +92,8 @@ def _for_the_conditions(model: Model, result: Result, run: Run) -> Result:
     ):
         reason = "no_cuts"
     note = f"The cuts and the bounds are those of the model without its {conditions_in(model)}."
+    if model.indicators and set(result.cuts.families) & set(STRUCTURE) and not result.cuts_proved:
+        note += " Only the cuts from its structure may rest on its indicator rows."
     return replace(result, model=model, reason=reason, notes=(*result.notes, note))
 
 

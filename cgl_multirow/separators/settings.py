@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from cgl_multirow.core.model import Model
 from cgl_multirow.core.users_rows import name_of
 from cgl_multirow.hull.shapes import Shape
 
@@ -27,6 +28,8 @@ class Settings:
     """With ``shapes``, the user's own families."""
     user_cuts: Callable[[Any], Any] | None = None
     """From the values of a point to rows."""
+    with_indicators: Model | None = None
+    """The user's model, if its structure may lie in indicator rows, which the LP lacks."""
     functions_see_all: bool = True
     """They get the rows of general integers too, whatever ``general_integers`` says."""
     strengthen: bool = True

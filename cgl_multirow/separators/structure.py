@@ -18,7 +18,8 @@ class StructureCuts(Separator):
 
     @cached_property
     def _structure(self) -> Structure:
-        model, settings = self.lp.presolved.original, self.settings
+        settings = self.settings
+        model = settings.with_indicators or self.lp.presolved.original
         return Structure(without_noise(model), settings.families, settings.is_proving)
 
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:

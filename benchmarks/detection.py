@@ -2,13 +2,14 @@
 
 import time
 from functools import partial
+from pathlib import Path
 from statistics import fmean
 
 from benchmarks import structures
 from benchmarks.common import model_at, parser, verdict
+from benchmarks.solves import models_of
 from benchmarks.structures import networks, products, routes, sequences
 from cgl_multirow import solve, tighten
-from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.cli.output import print_table
 from cgl_multirow.core.gaps import gap_closed
 from cgl_multirow.cutloop.options import PRESETS
@@ -45,17 +46,19 @@ def scaling():
         verdict(what, ratio, at_most=13)
 
 
-def census(instances, time_limit):
+def census(models, time_limit):
     """A model without structure is solved only for as long as it takes to meet the target."""
     lines, dear = [], 0
-    for instance in instances:
-        model, cut = model_at(instance.path), partial(tighten, time_limit=time_limit)
+    for path, _, optimum in models:
+        model, cut = model_at(path), partial(tighten, time_limit=time_limit)
         seconds = seconds_of(model)
         if structure := Structure(model):
             results = cut(model, families=FAMILIES), cut(model, "strong")
-            gaps = (gap_closed(r.lp_bound, r.bound, instance.optimum) for r in results)
+            gaps = (gap_closed(r.lp_bound, r.bound, optimum) for r in results)
             facts = structure.description, f"{structure.share:.0%}", f"{1000 * seconds:.0f}"
-            lines.append([instance.name, *facts, *(f"{gap:.1f}" for gap in gaps)])
+            lines.append(
+                [Path(path).name.removesuffix(".mps.gz"), *facts, *(f"{gap:.1f}" for gap in gaps)]
+            )
         elif seconds > 0.02:
             dear += solve(model, cuts=False, time_limit=50 * seconds).status != "time_limit"
     print_table(["Model", "Structure", "Of the rows", "ms", "These cuts", "strong"], lines)
@@ -88,7 +91,7 @@ def main():
     elif args.folder.name in seeded:
         gaps(seeded[args.folder.name], args.seed, args.time_limit)
     else:
-        census(find_instances(args.folder, args.only), args.time_limit)
+        census(models_of(args, 0), args.time_limit)
 
 
 if __name__ == "__main__":

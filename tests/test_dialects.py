@@ -112,29 +112,8 @@ def test_a_column_may_still_be_called_s1(read):
 
 
 def test_a_line_may_end_anywhere_in_a_set(read):
-    words = [
-        "first:",
-        "S2",
-        "::",
-        "x",
-        ":",
-        "1",
-        "y",
-        ":",
-        "2",
-        "z",
-        ":",
-        "3",
-        "second:",
-        "S1",
-        "::",
-        "x",
-        ":",
-        "1",
-        "z",
-        ":",
-        "2",
-    ]
+    sets = "first: S2 :: x : 1 y : 2 z : 3 second: S1 :: x : 1 z : 2"
+    words = sets.split()
     for place in range(1, len(words)):
         text = f"SOS\n {' '.join(words[:place])}\n  {' '.join(words[place:])}"
         assert read(LP.format(text)).sos == ((2, (0, 1, 2)), (1, (0, 2))), text

@@ -283,7 +283,9 @@ def test_sos_sets_beside_bounds_in_the_trillions(presolve):
     assert solve(case.model, presolve=presolve).objective == pytest.approx(float(case.optimum))
 
 
-@pytest.mark.parametrize("seed", [1320442, 1400658, 1400687, 1602020, 1605232, 1607015])
+@pytest.mark.parametrize(
+    "seed", [1320442, 1400658, 1400687, 1602020, 1602347, 1602733, 1605232, 1607015]
+)
 def test_models_with_every_change_that_once_went_wrong(seed):
     pytest.importorskip("pyscipopt")
     from benchmarks.invariance import trial

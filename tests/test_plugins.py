@@ -7,6 +7,7 @@ import weakref
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from cgl_multirow.core.model import infeasibility
 from cgl_multirow.files.write import write_model
 from cgl_multirow.hosts import channel
 from cgl_multirow.lp import clp
+from cgl_multirow.solveloop import callback
 from cgl_multirow.solveloop.solve import solve
 
 MODEL = lot_sizing(3, 4, 8)
@@ -172,6 +174,14 @@ def test_cuts_in_the_tree_keep_the_optimum(solver, preset):
         found = solve(model, solver, preset=preset, tree=True, rounds=1)
         assert found.objective == pytest.approx(optimum(model))
         assert (found.statistics.calls > 0, found.statistics.error) == (True, None)
+
+
+def test_one_run_serves_all_the_nodes_of_a_tree():
+    pytest.importorskip("pyscipopt")
+    with mock.patch.object(callback, "Run", wraps=callback.Run) as made:
+        found = solve(knapsacks(1, items=25), "scip", preset="paper", tree=True, rounds=1)
+    assert found.objective == pytest.approx(optimum(knapsacks(1, items=25)))
+    assert made.call_count == 1 < found.statistics.separations
 
 
 def test_random_models_keep_their_optimum_in_their_own_sense(solver):

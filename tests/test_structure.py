@@ -21,8 +21,10 @@ from cgl_multirow.bench.methods import permuted  # noqa: E402
 from cgl_multirow.core.model import with_chosen_rows, with_columns  # noqa: E402
 from cgl_multirow.core.points import holds_once_rounded  # noqa: E402
 from cgl_multirow.core.users_rows import Rows, with_rows  # noqa: E402
+from cgl_multirow.cutloop.learn import learn  # noqa: E402
 from cgl_multirow.structure import found  # noqa: E402
 from cgl_multirow.structure.found import Structure  # noqa: E402
+from cgl_multirow.structure.literals import ONE, Inequalities, table  # noqa: E402
 
 SMALL = {
     "tour": ("route", routes.tour(1, 12)),
@@ -173,6 +175,23 @@ def test_a_failure_in_these_cuts_does_not_lose_the_solve(monkeypatch):
     monkeypatch.setattr(found, "route_cuts", lambda *_: 1 / 0)
     with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
         assert solve(TOUR).objective == solve(TOUR, cuts=False).objective
+
+
+def test_cuts_that_no_solver_could_hold_are_counted(monkeypatch):
+    def with_a_wide_one(routes, values, usual=found.route_cuts):
+        yield from usual(routes, values)
+        yield Inequalities(
+            table(0, [*routes.literals[:2], ONE], [1e12, 1, -1e13], (1, len(values)))
+        )
+
+    monkeypatch.setattr(found, "route_cuts", with_a_wide_one)
+    assert "cuts from the structure were left out" in solve(TOUR).notes[0]
+
+
+def test_learning_reads_indicator_rows():
+    model = disguises.as_indicators(TOUR, None)
+    (sample,) = learn([("tour", model)], CutMemory(), 60).samples
+    assert sample.bound == pytest.approx(solve(TOUR).objective, rel=0.01) != sample.lp_bound
 
 
 def test_directed_cuts_close_a_gap_that_the_edges_own_leave(tmp_path):

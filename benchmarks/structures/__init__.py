@@ -5,7 +5,7 @@ Each is a function of a seed and a size. The design was chosen on ``TUNED_ON``.
 
 from functools import partial
 
-from benchmarks.structures import networks, products, routes, sequences
+from benchmarks.structures import networks, other_styles, products, routes, sequences
 from benchmarks.structures.disguises import disguised
 
 TUNED_ON = {
@@ -23,8 +23,6 @@ TUNED_ON = {
     "job shop": sequences.job_shop,
     "quadratic assignment": products.assignment,
     "best few": products.best_few,
-}
-HELD_OUT = {
     "lifted tour, disguised": disguised(partial(routes.tour, is_lifted=True)),
     "tour by indicators": disguised(partial(routes.tour, size=35, big=500), indicators=True),
     "loads on arcs": routes.loads_on_arcs,
@@ -39,4 +37,15 @@ HELD_OUT = {
     "quadratic knapsack": disguised(products.knapsack),
     "largest cut": products.largest_cut,
     "prices times amounts": products.pricing,
+}
+HELD_OUT = {
+    family.__name__.replace("_", " "): family
+    for family in (
+        *(other_styles.falling_ranks, other_styles.salesmen, other_styles.exact_loads),
+        *(other_styles.vehicles_with_windows, other_styles.tour_on_edges),
+        *(other_styles.tree_by_depths, other_styles.capacitated_tree),
+        *(other_styles.connected_reserve, other_styles.freight),
+        *(other_styles.open_shop, other_styles.flow_shop),
+        *(other_styles.tasks_on_processors, other_styles.bisection, other_styles.portfolio),
+    )
 }

@@ -26,7 +26,7 @@ from cgl_multirow.cutloop.strong import StrongDriver
 from cgl_multirow.cutloop.tail import Tail
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.history import History
-from cgl_multirow.presolve.presolved import rescaled
+from cgl_multirow.presolve.presolved import Presolved, rescaled, rescaled_like
 from cgl_multirow.separators.protocol import Stage
 
 _ROUNDS_PER_PURGE = 10
@@ -53,13 +53,20 @@ class Run:
         recall: Recall | None = None,
     ) -> None:
         """With ``confirm``, a sign that no integer solution exists is put to HiGHS."""
-        options = replace(options, is_learning=bool(recall and options.rounds))
-        self._recall = recall
+        self._recall, self._confirm, self._on_round = recall, confirm, on_round
+        self._hooks = on_cuts, on_batch
+        self._load(rescaled(model, clock, options.is_proving), options, clock)
+
+    def move_to(self, model: Model, options: Options, clock: Clock) -> None:
+        """To the LP that a solver has at a later call."""
+        self._load(rescaled_like(self._first.presolved, model, clock), options, clock)
+
+    def _load(self, given: Presolved, options: Options, clock: Clock) -> None:
+        options = replace(options, is_learning=bool(self._recall and options.rounds))
+        self.model, self._options, self._clock = given.original, options, clock
+        self._first = Relaxation(given, clock)
+        self.loop = CutLoop(self._first, options, clock, *self._hooks)
         self._replayed: Round | None = None
-        self.model, self._options, self._clock, self._on_round = model, options, clock, on_round
-        self._first = Relaxation(rescaled(model, clock, options.is_proving), clock)
-        self._confirm = confirm
-        self.loop = CutLoop(self._first, options, clock, on_cuts, on_batch)
         self.first_optimum: Solved | None = None
         self._history: History | None = None
         self._driver: PaperDriver | StrongDriver | None = None

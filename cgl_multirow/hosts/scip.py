@@ -42,6 +42,8 @@ GUARDS = {
     "constraints/linear/simplifyinequalities": False,
     # Its cuts from SOS sets lose their digits beside a bound in the billions.
     "separating/disjunctive/freq": -1,
+    # It divides a conflict by the costs' common factor, but moves its side by the undivided gain.
+    "conflict/cleanboundexceedings": False,
 }
 _SHORT_ROOT = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5}
 """On top of our cuts, its later rounds add next to nothing, and a restart repeats them."""

@@ -60,18 +60,23 @@ def _far(bounds: Floats, size: float) -> Floats:
     return np.where(np.isfinite(bounds), 0.0, np.copysign(size, bounds))
 
 
-def _least_violation(model: Model, clock: Clock) -> float | None:
-    """The least sum of the amounts by which rows are missed."""
+def elastic(model: Model, costs: Floats, price: float) -> Model:
+    """The LP in which each row may be missed at a price, by columns that follow the others."""
     height, width = model.matrix.shape
-    identity, extra = sparse.identity(height), np.ones(2 * height)
-    elastic = Model(
-        np.concatenate([np.zeros(width), extra]),
+    identity, extra = sparse.identity(height), np.zeros(2 * height)
+    return Model(
+        np.concatenate([costs, extra + price]),
         sparse.hstack([model.matrix, identity, -identity]),
         model.row_lower,
         model.row_upper,
-        np.concatenate([model.col_lower, 0 * extra]),
-        np.concatenate([model.col_upper, np.inf * extra]),
+        np.concatenate([model.col_lower, extra]),
+        np.concatenate([model.col_upper, extra + np.inf]),
         np.zeros(width + len(extra)),
     )
-    point = highs.lp_optimum(elastic, clock, 1e-9)
+
+
+def _least_violation(model: Model, clock: Clock) -> float | None:
+    """The least sum of the amounts by which rows are missed."""
+    width = len(model.objective)
+    point = highs.lp_optimum(elastic(model, np.zeros(width), 1.0), clock, 1e-9)
     return None if point is None else float(point[width:].sum())

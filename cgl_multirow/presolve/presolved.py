@@ -95,6 +95,20 @@ def rescaled(model: Model, clock: Clock | None = None, keeps_noise: bool = False
     )
 
 
+def rescaled_like(earlier: Presolved, model: Model, clock: Clock) -> Presolved:
+    """For the LP of a later node. Other rows and bounds leave ordinary units as they are."""
+    is_alike = np.array_equal(earlier.original.objective, model.objective)
+    if earlier.scaling.changes_matrix or not is_alike or model.maximize or model.offset:
+        return rescaled(model, clock)
+    plain, constant = without_constant(without_noise(model))
+    rows = np.arange(len(model.row_lower))
+    scaling = earlier.scaling._replace(rows=np.ones(len(rows)))
+    own = scaled(plain, scaling)
+    return replace(
+        earlier, original=model, model=own, scaling=scaling, rows=rows, constant=constant
+    )
+
+
 def reformulated(
     given: Presolved,
     priority: Floats,

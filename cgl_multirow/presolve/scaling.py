@@ -30,6 +30,8 @@ _RAISED_COST = 12.0
 """A small median is raised no further than until the largest cost has this exponent."""
 _LEAST_GRAIN, _HIGHEST_COST = -14.0, 30.0
 """The same for a grain that the solvers would not see."""
+_LEAST_DUAL = -20.0
+"""Ten times the tolerance within which an LP solver takes a dual for 0."""
 _HARMLESS_COST = 20.0
 """Up to this exponent the largest cost may be raised for a step that may be mere noise."""
 _MOST_COST = 55.0
@@ -121,14 +123,22 @@ def _cost_exponent(model: Model, columns: Floats) -> float:
     return float(np.floor(max(0.0, raised)))
 
 
-def with_visible_step(model: Model, scaling: Scaling) -> Scaling:
-    """For a search. Last digits that look like those of measured data may be meant after all."""
+def with_visible_costs(model: Model, scaling: Scaling) -> Scaling:
+    """For a search. Last digits that look like those of measured data may be meant after all.
+
+    A cost reaches the LP's duals divided by its column's entries, and must be seen there too.
+    """
     if not model.objective.any():
         return scaling
+    sizes = np.abs(model.matrix.data) * scaling.rows[_entry_rows(model)]
+    duals = np.abs(model.objective)[model.matrix.indices] / sizes
+    least_dual = duals[duals > 0].min(initial=np.inf)
     needed = 2.0 ** np.ceil(_LEAST_GRAIN - np.log2(step_of(model.objective)))
-    is_harmless = needed * np.abs(model.objective * scaling.columns).max() <= 2**_HARMLESS_COST
+    largest = np.log2(np.abs(model.objective * scaling.columns).max())
+    for_duals = min(np.ceil(_LEAST_DUAL - np.log2(least_dual)), np.floor(_HIGHEST_COST - largest))
+    needed = max(needed * (needed <= 2 ** (_HARMLESS_COST - largest)), 2**for_duals)
     is_too_fine = needed > max(1.0, scaling.objective)
-    return scaling._replace(objective=float(needed)) if is_too_fine and is_harmless else scaling
+    return scaling._replace(objective=float(needed)) if is_too_fine else scaling
 
 
 def _entry_rows(model: Model) -> Ints:

@@ -13,6 +13,7 @@ from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.core.users_rows import Rows, with_rows
 from cgl_multirow.lp.highs import solve_lp
+from cgl_multirow.lp.verdicts import elastic
 from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.structure.literals import Disjunction, on_columns, table
 from cgl_multirow.tableau.records import System
@@ -70,16 +71,8 @@ def _duals(lp: Model, side: float, clock: Clock) -> Floats | None:
 
     A case may have no point. So each row may be missed, at a price that rises until it suffices.
     """
-    height, width = lp.matrix.shape
-    identity, zeros = sparse.identity(height), np.zeros(2 * height)
-    matrix = sparse.hstack([lp.matrix, identity, -identity])
-    bounds = np.append(lp.col_lower, zeros), np.append(lp.col_upper, zeros + np.inf)
     for price in _PRICES * np.abs(lp.objective).max():
-        costs = np.append(lp.objective, zeros + price)
-        elastic = Model(
-            costs, matrix, lp.row_lower, lp.row_upper, *bounds, np.zeros(width + 2 * height)
-        )
-        outcome, highs = solve_lp(elastic, clock)
+        outcome, highs = solve_lp(elastic(lp, lp.objective, price), clock)
         if outcome == "optimal" and highs.getObjectiveValue() >= side - TOLERANCE / 100:
             duals = np.array(highs.getSolution().row_dual)
             return np.where(np.isfinite(np.where(duals > 0, lp.row_lower, lp.row_upper)), duals, 0)

@@ -108,6 +108,7 @@ class CutCallback:
         self._first_value = math.nan
         self.next_call, self._has_recalled = 1.0, False
         self._root_runs_left, self._pause = _ROOT_RUNS, 1
+        self._kept_run: Run | None = None
 
     @property
     def _calls(self) -> int:
@@ -177,9 +178,15 @@ class CutCallback:
         try:
             model, basis = read()
             options = self._budgeted(model) if self._is_auto else self._options
-            watch = self._on_cuts if basis is not None or not self._on_cuts else self._show_unscaled
-            recall = self._recall_on(model, is_given=basis is None)
-            return Run(model, options, clock, watch, confirm=False, recall=recall).result(basis)
+            if basis is None:
+                watch, recall = self._on_cuts and self._show_unscaled, self._recall_on(model, True)
+                return Run(model, options, clock, watch, confirm=False, recall=recall).result()
+            if (recall := self._recall_on(model, False)) or not (run := self._kept_run):
+                run = Run(model, options, clock, self._on_cuts, confirm=False, recall=recall)
+            else:
+                run.move_to(model, options, clock)
+            self._kept_run = None if recall else run
+            return run.result(basis)
         except (InfeasibleError, UnboundedError):  # for the solver to find out and report
             return None
 

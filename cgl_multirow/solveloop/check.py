@@ -32,6 +32,10 @@ class Vertex(NamedTuple):
     duals: Floats
 
 
+def for_repair(clock: Clock) -> Clock:
+    return Clock(max(clock.remaining, _REPAIR_SECONDS))
+
+
 def solution_at(model: Model, x: Floats, clock: Clock, cost: float | None = None) -> Floats | None:
     """A solution of a minimising model with the integer values of ``x``, or None.
 
@@ -46,7 +50,7 @@ def solution_at(model: Model, x: Floats, clock: Clock, cost: float | None = None
         error = np.inf if cost is None else abs(value_at(case, x) - cost)
         if error + gain_from_violations(case, x) <= _UNSEEN * (1 + abs(value_at(case, x))):
             return x
-    vertex = vertex_at(case, x, clock if holds else Clock(max(clock.remaining, _REPAIR_SECONDS)))
+    vertex = vertex_at(case, x, clock if holds else for_repair(clock))
     return vertex.x if vertex and holds_once_rounded(case, vertex.x) else x if holds else None
 
 

@@ -22,7 +22,7 @@ from cgl_multirow.presolve.scaling import (
     cost_scaling,
     scaled,
     scaling_for,
-    with_visible_step,
+    with_visible_costs,
 )
 from cgl_multirow.presolve.with_binaries import LARGEST_GOOD_M, binaries_at, with_binaries
 from cgl_multirow.solveloop import fragility
@@ -86,7 +86,7 @@ def prepared_from(
     scaling, no_rows = Scaling(np.ones(height), np.ones(width)), np.zeros(height, bool)
     if clock.stop:  # no solver will get it
         return Prepared(original, model, scaling, True, False, no_rows)
-    scaling, bare = with_visible_step(model, cost_scaling(model)), relaxed(model)
+    scaling, bare = with_visible_costs(model, cost_scaling(model)), relaxed(model)
     is_fragile = _is_fragile(bare, bare)
     if not (is_as_given := not is_fragile and scaling.objective == 1 and cutoff is None):
         scaling = scaling_for(bare, clock)
@@ -96,7 +96,7 @@ def prepared_from(
                 if is_quick:
                     bare = model = with_tight_coefficients(model, _LOOSE, capped)
             scaling = scaling_for(model, clock)
-        scaling = with_visible_step(model, scaling)
+        scaling = with_visible_costs(model, scaling)
         is_fragile = _is_fragile(bare, scaled(bare, scaling))
     terms = largest_integer_terms(bare) * np.maximum(1.0, scaling.rows)
     large_rows = (terms >= LEAST_SPLIT) | (is_fragile and fragility.rows_in_fine_steps(bare))

@@ -22,6 +22,11 @@ _ROUNDING = 2e-15
 """Of the objective's terms."""
 
 
+def under_a_step(costs: Floats, x: Floats) -> float:
+    """A difference from the cost of ``x`` that no other choice can make."""
+    return max(grain_of(costs) / 4, _ROUNDING * float(np.abs(costs * x).sum()))
+
+
 class Report(NamedTuple):
     host: Host
     bound: float
@@ -50,8 +55,7 @@ class Reports:
         if x is not None and (cost := value_at(self._model, x)) < self.cost - margin:
             self.x, self.cost, costs = x, cost, self._model.objective
             self._loosely = _SAME_COST * (abs(cost) + 10 * self._unit)
-            rounding = _ROUNDING * float(np.abs(costs * x).sum())
-            self.closely = min(self._loosely, max(grain_of(costs) / 4, rounding))
+            self.closely = min(self._loosely, under_a_step(costs, x))
 
     @property
     def bound(self) -> float:

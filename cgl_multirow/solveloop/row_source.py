@@ -44,7 +44,7 @@ class RowPool:
 class RowSource:
     has_lazy = False
     """Some solutions of ``model`` are none of the real one."""
-    has_cuts = False
+    has_cuts, name = False, "user cuts"
 
     def __init__(self, model: Model) -> None:
         """For a model that minimises, with no constant."""
@@ -52,7 +52,12 @@ class RowSource:
         self.x: Floats | None = None
         self.cost = math.inf
         """Of the best solution that has passed every check."""
-        self.unsafe_cuts = 0
+        self._unsafe_cuts = 0
+
+    @property
+    def notes(self) -> list[str]:
+        text = f"{self.name} were left out, as their coefficients differ too much."
+        return [f"{self._unsafe_cuts} {text}"] * bool(self._unsafe_cuts)
 
     def offer(self, x: Floats) -> bool:
         """Whether a solution of ``model`` is accepted. The best that is, is kept."""
@@ -74,5 +79,5 @@ class RowSource:
         """Without those that no solver could hold to its tolerance, or that ``x`` hardly misses."""
         largest = largest_entries(cuts.matrix)
         is_safe = largest <= MAX_RATIO * smallest_entries(cuts.matrix)
-        self.unsafe_cuts += int((~is_safe).sum())
+        self._unsafe_cuts += int((~is_safe).sum())
         return cuts.at(is_safe & (cuts.excess(x) >= MIN_SCALED_VIOLATION * largest))

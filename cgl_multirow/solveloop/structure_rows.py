@@ -12,7 +12,8 @@ from cgl_multirow.core.conditions import decided_by
 from cgl_multirow.core.model import Model, with_chosen_rows
 from cgl_multirow.core.points import TOLERANCE, rounded, value_at
 from cgl_multirow.core.users_rows import Rows
-from cgl_multirow.solveloop.check import solution_at, vertex_at
+from cgl_multirow.solveloop.check import for_repair, solution_at, vertex_at
+from cgl_multirow.solveloop.reports import under_a_step
 from cgl_multirow.solveloop.row_source import RowSource
 from cgl_multirow.solveloop.statistics import Statistics, guarded
 from cgl_multirow.structure.arborescence import Arborescence
@@ -25,7 +26,7 @@ class HeldTooMuchError(Exception):
 
 
 class StructureRows(RowSource):
-    has_cuts = True
+    has_cuts, name = True, "cuts from the structure"
 
     def __init__(
         self, whole: Model, structure: Structure, held: Flags, clock: Clock, statistics: Statistics
@@ -86,8 +87,9 @@ class StructureRows(RowSource):
 
     def _is_matched(self, x: Floats) -> bool:
         """The best solution is as good."""
-        cost = value_at(self.model, x)
-        return self.cost <= cost + TOLERANCE * (1 + abs(cost))
+        excess = self.cost - (cost := value_at(self.model, x))
+        is_near = excess <= TOLERANCE * (1 + abs(cost))
+        return excess <= 0 or (is_near and excess <= under_a_step(self.model.objective, x))
 
     def cuts_against(self, x: Floats) -> Ints:
         return self._put(self._cuts(x, self._directed), x, False)
@@ -117,6 +119,7 @@ class StructureRows(RowSource):
         whole, clock = self._whole, self._clock
         if self.has_lazy:
             case = decided_by(whole, x)
-            vertex = vertex_at(replace(case, integer=case.integer & ~self._held), x, Clock())
+            case = replace(case, integer=case.integer & ~self._held)
+            vertex = vertex_at(case, x, for_repair(clock))
             x = vertex.x if vertex else x
         return solution_at(whole, x, clock, value_at(whole, x) if self.has_lazy else None)

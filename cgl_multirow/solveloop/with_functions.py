@@ -55,6 +55,4 @@ def answer_with_functions(
     except InfeasibleError:  # no integer lies between an integer's bounds
         return Answer("infeasible", chosen, bound=math.inf)
     found = generation.answer()
-    if count := functions.unsafe_cuts:
-        notes.append(f"{count} user cuts were left out, as their coefficients differ too much.")
-    return found._replace(notes=(*notes, *found.notes))
+    return found._replace(notes=(*notes, *functions.notes, *found.notes))

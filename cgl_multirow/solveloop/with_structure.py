@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -72,19 +72,22 @@ class _Solve:
     start: Floats | None = None
     nodes: int = 0
     bound: float = -math.inf
+    notes: list[str] = field(default_factory=list)
 
     def answer(self) -> Answer:
-        notes, held, found = list[str](), self.structure.held, None
+        held, found = self.structure.held, None
         if self.request.start is not None or self.recall:
             prepared = first_form(self.model, self.host, self.clock)[1]
-            self.start, notes = start_for(prepared, self.request.start, self.clock, self.recall)
+            self.start, self.notes = start_for(
+                prepared, self.request.start, self.clock, self.recall
+            )
         if held.any():
             found = self._with_cuts(held, self.clock.within(_HELD * self.clock.remaining))
         if not (found := found or self._with_cuts(np.zeros_like(held), self.clock)):
             found = self._search(self.model, replace(self._request, start=self.start), self.clock)
         cost = math.inf if found.x is None else value_at(self.model, found.x)
         bound = max(found.bound, min(self.bound, cost))
-        return found._replace(bound=bound, nodes=self.nodes, notes=(*notes, *found.notes))
+        return found._replace(bound=bound, nodes=self.nodes, notes=(*self.notes, *found.notes))
 
     @property
     def _request(self) -> Request:
@@ -125,6 +128,7 @@ class _Solve:
             found, families = self._after_root(source, root), [families[row] for row in root.rows]
         statistics = self.statistics
         statistics.count(families)
+        self.notes += source.notes
         statistics.bound_gained = gain
         statistics.decision = f"began with cuts from the model's {self.structure.description}"
         statistics.decision += f", and held back {source.held_rows} rows" * source.has_lazy

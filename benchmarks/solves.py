@@ -146,9 +146,10 @@ def solved(source, order, variant, solver, time_limit):
 def models_of(args, order):
     """Each model's source, family and optimum, if that is known."""
     if families := SEEDED.get(name := args.folder.name):
+        chosen = [(k, f) for k, f in enumerate(families) if not args.only or f in args.only]
         if name in DRAWN_AFRESH:
-            return [((name, f, 100 * order + k), f, None) for k, f in enumerate(families)]
-        return [((name, f, seed), f, None) for f in families for seed in SEEDS]
+            return [((name, f, 100 * order + k), f, None) for k, f in chosen]
+        return [((name, f, seed), f, None) for _, f in chosen for seed in SEEDS]
     instances = find_instances(args.folder, args.only)
     if is_of_miplib3(instances):
         easy = [i for i in instances if paper_name(i.name) not in (None, *HARD)]

@@ -15,9 +15,12 @@ from cgl_multirow.cutloop.bases import BasisSearch
 from cgl_multirow.cutloop.loop import CutLoop
 from cgl_multirow.cutloop.select import norms
 from cgl_multirow.lp.choice import AnyLp, lp_for, spare_scaling
+from cgl_multirow.separators.protocol import Cost
 from cgl_multirow.tableau.records import Basis, System
 
-_DAMPING = 0.9
+_STEPS, _DAMPING = 20, 0.9
+_HOPED_FOR = 0.3
+"""The steps aim this share of the gain above the bound."""
 _STEP_WORK, _WORK_PER_ENTRY = 100_000, 8
 _LARGEST_COST = 1e18  # CLP aborts on costs not far above
 
@@ -33,9 +36,11 @@ class _Walk(NamedTuple):
 class LagrangianWalk(BasisSearch):
     """Subgradient steps on the multipliers of cuts that stay outside the LP."""
 
+    cost = Cost.LOW
+
     def __init__(self, loop: CutLoop) -> None:
         super().__init__(loop)
-        self._first = self._walk = self._new_walk()
+        self._walk = self._new_walk()
 
     def _new_walk(self) -> _Walk:
         system, status = self.lp.basis
@@ -45,6 +50,10 @@ class LagrangianWalk(BasisSearch):
             spare_scaling(lp, system)
         return _Walk(system, lp, set(), [])
 
+    def _begin(self) -> tuple[Cuts, Floats]:
+        """The cuts to price, and their first multipliers."""
+        return self.lp.cuts, np.maximum(self.lp.duals[len(self.lp.system.row_size) :], 0.0)
+
     def learn(self, cuts: Cuts) -> None:
         self._walk.found.append(cuts)
 
@@ -52,17 +61,15 @@ class LagrangianWalk(BasisSearch):
         """A guess at the best bound."""
         value, lp_value = self.lp.value, self.lp.lp_value
         if self.lp.has_gained(lp_value, 0.0):
-            return value + self.options.strong.hoped_for_gain * (value - lp_value)
+            return value + _HOPED_FOR * (value - lp_value)
         return value + 1e-4 * (1 + abs(value))
 
-    def bases(self, max_work: float, cuts_are_rows: bool) -> Iterator[tuple[Basis, Floats]]:
+    def bases(self, max_work: float, scale: float) -> Iterator[tuple[Basis, Floats]]:
         """Those not seen before. The point to cut off is each one's vertex."""
-        self._walk = system, lp, seen, found = self._new_walk() if cuts_are_rows else self._first
-        cuts, weights = self.lp.cuts, np.maximum(self.lp.duals[len(self.lp.system.row_size) :], 0.0)
-        if cuts_are_rows:
-            cuts, weights = no_cuts(cuts.width), weights[:0]
+        cuts, weights = self._begin()
+        system, lp, seen, found = self._walk
         target, best, damping, end = self._target(), -np.inf, 1.0, self.clock.work + max_work
-        for _ in range(self.options.strong.lagrangian_steps):
+        for _ in range(int(scale * _STEPS)):
             cost = self.lp.cost - weighted_sum(cuts, weights)
             if not np.abs(cost).max() < _LARGEST_COST:
                 return
@@ -86,3 +93,13 @@ class LagrangianWalk(BasisSearch):
                 return
             polyak_step = damping * abs(target - value) / (direction @ direction)
             weights = np.maximum(weights + polyak_step * direction / norm, 0.0)
+
+
+class WalkOnCuts(LagrangianWalk):
+    """Each walk starts afresh on the LP with its cuts as rows, and so gives cuts of higher rank."""
+
+    cost = Cost.MEDIUM
+
+    def _begin(self) -> tuple[Cuts, Floats]:
+        self._walk = self._new_walk()
+        return no_cuts(len(self.lp.x)), np.empty(0)

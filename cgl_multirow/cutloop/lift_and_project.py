@@ -13,17 +13,21 @@ from cgl_multirow.core.arrays import AT_LOWER, AT_UPPER, BASIC, Floats, Ints
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.cutloop.bases import BasisSearch
 from cgl_multirow.lp.clp import Lp
+from cgl_multirow.separators.protocol import Cost
 from cgl_multirow.tableau.records import Basis, System
 from cgl_multirow.tableau.system import on_columns, variable_values
 
 _AT_BOUND, _LEAST_DEPTH = 1e-7, 1e-5
+_MEMBERSHIP_LPS = 30
 _CALL_WORK = 60_000
 
 
 class LiftAndProject(BasisSearch):
-    def bases(self, max_work: float, cuts_are_rows: bool) -> Iterator[tuple[Basis, Floats]]:
+    cost = Cost.LOW
+
+    def bases(self, max_work: float, scale: float) -> Iterator[tuple[Basis, Floats]]:
         """Always of the model's own rows. Their vertices are not the point to cut off."""
-        columns, x = self.fractional_columns()[: self.options.strong.membership_lps], self.lp.x
+        columns, x = self.fractional_columns()[: int(scale * _MEMBERSHIP_LPS)], self.lp.x
         for basis in _deepest_bases(self.lp.system, x, columns, self.clock, max_work):
             yield basis, x
 

@@ -3,7 +3,7 @@ cuts to the LP. Nothing else writes a round's statistics."""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from cgl_multirow.core.errors import warn_and_go_on
 from cgl_multirow.core.model import own_sense
 from cgl_multirow.cutloop.options import Options
 from cgl_multirow.cutloop.relaxation import Relaxation
+from cgl_multirow.cutloop.scheduler import Scheduler
 from cgl_multirow.cutloop.select import merits
 from cgl_multirow.cutloop.statistics import Round, RoundStatistics
 from cgl_multirow.presolve.history import History
@@ -27,6 +28,7 @@ from cgl_multirow.separators.basis_rows import BasisRows
 from cgl_multirow.separators.protocol import (
     Allowance,
     Checked,
+    Cost,
     Point,
     Separator,
     SeparatorError,
@@ -60,22 +62,24 @@ class CutLoop:
     """The separators that failed, and how."""
     proof_log: ProofLog = field(default_factory=list)
     statistics: RoundStatistics = field(default_factory=RoundStatistics, init=False)
-    _idle_rounds: Counter[object] = field(default_factory=Counter, init=False)
+    scheduler: Scheduler | None = field(default=None, init=False)
+    """Without one, every separator is called at each of its turns."""
+    most_cost: Cost = field(default=Cost.HIGHEST, init=False)
 
     @cached_property
     def _separators(self) -> list[Separator]:
         return [each for kind in SEPARATORS for each in kind.selected(self.lp, self.options)]
 
-    def _awake(self, separators: Sequence[Separator]) -> list[Separator]:
-        """One that rests is called after 1, 3, 7 and so on idle rounds."""
-        idle, errors = self._idle_rounds, self.errors
-        return [s for s in separators if (idle[s.key] + 1).bit_count() == 1 and s.key not in errors]
+    def _is_due(self, separator: Separator) -> bool:
+        if separator.key in self.errors or separator.cost > self.most_cost:
+            return False
+        return not (self.scheduler and separator.may_rest) or self.scheduler.is_due(separator.key)
 
-    def rest_idle_separators(self) -> None:
-        binding = set(self.lp.cuts.families)
-        for each in self._separators:
-            is_idle = each.may_rest and binding.isdisjoint(each.families)
-            self._idle_rounds[each.key] = self._idle_rounds[each.key] + 1 if is_idle else 0
+    def separators_of(self, *stages: Stage) -> list[Separator]:
+        return [each for each in self._separators if each.stage in stages]
+
+    def families_where(self, holds: Callable[[Separator], bool]) -> set[str]:
+        return {family for each in self._separators if holds(each) for family in each.families}
 
     def has(self, stage: Stage, only: Collection[str] | None = None) -> bool:
         chosen = (s for s in self._separators if only is None or any(f in only for f in s.families))
@@ -91,7 +95,9 @@ class CutLoop:
     def open(self, basis: Basis, x: Floats, max_entries: int = MAX_ENTRIES) -> Opened:
         """``x`` is the point to cut off, by which rows are chosen."""
         rows = BasisRows(basis, x, self.options, self.clock, max_entries)
-        readers = (each for each in self._awake(self._separators) if each.stage.needs_tableau)
+        readers = (
+            s for s in self._separators if s.stage.needs_tableau and s.key not in self.errors
+        )
         separators = [opened for each in readers if (opened := each.open(rows))]
         self.statistics.skipped_rows += rows.skipped
         for each in separators:
@@ -112,7 +118,11 @@ class CutLoop:
         Without a tableau, ``system`` may give them more rows than the model's. ``only`` names
         the families that are wanted.
         """
-        separators = self._awake(opened.separators if opened else self._separators)
+        separators = [
+            s
+            for s in (opened.separators if opened else self._separators)
+            if s.stage is stage and self._is_due(s)
+        ]
         separators = [s for s in separators if only is None or any(f in only for f in s.families)]
         system = opened.rows.basis.system if opened else system or self.lp.system
         point = Point(self.lp.x if x is None else x, system)
@@ -123,7 +133,7 @@ class CutLoop:
         return [join(parts) for parts in found if parts]
 
     def _cuts_of(self, separator: Separator, point: Point, allowance: Allowance) -> list[Cuts]:
-        started, parts = now(), []
+        started, work, parts = now(), self.clock.work, []
         try:
             for candidates in separator.separate(point, allowance):
                 cuts, verdicts = candidates.checked(point, self.options, allowance)
@@ -131,6 +141,8 @@ class CutLoop:
                 parts.append(cuts)
         except SeparatorError as error:
             self.errors[separator.key] = warn_and_go_on(str(error), RuntimeWarning, 2)
+        if self.scheduler:
+            self.scheduler.record(separator.key, work=self.clock.work - work)
         families = [each for each in separator.families if each in self._family_names]
         self.statistics.share_time(now() - started, families)
         return parts
@@ -170,12 +182,26 @@ class CutLoop:
         if not len(batch):
             return True
         self._announce(lambda: lp.presolved.cuts(batch))
-        started = now()
+        started, x, value, work = now(), lp.x, lp.value, self.clock.work
         failure = lp.add(batch, max_work)
+        if self.scheduler:
+            self._credit(self.scheduler, batch, x, lp.value - value, self.clock.work - work)
         self._count_batch(batch, failure, started)
         if not failure:
             self.log(batch)
         return not failure
+
+    def _credit(
+        self, scheduler: Scheduler, batch: Cuts, x: Floats, gain: float, work: float
+    ) -> None:
+        """A cut has gained at most its dual times its violation, and costs by its nonzeros."""
+        duals = np.abs(self.lp.duals[-len(batch) :]) if gain > 0 else 0.0
+        gains, sizes = duals * np.maximum(violations(batch, x), 0.0), np.diff(batch.starts)
+        keys = {family: each.key for each in self._separators for family in each.families}
+        for family in dict.fromkeys(batch.families.tolist()):
+            own = batch.families == family
+            share = gains[own].sum() / (gains.sum() or 1.0)
+            scheduler.record(keys.get(family), gain * share, work * sizes[own].sum() / sizes.sum())
 
     def log(self, cuts: Cuts) -> None:
         """Those that other cuts may take as rows."""

@@ -25,11 +25,11 @@ from cgl_multirow.cutloop.parameters import StrongParameters
 from cgl_multirow.hull.shapes import Shape
 from cgl_multirow.presolve.presolved import REDUCTION
 from cgl_multirow.presolve.reductions import PresolveParameters
-from cgl_multirow.separators import SEPARATORS
+from cgl_multirow.separators import SEPARATORS, families_of
 from cgl_multirow.separators.settings import Settings, UsersFunction
 from cgl_multirow.structure.found import FAMILIES as STRUCTURE
 
-FAMILIES = tuple(dict.fromkeys(family for each in SEPARATORS for family in each.families))
+FAMILIES = families_of(SEPARATORS)
 
 Family = str | Shape | Callable[[Any], Any]
 
@@ -61,12 +61,12 @@ PRESETS = {
     "paper": Options(),
     "strong": Options(
         preset="strong",
-        rounds=200,
-        families=tuple(dict.fromkeys(f for s in SEPARATORS if s.is_in_strong for f in s.families)),
+        rounds=1000,
+        families=families_of(each for each in SEPARATORS if each.is_in_strong),
         reformulate=True,
         general_integers=True,
         margin=1e-4,
-        leaves=256,
+        leaves=1024,
         presolve=PresolveParameters(substitutions=8),
     ),
 }

@@ -13,7 +13,7 @@ from cgl_multirow.separators.protocol import Allowance, Point, Stage
 
 _PASSES, _IDLE_PASSES, _PAYING_SHARE = 25, 2, 0.0005
 """Re-solves end after two in a row that each add less than this share to the gain."""
-_DERIVING, _ADAPTING, _RESOLVING, _FOR_TREES = 0.5, 0.02, 0.5, 0.05
+_DERIVING, _ADAPTING, _RESOLVING, _FOR_TREES = 0.25, 0.01, 0.25, 0.025
 """Shares of the strong preset's budget. The second is for one pass."""
 _BATCH = Limits(300, 100_000)
 
@@ -28,7 +28,8 @@ class Replay:
         is_selected = np.array([family in selected for family in hints.families], bool)
         self._is_allowed = is_selected & self._derivations.allows()
         self._families = set(hints.families[self._is_allowed & (hints.forms == FAMILY)])
-        self._families.update(options.strong.in_replay)
+        if options.strong.separates_in_replay:
+            self._families |= loop.families_where(lambda each: each.adapts_memory)
         self._pool = CutPool(len(loop.lp.x), loop.clock)
 
     def recalls(self, stage: Stage) -> bool:

@@ -30,8 +30,6 @@ from cgl_multirow.presolve.presolved import Presolved, rescaled, rescaled_like
 from cgl_multirow.separators.protocol import Stage
 
 _ROUNDS_PER_PURGE = 10
-_REPEATED = 2.0
-"""Times the budget, for the separators that are called again and again."""
 _LEAST_LEARNING, _LATE_LEARNING = 5e7, 0.05
 """The work for new hints is the first, plus the run's own; or only this share, once time is up."""
 
@@ -189,7 +187,7 @@ class Run:
         """Its work has a budget of its own, and a user's cuts are theirs to limit."""
         clock, tail, work, options = self._clock, Tail(), self._clock.work, self._options
         allowed = options.effort * options.strong.budget_for(self.lp.presolved.model)
-        end = math.inf if options.user_cuts else work + _REPEATED * allowed - self._repeated_work
+        end = math.inf if options.user_cuts else work + allowed - self._repeated_work
         limit, clock.work_limit = clock.work_limit, math.inf
         try:
             while (

@@ -1,5 +1,7 @@
 """One module for each way to find cuts. A new one subclasses ``Separator``, and is listed here."""
 
+from collections.abc import Iterable
+
 from cgl_multirow.separators.bounds import IntegralBounds
 from cgl_multirow.separators.clique import GreedyCliques
 from cgl_multirow.separators.fitted import FittedShapes
@@ -35,3 +37,7 @@ SEPARATORS: list[type[Separator]] = [
     UsersSeparator,
 ]
 """Within a stage, they are called in this order."""
+
+
+def families_of(separators: Iterable[type[Separator]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(family for each in separators for family in each.families))

@@ -12,7 +12,15 @@ from cgl_multirow.hull.catalogue import Catalogue, catalogue_for, shapes_of
 from cgl_multirow.hull.cglp import best_faces
 from cgl_multirow.hull.placement import Placed, binary_steps
 from cgl_multirow.hull.strengthen import modularized_rows
-from cgl_multirow.separators.protocol import Allowance, Checked, Point, Separator, Stage, Unchecked
+from cgl_multirow.separators.protocol import (
+    Allowance,
+    Checked,
+    Cost,
+    Point,
+    Separator,
+    Stage,
+    Unchecked,
+)
 from cgl_multirow.separators.shapes.build import ShapeCandidates
 from cgl_multirow.separators.shapes.projection import Projection, view_from
 from cgl_multirow.separators.shapes.scan import best_keys, decode, search_for
@@ -24,6 +32,7 @@ _MAX_THETA, _NEAR_MISS = 1e5, 0.5
 class FittedShapes(Separator):
     families = multirow_families = ("hull", "binary_hull", "three_row")
     stage = Stage.EXPENSIVE
+    cost = Cost.HIGH
     is_in_strong = False  # they use up work that other bases put to better use
 
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:

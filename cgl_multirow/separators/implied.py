@@ -23,6 +23,7 @@ class VariableBound(NamedTuple):
 
 class ImpliedBounds(Separator):
     families = ("implied",)
+    adapts_memory = True
     may_rest = True
 
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:

@@ -64,6 +64,7 @@ class Merger(NamedTuple):
 
 class MergedBounds(Separator):
     families = ("merged",)
+    shortens_searches = False
     may_rest = True
     _moves: _Moves | None = None
 

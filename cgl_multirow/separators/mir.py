@@ -26,6 +26,7 @@ _LARGEST_WEIGHT = 1e4
 
 class AggregatedRows(Separator):
     families = ("mir",)
+    adapts_memory = True
     may_rest = True
 
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:

@@ -10,7 +10,7 @@ from cgl_multirow.core.arrays import Flags
 from cgl_multirow.hull.catalogue import OURS, Entry, catalogue_for, shapes_of
 from cgl_multirow.hull.placement import place
 from cgl_multirow.separators.basis_rows import BasisRows
-from cgl_multirow.separators.protocol import Allowance, Lp, Point, Separator, Stage, Unchecked
+from cgl_multirow.separators.protocol import Allowance, Cost, Lp, Point, Separator, Stage, Unchecked
 from cgl_multirow.separators.settings import Settings
 from cgl_multirow.separators.shapes.build import ShapeCandidates
 from cgl_multirow.separators.shapes.projection import view_from
@@ -23,6 +23,8 @@ class PairScan(Separator):
     families: tuple[str, ...] = ("triangle", "cone", "split", "multiple")
     multirow_families = ("triangle", "cone", "split")
     stage = Stage.KEPT_TABLEAU
+    cost = Cost.HIGH
+    may_rest = True
 
     def __init__(self, lp: Lp, settings: Settings) -> None:
         super().__init__(lp, settings)

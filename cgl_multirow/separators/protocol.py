@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple, Protocol, Self
 
 from cgl_multirow.core.arrays import Floats
@@ -48,6 +48,15 @@ class Stage(Enum):
     @property
     def needs_tableau(self) -> bool:
         return self in (Stage.NEW_TABLEAU, Stage.KEPT_TABLEAU, Stage.EXPENSIVE)
+
+
+class Cost(IntEnum):
+    """Of a separator or a search for bases, with what its cuts do to the LP."""
+
+    LOW = auto()
+    MEDIUM = auto()
+    HIGH = auto()
+    HIGHEST = auto()
 
 
 class Lp(Protocol):
@@ -136,9 +145,17 @@ class Separator:
     multirow_families: tuple[str, ...] = ()
     """Those of them whose cuts come from several tableau rows or splits."""
     stage = Stage.ROWS
+    cost = Cost.LOW
+    """``strong`` calls it only once all that cost less have stalled."""
     is_in_strong = True
+    shortens_searches = True
+    """If not, it raises the bound, but a solver gets its cuts only on request."""
+    is_priced = False
+    """A Lagrangian walk takes its cuts into the objective."""
+    adapts_memory = False
+    """Its new cuts are cheap, and make up for those of a memory that no longer fit."""
     may_rest = False
-    """While the bound rests on none of its cuts, ``strong`` calls it ever more rarely."""
+    """``strong`` gives it only as much of the work as it has earned."""
     implicit_pool: Counter[str] | None = None
     """If it builds only a few of its candidates: how many each family has on its tableau."""
     bound = -math.inf

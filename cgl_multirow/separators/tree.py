@@ -10,7 +10,15 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.cuts import no_cuts
 from cgl_multirow.core.model import cost_of
 from cgl_multirow.separators.candidates import Candidates, exact_rows
-from cgl_multirow.separators.protocol import Allowance, Checked, Point, Separator, Stage, Unchecked
+from cgl_multirow.separators.protocol import (
+    Allowance,
+    Checked,
+    Cost,
+    Point,
+    Separator,
+    Stage,
+    Unchecked,
+)
 from cgl_multirow.separators.trees.cut import Root, TreeCut
 from cgl_multirow.separators.trees.growth import Growth, Plan
 from cgl_multirow.tableau.records import ROUNDOFF, System
@@ -25,7 +33,9 @@ _CUTS, _SHRINKING = 2, 1.25
 
 class SmallTree(Separator):
     families = multirow_families = ("tree",)
+    shortens_searches = False
     stage = Stage.STALLED
+    cost = Cost.HIGHEST
 
     def separate(
         self, point: Point, allowance: Allowance, plan: Plan | None = None

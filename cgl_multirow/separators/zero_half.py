@@ -40,6 +40,7 @@ class _Parities(NamedTuple):
 
 class ZeroHalf(Separator):
     families = ("zero_half",)
+    shortens_searches = False
     may_rest = True
 
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:

@@ -31,20 +31,8 @@ ARGUMENTS += tuple(name for name in OVERRIDES if name != USER_CUTS)  # which nee
 
 _MOVED = 1e-6
 _ROOT_RUNS, _CALLS_BETWEEN, _PAYING_SHARE = 3, 3, 0.15
-_EFFORT_AT_ROOT, _EFFORT_IN_TREE, _EFFORT_PER_FRACTIONAL = 0.6, 0.005, 0.003
+_EFFORT_AT_ROOT, _EFFORT_IN_TREE, _EFFORT_PER_FRACTIONAL = 1.0, 0.008, 0.005
 """The last tells a root that is wide open from one that is nearly closed."""
-_BRIEF = replace(
-    FOR_SOLVERS,
-    budget=2e9,
-    budget_growth=0.0,
-    passes=8,
-    stall_work=math.inf,
-    stall_rounds=1,
-    first_stall=0.04,
-    last_stall=0.04,
-    overrun=2.0,
-    needs_first_gain=True,
-)
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "auto": {
         "families": ("gmi", "triangle", "cone", "split", "multiple", *STRUCTURE),
@@ -208,7 +196,7 @@ class CutCallback:
         per_fractional = self._options.effort * _EFFORT_PER_FRACTIONAL
         return replace(
             self._options,
-            strong=replace(_BRIEF, effort_per_fractional=per_fractional),
+            strong=replace(FOR_SOLVERS, effort_per_fractional=per_fractional),
             effort=self._options.effort
             * (_EFFORT_AT_ROOT if self._root_runs_left > 0 else _EFFORT_IN_TREE),
             max_length=longest_cut(model),

@@ -18,26 +18,27 @@ from cgl_multirow.cutloop.run import Run
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.presolved import Presolved
 from cgl_multirow.presolve.reductions import PresolveParameters
-from cgl_multirow.structure.found import FAMILIES as STRUCTURE
+from cgl_multirow.separators import SEPARATORS, families_of
+from cgl_multirow.separators.protocol import Stage
 
 _STRONG = PRESETS["strong"]
-_UNTRIED = "tree", "zero_half", "merged"
-"""They raise the bound, but are not known to shorten a search."""
-SOLVERS_FAMILIES = tuple(name for name in _STRONG.families if name not in _UNTRIED)
-_FAMILIES = tuple(name for name in SOLVERS_FAMILIES if name not in ("objective", *STRUCTURE))
-"""The first blinds branching, and the others have come before the solver's start."""
+_FOR_SEARCHES = [each for each in SEPARATORS if each.is_in_strong and each.shortens_searches]
+SOLVERS_FAMILIES = families_of(_FOR_SEARCHES)
+_FAMILIES = families_of(s for s in _FOR_SEARCHES if s.stage not in (Stage.REPEATED, Stage.LAST))
+"""The first have come before the solver's start, and a cut on the objective blinds branching."""
 FOR_SOLVERS = StrongParameters(
-    budget=1e9, budget_growth=0.35, search_share=0.04, longest_row_cut=0, clp_scales=True
-)
-_PARAMETERS = replace(
-    FOR_SOLVERS,
+    budget=1e9,
+    budget_growth=0.35,
+    work_per_second=0.0,
     overrun=1.5,
+    search_share=0.04,
     least_search=5e6,
-    stall_rounds=1,
-    first_stall=0.04,
-    last_stall=0.02,
-    papers_share=0,
-    in_replay=("mir", "implied"),
+    stall=0.03,
+    patience=0.0,
+    longest_row_cut=0,
+    clp_scales=True,
+    papers_share=0.0,
+    separates_in_replay=True,
 )
 _LONGEST = 1000
 """A longer cut ties together parts of a model that the solver's presolve would have removed."""
@@ -59,7 +60,7 @@ def brief_run(
 ) -> Run:
     """The strong preset, cut down to what a solver's search gains from."""
     options = replace(_STRONG, effort=effort, families=_FAMILIES, max_length=longest_cut(model))
-    options = replace(options, strong=_PARAMETERS, presolve=PresolveParameters())
+    options = replace(options, strong=FOR_SOLVERS, presolve=PresolveParameters())
     options = options if rounds is None else replace(options, rounds=rounds)
     return Run(model, options, clock, confirm=False, **hooks)
 

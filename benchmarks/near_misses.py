@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.common import resumed, verdict
-from benchmarks.structures import TUNED_ON, disguises
+from benchmarks.structures import HELD_OUT, TUNED_ON, disguises
 from cgl_multirow import InfeasibleError, MultiRowError, solve
 from cgl_multirow.core.conditions import conditions_in
 from cgl_multirow.core.model import with_chosen_rows
@@ -23,7 +23,7 @@ from cgl_multirow.hosts.host import SOLVERS
 from cgl_multirow.lp.highs import loaded
 from cgl_multirow.structure.found import Structure
 
-FAMILIES = list(TUNED_ON.values())
+FAMILIES = list((TUNED_ON | HELD_OUT).values())
 _CUTS, _ROUNDS, _MOST_NODES = 6, 4, 400
 
 

@@ -13,7 +13,7 @@ import pytest
 pulp = pytest.importorskip("pulp")
 
 from benchmarks import near_misses  # noqa: E402
-from benchmarks.structures import disguises, networks, products, routes, sequences  # noqa: E402
+from benchmarks.structures import disguises, networks, other_styles, products, routes, sequences  # noqa: E402
 from benchmarks.structures.tools import Problem, distances  # noqa: E402
 from benchmarks.unseen import knapsacks, set_cover  # noqa: E402
 from cgl_multirow import CutMemory, MultiRowCutGenerator, Row, check, solve, tighten  # noqa: E402
@@ -36,6 +36,7 @@ SMALL = {
     "windows": ("route", routes.windows(1, 9)),
     "optional visits": ("route", routes.orienteering(1, 10)),
     "tour by a flow": ("network", routes.tour_by_flow(1, 10)),
+    "tour on edges": ("network", other_styles.tour_on_edges(2, 14)),
     "loads on arcs": ("network", routes.loads_on_arcs(1, 8)),
     "steiner": ("network", networks.steiner(1, 16)),
     "fixed charges": ("network", networks.fixed_charge(1, 10)),
@@ -90,10 +91,10 @@ def test_indicator_rows_are_read_as_their_big_ms_are(name):
     assert family in answer.statistics.families
 
 
-@pytest.mark.parametrize("first", [0, 84])
+@pytest.mark.parametrize("first", [0, 42])
 def test_a_near_miss_gets_no_wrong_cut_and_no_wrong_answer(first):
     pytest.importorskip("pyscipopt"), pytest.importorskip("pyomo")
-    records = {seed: near_misses.trial(seed) for seed in range(first, first + 28)}
+    records = {seed: near_misses.trial(seed) for seed in range(first, first + 42)}
     assert {seed: each["fault"] for seed, each in records.items() if each["fault"]} == {}
     assert set(found.FAMILIES) <= {name for each in records.values() for name in each["families"]}
 
@@ -200,6 +201,15 @@ def test_directed_cuts_close_a_gap_that_the_edges_own_leave(tmp_path):
     assert cut(certificate=tmp_path / "by edges.vipr").bound < 0.9 * answer.objective
     assert 0.95 * answer.objective < cut().bound <= answer.objective + 1e-6
     assert answer.statistics.bound_gained > 0.99 * answer.objective
+
+
+def test_a_tour_on_edges_enters_and_leaves_each_set():
+    model = other_styles.tour_on_edges(1, 30)
+    assert share_closed(model, "network", solve(model).objective) > 0.95
+    degrees = model.row_lower == 2
+    odd = replace(model, row_upper=model.row_upper + degrees)
+    assert Structure(model).networks[0].has_even_degrees
+    assert not Structure(odd).networks[0].even_sums.nnz
 
 
 def test_commodities_in_either_direction_are_terminals_of_one_tree():

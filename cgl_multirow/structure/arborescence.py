@@ -81,6 +81,8 @@ class Arborescence(NamedTuple):
 
 def arborescence_in(network: Network) -> Arborescence | None:
     """For the largest set of terminals that must be joined, if switches serve both directions."""
+    if network.has_even_degrees:  # the edges' own cuts then say more
+        return None
     count, parts, is_free = len(network.needs), network.parts, network.groups < 0
     is_source = network.needs < 0
     sources = np.bincount(parts, is_source) + 2 * np.isin(

@@ -30,6 +30,7 @@ from cgl_multirow.structure.literals import (
 from cgl_multirow.structure.network_sets import NetworkSets, Sets, ancestors_by
 from cgl_multirow.structure.networks import Network
 from cgl_multirow.structure.normal_form import ROUNDING
+from cgl_multirow.structure.parity import rounded_to_even
 
 _MOST_CUTS = 200
 _ROUNDING = 1e-5
@@ -97,6 +98,8 @@ class NetworkCuts:
         cuts.data = np.minimum(1.0, cuts.data / remainders[owners_of(cuts)])
         proofs = _disjunctions(cuts, counts, sets.conditions) if is_proving else ()
         cuts += table(lines[as_flow], flows[as_flow], 1 / remainders[lines[as_flow]], shape)
+        if network.even_sums.nnz and not self._is_proving:
+            cuts, counts = rounded_to_even(cuts, counts, sets.nodes @ network.even_sums, values)
         sides = table(np.arange(len(needs)), sets.conditions, counts, shape)
         return Inequalities(cuts - sides, proofs)
 

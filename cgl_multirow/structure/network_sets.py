@@ -83,7 +83,7 @@ class NetworkSets:
         conditions, sizes, asked = largest_of(network.optional_needs, values)
         sources, asked = np.flatnonzero(network.needs < 0), np.where(network.needs > 0, 1.0, asked)
         ends = np.append(network.tails, 0 * sources + count), np.append(network.heads, sources)
-        capacities = np.append(opened, np.ones(len(sources)))
+        capacities = np.append(opened / (1 + network.has_even_degrees), np.ones(len(sources)))
         sinks, nodes = least_cuts(*ends, capacities, asked, network.parts)
         sure, has_supply = self._with_needs(nodes), nodes @ (network.needs < 0) > 0
         is_optional = (nodes @ network.needs <= LEAST_WEIGHT) & ~has_supply & (sizes[sinks] > 0)

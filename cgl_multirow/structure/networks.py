@@ -14,6 +14,7 @@ from cgl_multirow.structure.capacities import Capacities, capacities_in, flows_i
 from cgl_multirow.structure.differences import LEAST_WEIGHT, components
 from cgl_multirow.structure.literals import owners_of, sums_by, table
 from cgl_multirow.structure.normal_form import NormalForm
+from cgl_multirow.structure.parity import even_sums
 
 
 class Network(NamedTuple):
@@ -35,7 +36,14 @@ class Network(NamedTuple):
     """The nodes of several commodities at the same switches have the same place."""
     keys: Ints
     """Of each arc: the same for the same switches, and 0 for none."""
+    even_sums: sparse.csr_matrix
+    """For each node the switches into it, if their sum is always even."""
     rows: Ints
+
+    @property
+    def has_even_degrees(self) -> bool:
+        is_even = self.even_sums.getnnz(axis=1) > 0
+        return bool(is_even.any() and is_even[self.needs > 0].all())
 
     @property
     def is_chain(self) -> bool:
@@ -69,7 +77,10 @@ def networks_in(form: NormalForm) -> list[Network]:
     numbers, arcs = np.append(np.cumsum(is_of_use) - 1, is_of_use.sum()), is_of_use[heads]
     times = np.ones(len(capacities.sides))  # a flow may enter several nodes
     np.maximum.at(times, groups[groups >= 0], ins[flows][groups >= 0])
-    used = np.append(sides[is_of_use], capacities.sides[groups[arcs & (groups >= 0)]])
+    closed = arcs & (groups >= 0)
+    into = table(numbers[heads[closed]], groups[closed], 1, (numbers[-1], len(times)))
+    even, equations = even_sums(form, into @ capacities.switches)
+    used = np.concatenate([sides[is_of_use], capacities.sides[groups[closed]], equations])
     return [
         Network(
             *(numbers[tails[arcs]], numbers[heads[arcs]], flows[arcs]),
@@ -79,6 +90,7 @@ def networks_in(form: NormalForm) -> list[Network]:
             np.unique(parts[is_of_use], return_inverse=True)[1],
             np.unique(_signatures(entries, keys)[is_of_use], return_inverse=True)[1],
             keys[flows[arcs]],
+            even,
             np.unique(form.row[used]),
         )
     ]

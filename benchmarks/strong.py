@@ -67,11 +67,6 @@ PARTS = {
     "cuts as rows": {"strong": StrongParameters(longest_row_cut=0)},
     "two-row cuts": without("triangle", "cone", "split"),
     "multiple": without("multiple"),
-    "smaller batches after an expensive re-solve": {
-        "strong": StrongParameters(resolve_share=math.inf)
-    },
-    "Lagrangian bases": {"strong": StrongParameters(lagrangian_steps=0)},
-    "lift-and-project bases": {"strong": StrongParameters(membership_lps=0)},
 }
 TRIED = {"type 2 triangles": TYPE_2, "a quadrilateral": QUADRILATERAL}
 

@@ -15,7 +15,7 @@ class StrongParameters:
     """The work at an effort of 1, on the smallest models."""
     budget_growth: float = 0.7
     """The budget grows as this power of the work of one pivot."""
-    work_per_second: float = 5e8
+    work_per_second: float = 4.5e8
     """A time limit raises the budget to so much, unless the effort is under 1."""
     effort_per_fractional: float = math.inf
     """Caps the effort, by the number of fractional variables in the first LP."""
@@ -25,7 +25,7 @@ class StrongParameters:
     """Of the budget, for one search for bases."""
     least_search: float = 2e7
     """The work that a search gets on the smallest budget."""
-    stall: float = 0.01
+    stall: float = 0.005
     """Steps have stalled when each has had a turn, and all added under this share to the gain."""
     patience: float = 0.4
     """A run that has stalled goes on with larger steps, until this share of its work was in vain."""

@@ -14,8 +14,9 @@ from cgl_multirow.cutloop.loop import CutLoop
 from cgl_multirow.cutloop.scheduler import Scheduler
 from cgl_multirow.separators.protocol import Allowance, Cost, Separator, Stage
 
-_SLOW, _SLOW_AT_END = 0.05, 0.25
-"""The next cost joins if the later half of the work so far gave under this share of the gain."""
+_SLOW = 0.4
+"""The next cost also joins if the later half of the work so far gave under this share of the gain
+since the first round, times the share of the budget that is spent."""
 _SETTLING = 1.3
 """Until then, the work must have grown by this factor since the last one joined."""
 _SEPARATORS_STEP = 0.4
@@ -73,6 +74,8 @@ class StrongDriver:
     def play(self) -> bool:
         """One round. False if another would be pointless, or the budget is spent."""
         loop, lp, value, work = self._loop, self._lp, self._lp.value, self._work
+        if work >= self._budget:
+            return False
         del self._costs[: max(0, len(self._costs) - loop.options.rounds + len(self._history))]
         loop.most_cost = self._costs[0]
         step = self._scheduler.most_due(self._ready) if self._history else self._optimal
@@ -137,13 +140,13 @@ class StrongDriver:
             if not self._ready:  # only separators have joined, and any step may call them
                 self._idle = set()
         elif not self._ready:
-            if work - self._last_gain[0] >= parameters.patience * max(work, 2 * self._unit):
-                return False
             self._idle = set()
+            return work - self._last_gain[0] < parameters.patience * max(work, 2 * self._unit)
         return True
 
     def _is_slow(self) -> bool:
         earlier = [value for work, value in self._history if work <= self._work / 2]
-        share = _SLOW + (_SLOW_AT_END - _SLOW) * min(1.0, self._work / self._expected)
-        is_settled = len(earlier) > 1 and self._work > _SETTLING * self._joined_at
-        return is_settled and not self._lp.has_gained(earlier[-1], share)
+        if len(earlier) < 2 or self._work < _SETTLING * self._joined_at:
+            return False
+        share, value = _SLOW * min(1.0, self._work / self._expected), self._lp.value
+        return value - earlier[-1] < share * (value - earlier[0])

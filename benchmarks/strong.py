@@ -4,7 +4,6 @@ With --before, the time in which it reaches the bound of another checkout. Optim
 from the folder's ``instances.csv``, or else from the manifests. The same command resumes.
 """
 
-import math
 import time
 from dataclasses import replace
 from functools import cache, partial

@@ -9,12 +9,9 @@ from support import KINDS, extreme_points, optimum, random_model, rejections
 
 from benchmarks.generators import fixed_charge, lot_sizing
 from benchmarks.unseen import knapsacks
-from cgl_multirow import InputError, Model, Shape, UnboundedError, read_model, solve, tighten
+from cgl_multirow import InputError, Model, Shape, UnboundedError, solve, tighten
 from cgl_multirow.certificate.verifier.proof import verify
-from cgl_multirow.core.clock import Clock
 from cgl_multirow.cutloop import paper
-from cgl_multirow.cutloop.options import options_for
-from cgl_multirow.cutloop.run import Run
 from cgl_multirow.lp.sifted import SiftedLp
 from cgl_multirow.separators import tree
 from cgl_multirow.separators.trees import cut, growth
@@ -209,26 +206,6 @@ def test_trees_are_proved_with_their_empty_leaves(trees, tmp_path):
         proved += result.cuts_proved
     assert proved >= 50
     assert sum(leaf.value == np.inf for leaves in trees for leaf in leaves) >= 10
-
-
-def test_strong_grows_trees_only_in_its_last_round(miplib):
-    result = tighten(miplib("misc03"), "strong")
-    built = [each.families["tree"].built for each in result.rounds]
-    assert len(built) > 3
-    assert not any(built[:-1])
-    assert result.bound > result.rounds[-2].bound + 50
-
-
-def test_without_multirow_the_same_work_goes_to_one_row_cuts(miplib):
-    model, runs = read_model(miplib("misc07")), {}
-    for multirow in (True, False):
-        clock, options = Clock(), options_for("strong", effort=0.3, multirow=multirow)
-        runs[multirow] = Run(model, options, clock).result(), clock.work
-    several = {"triangle", "cone", "split", "tree"}
-    assert several <= set(runs[True][0].rounds[-1].families)
-    assert several.isdisjoint(runs[False][0].rounds[-1].families)
-    assert runs[False][0].tree_bound is None
-    assert runs[False][1] == pytest.approx(runs[True][1], rel=0.2)
 
 
 def test_without_multirow_only_shapes_on_one_row_stay():

@@ -102,12 +102,16 @@ class Relaxation:
         if outcome == "optimal" and self.cost @ self._lp.x >= lowest:
             self._accept(join([self.cuts, batch]))
             return None
-        self._lp = lp_for(self.basis.system, self.cost, self._clock)
-        self._lp.set_status(self.status)
+        self.reload()
         if outcome != "infeasible" and self._clock.work >= end:
             return "too slow"
         self.failures.append("infeasible" if outcome == "infeasible" else "failed")
         return self.failures[-1]
+
+    def reload(self) -> None:
+        """Give CLP the last good LP again, after a solve that failed or was stopped."""
+        self._lp = lp_for(self.basis.system, self.cost, self._clock)
+        self._lp.set_status(self.status)
 
     def drop(self, dropped: Flags) -> Cuts:
         """Remove slack cuts and return them. The optimum and its basis stay."""

@@ -1,7 +1,8 @@
 """Run a preset's driver round by round, from the first LP to the result."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,7 @@ from cgl_multirow.presolve.presolved import Presolved, rescaled, rescaled_like
 from cgl_multirow.separators.protocol import Stage
 
 _ROUNDS_PER_PURGE = 10
+_SPARED_TIME = 0.03
 _LEAST_LEARNING, _LATE_LEARNING = 5e7, 0.05
 """The work for new hints is the first, plus the run's own; or only this share, once time is up."""
 
@@ -127,7 +129,8 @@ class Run:
             started = self._clock.seconds
             loop.begin_round()
             try:
-                progress = self._play_round()
+                with self._sparing_time():
+                    progress = self._play_round()
                 self.lp.drop(self.lp.slack)
             finally:  # a round that is cut short is reported too
                 self._rounds.append(loop.report_round(self._clock.seconds - started))
@@ -141,6 +144,22 @@ class Run:
         if self._is_integral():
             return "integral"
         return self._driver.reason if self._driver and not progress else "finished"
+
+    @contextmanager
+    def _sparing_time(self) -> Iterator[None]:
+        """For the separators that come last, so that a run which meets its limit has them too."""
+        clock, limit = self._clock, self._clock.time_limit
+        clock.time_limit *= 1 - _SPARED_TIME * bool(self._driver and self.loop.has(Stage.LAST))
+        try:
+            yield
+        except Stopped as stop:
+            clock.time_limit = limit if clock.time_limit else 0.0
+            if stop.args[0] == "time_limit" and not clock.stop:
+                self.lp.reload()
+                self._add_cuts_of(Stage.LAST)
+            raise
+        finally:
+            clock.time_limit = limit if clock.time_limit else 0.0
 
     def _begin(self) -> PaperDriver | StrongDriver:
         loop, options = self.loop, self._options

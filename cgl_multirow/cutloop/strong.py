@@ -20,12 +20,11 @@ since the first round, times the share of the budget that is spent."""
 _SETTLING = 1.3
 """Until then, the work must have grown by this factor since the last one joined."""
 _SEPARATORS_STEP = 0.4
-"""Of the work so far. So each tree is larger than the last."""
+"""Of the usual budget, or of the work so far if that is more. So trees grow as a run goes on."""
 _LAST_RESOLVE = 0.125
 """Of the budget, what a re-solve may take even if less is left."""
 
 Step = BasisSearch | Separator
-TRACE = []
 
 
 class StrongDriver:
@@ -79,21 +78,7 @@ class StrongDriver:
         del self._costs[: max(0, len(self._costs) - loop.options.rounds + len(self._history))]
         loop.most_cost = self._costs[0]
         step = self._scheduler.most_due(self._ready) if self._history else self._optimal
-        try:
-            self._take(step)
-        finally:
-            TRACE.append(
-                (
-                    type(step).__name__,
-                    loop.most_cost.value,
-                    1,
-                    self._clock.seconds,
-                    self._clock.work / 1e9,
-                    lp.bound,
-                    len(lp.cuts),
-                    len(lp.cuts.values),
-                )
-            )
+        self._take(step)
         if self._history:  # the first round's gain is any step's for the taking
             self._scheduler.record(step, lp.value - value, self._work - work)
             self._idle.add(step)
@@ -105,9 +90,9 @@ class StrongDriver:
         return self._work < self._budget and self._goes_on()
 
     def finish(self) -> None:
-        """A separator whose turn has not come gets one, if it was the rounds that ran out."""
-        self._loop.most_cost = max(Cost)
-        for step in self._steps if len(self._history) == self._loop.options.rounds else ():
+        """A separator whose turn has not come gets one, beyond the budget."""
+        self._loop.most_cost, self._budget = max(Cost), math.inf
+        for step in self._steps:
             if isinstance(step, Separator) and step not in self._taken and self._loop.room:
                 self._take(step)
 
@@ -117,10 +102,10 @@ class StrongDriver:
         return [s for s in self._steps if s.cost <= self._costs[0] and s not in self._idle]
 
     def _take(self, step: Step) -> None:
-        loop, value, left = self._loop, self._lp.value, self._budget - self._work
+        loop, value = self._loop, self._lp.value
         self._taken.add(step)
         if isinstance(step, Separator):
-            work = min(_SEPARATORS_STEP * self._scale * self._unit, left)
+            work = _SEPARATORS_STEP * max(self._work, 2 * self._unit)
             for cuts in loop.separate(step.stage, None, Allowance(self._clock, work)):
                 loop.add(cuts)
             if not self._lp.has_gained(value, 0.0):

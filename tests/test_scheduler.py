@@ -1,0 +1,59 @@
+"""The strong preset spends its work where it pays, and the cheap families come first."""
+
+import pytest
+
+from benchmarks.unseen import knapsacks
+from cgl_multirow import tighten
+from cgl_multirow.cutloop.scheduler import Scheduler
+
+SEVERAL = {"triangle", "cone", "split", "tree"}
+
+
+def turns_of(rates, rounds=60):
+    scheduler, turns = Scheduler(), []
+    for number in range(rounds):
+        turns.append(source := scheduler.most_due(rates(number)))
+        scheduler.record(source, rates(number)[source], 1.0)
+        scheduler.end_round()
+    return turns
+
+
+def test_the_work_goes_to_what_gains_most_and_nothing_is_forgotten():
+    turns = turns_of(lambda _: {"idle": 0.0, "poor": 1.0, "good": 10.0})
+    assert turns.count("good") > 2 * turns.count("poor")
+    assert "idle" in turns[30:]
+
+
+def test_the_work_moves_when_another_begins_to_pay():
+    turns = turns_of(lambda number: {"early": 1.0 * (number < 30), "late": 1.0 * (number >= 30)})
+    assert turns[:30].count("early") > 20 < turns[30:].count("late")
+
+
+def test_cuts_from_several_rows_wait_until_those_from_one_have_stalled(miplib):
+    several, one = (tighten(miplib("misc03"), "strong", multirow=flag) for flag in (True, False))
+    built = [sum(each.families[name].built for name in SEVERAL) for each in several.rounds]
+    first = next(number for number, count in enumerate(built) if count)
+    assert first > 3
+    assert [each.bound for each in several.rounds[:first]] == pytest.approx(
+        [each.bound for each in one.rounds[:first]]
+    )
+    assert several.bound > one.bound + 50
+    assert (SEVERAL & set(one.rounds[-1].families), one.tree_bound) == (set(), None)
+
+
+def test_a_single_round_still_calls_every_family(miplib):
+    (only,) = tighten(miplib("misc03"), "strong", rounds=1).rounds
+    assert all(only.families[name].built for name in ("gmi", "triangle", "tree"))
+
+
+def test_a_time_limit_lets_a_run_go_on_while_it_gains_and_it_repeats():
+    model = knapsacks(1, items=30, resources=5)
+    usual, longer, again = (tighten(model, "strong", time_limit=t) for t in (None, 600, 600))
+    assert (usual.reason, longer.reason in ("stalled", "integral")) == ("budget", True)
+    assert longer.bound == again.bound != usual.bound
+    assert abs(longer.bound - longer.lp_bound) > abs(usual.bound - usual.lp_bound)
+
+
+def test_a_run_that_meets_its_time_limit_still_rounds_its_bound():
+    result = tighten(knapsacks(1, items=250, resources=20), "strong", effort=100, time_limit=2)
+    assert (result.reason, result.bound) == ("time_limit", pytest.approx(round(result.bound)))

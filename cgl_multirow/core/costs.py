@@ -65,24 +65,6 @@ def span_of(costs: Floats, x: Floats | float = 0.0) -> float:
     return float(max(np.abs(costs).max(), np.abs(costs * x).sum())) / grain_of(costs)
 
 
-def with_held_columns_fixed(model: Model) -> Model:
-    """A column that an equation holds by itself gets that value as both bounds."""
-    matrix = model.matrix
-    holds = (np.diff(matrix.indptr) == 1) & (model.row_lower == model.row_upper)
-    holds[model.indicators.table[0]] = False
-    rows = np.flatnonzero(holds)
-    columns = matrix.indices[matrix.indptr[rows]]
-    values = model.row_lower[rows] / matrix.data[matrix.indptr[rows]]
-    fits = (model.col_lower[columns] <= values) & (values <= model.col_upper[columns])
-    fits &= (model.objective[columns] != 0) & (values == np.rint(values)) & (abs(values) < 1e15)
-    fits &= ~semi_mask(model)[columns]
-    if not fits.any():
-        return model
-    lower, upper = model.col_lower.copy(), model.col_upper.copy()
-    lower[columns[fits]] = upper[columns[fits]] = values[fits]
-    return replace(model, col_lower=lower, col_upper=upper)
-
-
 def without_constant(model: Model) -> tuple[Model, float]:
     """The constant is the offset, and the cost of fixed columns: many files carry it so."""
     fixed = (model.col_lower == model.col_upper) & (model.objective != 0) & ~semi_mask(model)

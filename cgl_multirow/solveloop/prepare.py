@@ -8,7 +8,7 @@ import numpy as np
 
 from cgl_multirow.core.arrays import Flags, Floats, smallest_entries
 from cgl_multirow.core.clock import Clock
-from cgl_multirow.core.conditions import conditions_in, relaxed
+from cgl_multirow.core.conditions import conditions_in, relaxed, semi_mask
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.jit import without_waiting
 from cgl_multirow.core.model import Model, with_cutoff
@@ -58,6 +58,24 @@ class Prepared(NamedTuple):
 
     def uncrush(self, point: Floats) -> Floats:
         return (point * self.scaling.columns)[: len(self.original.objective)]
+
+
+def with_held_columns_fixed(model: Model) -> Model:
+    """A column that an equation holds by itself gets that value as both bounds."""
+    matrix = without_noise(model).matrix
+    holds = (np.diff(matrix.indptr) == 1) & (model.row_lower == model.row_upper)
+    holds[model.indicators.table[0]] = False
+    rows = np.flatnonzero(holds)
+    columns = matrix.indices[matrix.indptr[rows]]
+    values = model.row_lower[rows] / matrix.data[matrix.indptr[rows]]
+    fits = (model.col_lower[columns] <= values) & (values <= model.col_upper[columns])
+    fits &= (model.objective[columns] != 0) & (values == np.rint(values)) & (abs(values) < 1e15)
+    fits &= ~semi_mask(model)[columns]
+    if not fits.any():
+        return model
+    lower, upper = model.col_lower.copy(), model.col_upper.copy()
+    lower[columns[fits]] = upper[columns[fits]] = values[fits]
+    return replace(model, col_lower=lower, col_upper=upper)
 
 
 def first_form(model: Model, host: Host, clock: Clock) -> tuple[Host, Prepared]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from cgl_multirow.core import arguments as checks
 from cgl_multirow.core.clock import Clock
-from cgl_multirow.core.costs import with_held_columns_fixed, without_constant
+from cgl_multirow.core.costs import without_constant
 from cgl_multirow.core.errors import InfeasibleError, InputError, warn_and_go_on
 from cgl_multirow.core.model import Model, minimising
 from cgl_multirow.core.points import value_at
@@ -28,6 +28,7 @@ from cgl_multirow.solveloop import start as starts
 from cgl_multirow.solveloop.callback import ARGUMENTS as PLUGIN_ARGUMENTS
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.log_file import log_writer
+from cgl_multirow.solveloop.prepare import with_held_columns_fixed
 from cgl_multirow.solveloop.solution import Solution, of_crossed_bounds
 from cgl_multirow.solveloop.statistics import Statistics
 from cgl_multirow.solveloop.users_functions import UsersFunctions

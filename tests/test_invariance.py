@@ -284,7 +284,20 @@ def test_sos_sets_beside_bounds_in_the_trillions(presolve):
 
 
 @pytest.mark.parametrize(
-    "seed", [1320442, 1400658, 1400687, 1602020, 1602347, 1602733, 1605232, 1607015, 1803958]
+    "seed",
+    [
+        1320442,
+        1400658,
+        1400687,
+        1602020,
+        1602347,
+        1602733,
+        1605232,
+        1607015,
+        1803958,
+        1807709,
+        1808142,
+    ],
 )
 def test_models_with_every_change_that_once_went_wrong(seed):
     pytest.importorskip("pyscipopt")

@@ -58,6 +58,8 @@ def settings_for(model: Model, request: Request) -> dict[str, str]:
         "flowCoverCuts": "off",
         **(_SHORT_ROOT if request.short_root else {}),
     }
+    if request.separator:  # on the cuts of another generator, its probing can lose the optimum
+        ours["probingCuts"] = "off"
     if not request.presolve or has_batch_equation(model):
         ours["preprocess"] = "off"
     if request.is_strict:

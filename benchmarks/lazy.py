@@ -18,9 +18,9 @@ import numpy as np
 from benchmarks.common import resumed, verdict
 from benchmarks.lazy_models import FAMILIES, packing, routing
 from benchmarks.solves import cpu_seconds, mean_seconds
-from cgl_multirow import solve
+from cgl_multirow import EXAMPLE, solve, tighten
 from cgl_multirow.core.threads import started
-from cgl_multirow.hosts import channel
+from cgl_multirow.hosts import channel, scip
 from cgl_multirow.lp.highs import loaded
 
 INF = np.inf
@@ -151,6 +151,25 @@ def cost_at_a_node(model, lazy, user_cuts, seconds=8):
     return spent["ours"] / calls["ours"], (found.seconds - spent.total()) / max(1, found.nodes)
 
 
+def cost_in_the_tree(model, seconds=8):
+    """The same for our own cuts under ``tree=True``, which rest while they do not pay."""
+    spent, separate = [], scip._Separator.sepaexeclp
+
+    def timed(separator):
+        began = time.perf_counter()
+        found = separate(separator)
+        spent.append(time.perf_counter() - began)
+        return found
+
+    tighten(EXAMPLE, "strong")  # loads the kernels
+    with (
+        mock.patch.object(scip._Separator, "sepaexeclp", timed),
+        mock.patch.object(channel, "LARGE", INF),
+    ):
+        found = solve(model, "scip", tree=True, time_limit=seconds)
+    return np.mean(spent), (found.seconds - sum(spent)) / max(1, found.nodes)
+
+
 def main():
     arguments = argparse.ArgumentParser(description=__doc__)
     add = arguments.add_argument
@@ -187,6 +206,9 @@ def main():
         call, node = cost_at_a_node(*family(args.seeds[0], count))  # each has 5,000 nonzeros
         what = f"{family.__name__}: a call at a node ({1000 * call:.2f} ms) over SCIP's node"
         verdict(what, call / node, at_most=0.3)
+    if "scip+cuts" in args.methods:
+        call, node = cost_in_the_tree(packing(args.seeds[0], 250)[0])
+        verdict(f"the same under tree=True ({1000 * call:.2f} ms)", call / node, at_most=0.3)
     optima = ([records[*case, method]["optimum"] for method in args.methods] for case in cases)
     wrong = sum(
         np.ptp([value for value in each if value is not None] or [0]) > 1e-3 for each in optima

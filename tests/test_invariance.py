@@ -15,6 +15,7 @@ from benchmarks.unseen import knapsacks
 from cgl_multirow import Model, MultiRowCutGenerator, solve, tighten
 from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.points import holds_once_rounded
+from cgl_multirow.hosts.cbc.through_cylp import cbc_of, simplex_of
 from cgl_multirow.presolve.carries import with_carries
 
 INF = np.inf
@@ -304,3 +305,24 @@ def test_models_with_every_change_that_once_went_wrong(seed):
     from benchmarks.invariance import trial
 
     assert trial(seed, ("alone", "with cuts"))["faults"] == []
+
+
+def knapsack_with_a_near_miss(seed):
+    """Its best load but one is too heavy by 1, which is far less than a millionth of it."""
+    random, points = np.random.default_rng(seed), np.array(list(product(range(3), repeat=6)))
+    weights, values = random.integers(40_000, 300_000, 6), random.integers(4, 12, 6)
+    loads, gains = points @ weights, points @ values
+    fits = loads <= int(weights.sum() * random.uniform(0.7, 1.3))
+    room = loads[fits][gains[fits].argmax()] - 1
+    model = Model(-values, [weights], [-INF], [room], [0] * 6, [2] * 6, [1] * 6)
+    return model, -gains[loads <= room].max()
+
+
+@pytest.mark.parametrize("seed", [3, 44, 107, 209, 316, 333, 392])
+def test_a_load_that_is_too_heavy_by_one_hides_no_optimum_from_cbc(seed):
+    model, best = knapsack_with_a_near_miss(seed)
+    assert solve(model, "cbc").objective == solve(model, "cbc", gate=False).objective == best
+    cbc = cbc_of(simplex_of(model))
+    cbc.addPythonCutGenerator(MultiRowCutGenerator(), name="multirow")
+    cbc.solve()
+    assert cbc.objectiveValue == pytest.approx(best)

@@ -1,4 +1,4 @@
-"""Styles that were set aside: nothing was tuned on them."""
+"""Styles that were set aside while the cuts were designed."""
 
 from itertools import combinations, permutations, product
 

@@ -14,7 +14,7 @@ from cgl_multirow.hosts.cbc import host, through_cylp
 from cgl_multirow.hosts.request import NO_NODE_LIMIT, Request
 from cgl_multirow.lp.verdicts import settle_lp
 from cgl_multirow.solveloop.callback import CutCallback
-from cgl_multirow.solveloop.fragility import rows_in_odd_units
+from cgl_multirow.solveloop.fragility import lp_tolerance_for, rows_in_odd_units
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.solve import solve_with
 
@@ -165,6 +165,7 @@ class _State:
         callback.restart()
         callback.clock, callback.scaling = Clock(), None
         self._is_spent = True
+        through_cylp.lower_tolerance(cbc.osiSolverInteface.clpModel, lp_tolerance_for(self._model))
         if cuts := callback.begin(self._model):
             through_cylp.add_cuts(cbc, cuts)
         if callback.in_loop:

@@ -12,6 +12,7 @@ from cgl_multirow.hosts.cbc import through_cylp
 from cgl_multirow.lp import clp
 from cgl_multirow.memory.memory import CutMemory
 from cgl_multirow.solveloop.callback import CutCallback
+from cgl_multirow.solveloop.fragility import lp_tolerance_for
 from cgl_multirow.solveloop.statistics import Statistics
 
 
@@ -73,6 +74,8 @@ class MultiRowCutGenerator:
                     "use generator.attach(simplex), or read the file with extractCyLPModel"
                 )
             if is_new_solve:
-                warn_of_risks(clp.model_of(simplex), "Use generator.attach to have it checked.")
+                model = clp.model_of(simplex)
+                through_cylp.lower_tolerance(simplex, lp_tolerance_for(model))
+                warn_of_risks(model, "Use generator.attach to have it checked.")
 
         return through_cylp.answer(self._callback, simplex, check)

@@ -6,9 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cgl_multirow.core.clock import Clock
-from cgl_multirow.core.conditions import relaxed
 from cgl_multirow.core.model import Model
-from cgl_multirow.cutloop.options import PRESETS, on_model
+from cgl_multirow.cutloop.options import PRESETS
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.files.text import naming
 from cgl_multirow.memory.memory import CutMemory
@@ -43,8 +42,7 @@ def learn(models: Sequence[tuple[str, Model]], memory: CutMemory, time_limit: fl
                     break
                 share = clock.within(clock.remaining / (len(models) - k))
                 with naming(name):
-                    own, recall = on_model(options, model), Recall(memory, model)
-                    run = Run(relaxed(model), own, share, recall=recall)
+                    run = Run(model, options, share, recall=Recall(memory, model))
                     result = run.result()
                 gain = abs(result.bound - result.lp_bound)
                 if run.first_optimum and gain >= gains[k]:

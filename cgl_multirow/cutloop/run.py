@@ -9,14 +9,14 @@ import numpy as np
 from cgl_multirow.certificate.records import Optimum, Record, Solved
 from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.clock import Clock, Stopped
-from cgl_multirow.core.conditions import decided_by
+from cgl_multirow.core.conditions import decided_by, relaxed
 from cgl_multirow.core.cuts import Cuts, join, take
 from cgl_multirow.core.model import Model, own_sense
 from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.cutloop.endings import is_confirmed_infeasible, is_optimum, notes_on
 from cgl_multirow.cutloop.first_lp import solve_first_lp
 from cgl_multirow.cutloop.loop import CutLoop
-from cgl_multirow.cutloop.options import Options
+from cgl_multirow.cutloop.options import Options, on_model
 from cgl_multirow.cutloop.paper import PaperDriver, papers_cuts
 from cgl_multirow.cutloop.relaxation import Relaxation
 from cgl_multirow.cutloop.replay import Replay
@@ -26,7 +26,7 @@ from cgl_multirow.cutloop.strong import StrongDriver
 from cgl_multirow.cutloop.tail import Tail
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.history import History
-from cgl_multirow.presolve.presolved import Presolved, rescaled, rescaled_like
+from cgl_multirow.presolve.presolved import Presolved, rescaled
 from cgl_multirow.separators.protocol import Stage
 
 _ROUNDS_PER_PURGE = 10
@@ -55,11 +55,13 @@ class Run:
         """With ``confirm``, a sign that no integer solution exists is put to HiGHS."""
         self._recall, self._confirm, self._on_round = recall, confirm, on_round
         self._hooks = on_cuts, on_batch
-        self._load(rescaled(model, clock, options.is_proving), options, clock)
+        self._load(
+            rescaled(relaxed(model), clock, options.is_proving), on_model(options, model), clock
+        )
 
     def move_to(self, model: Model, options: Options, clock: Clock) -> None:
         """To the LP that a solver has at a later call."""
-        self._load(rescaled_like(self._first.presolved, model, clock), options, clock)
+        self._load(rescaled(model, clock, like=self._first.presolved), options, clock)
 
     def _load(self, given: Presolved, options: Options, clock: Clock) -> None:
         options = replace(options, is_learning=bool(self._recall and options.rounds))

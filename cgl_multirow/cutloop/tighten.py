@@ -10,7 +10,7 @@ from typing import Any
 from cgl_multirow.core.arguments import check_callback, check_time_limit
 from cgl_multirow.core.clock import Clock, Stopped
 from cgl_multirow.core.compiler import compiler
-from cgl_multirow.core.conditions import broken_set, conditions_in, decided_by, relaxed
+from cgl_multirow.core.conditions import broken_set, conditions_in, decided_by
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.jit import interpreted
@@ -18,7 +18,7 @@ from cgl_multirow.core.model import Model
 from cgl_multirow.core.points import holds_once_rounded
 from cgl_multirow.core.users_rows import Values
 from cgl_multirow.cutloop.first_lp import as_model
-from cgl_multirow.cutloop.options import OVERRIDES, Family, Options, on_model, options_for
+from cgl_multirow.cutloop.options import OVERRIDES, Family, Options, options_for
 from cgl_multirow.cutloop.result import Result
 from cgl_multirow.cutloop.run import Run
 from cgl_multirow.cutloop.statistics import Round
@@ -70,9 +70,7 @@ def tighten(
     recall = None if memory is None else Recall(memory, model)
     with clock.catching_interrupts():
         with interpreted(_is_quick_in_python(model, options) and compiler.is_running()):
-            run = Run(
-                relaxed(model), on_model(options, model), clock, on_cuts, on_round, recall=recall
-            )
+            run = Run(model, options, clock, on_cuts, on_round, recall=recall)
             result = run.result()
         result = result if certificate is None else _certified(run, result, certificate, clock)
     return _for_the_conditions(model, result, run) if conditions_in(model) else result

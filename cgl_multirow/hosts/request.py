@@ -114,6 +114,8 @@ class Request:
     """One of many searches of nearly the same model."""
     is_strict: bool = False
     """With the tightest tolerances that the solver bears."""
+    lp_tolerance: float = math.inf
+    """The most that is safe for a solver that drops a node whose LP only seems integral."""
     needs_process: bool = False
     """Even for a small model, since the solver may crash or stop answering."""
 

@@ -80,32 +80,30 @@ class Presolved:
         return take(own, (np.diff(own.starts) > 0) & ~is_noisy)
 
 
-def rescaled(model: Model, clock: Clock | None = None, keeps_noise: bool = False) -> Presolved:
-    """The model as given, in ordinary units. An exact proof needs its noise too."""
+def rescaled(
+    model: Model,
+    clock: Clock | None = None,
+    keeps_noise: bool = False,
+    like: Presolved | None = None,
+) -> Presolved:
+    """The model as given, in ordinary units. An exact proof needs its noise too.
+
+    ``like`` is the LP of an earlier node. Other rows and bounds leave ordinary units as they are.
+    """
     height, width = model.matrix.shape
     plain = replace(
         model, objective=cost_of(model), maximize=False, offset=0.0, col_names=None, row_names=None
     )
     plain, constant = without_constant(plain if keeps_noise else without_noise(plain))
-    scaling = scaling_for(plain, clock or Clock())
+    is_alike = like and np.array_equal(cost_of(like.original), cost_of(model))
+    if like and is_alike and not like.scaling.changes_matrix:
+        scaling = like.scaling._replace(rows=np.ones(height))
+    else:
+        scaling = scaling_for(plain, clock or Clock())
     spread = sparse.identity(width, format="csr")
     everything = np.arange(width), np.arange(height), spread, np.zeros(width)
     return Presolved(
         model, scaled(plain, scaling), scaling, *everything, no_cuts(width), None, constant
-    )
-
-
-def rescaled_like(earlier: Presolved, model: Model, clock: Clock) -> Presolved:
-    """For the LP of a later node. Other rows and bounds leave ordinary units as they are."""
-    is_alike = np.array_equal(earlier.original.objective, model.objective)
-    if earlier.scaling.changes_matrix or not is_alike or model.maximize or model.offset:
-        return rescaled(model, clock)
-    plain, constant = without_constant(without_noise(model))
-    rows = np.arange(len(model.row_lower))
-    scaling = earlier.scaling._replace(rows=np.ones(len(rows)))
-    own = scaled(plain, scaling)
-    return replace(
-        earlier, original=model, model=own, scaling=scaling, rows=rows, constant=constant
     )
 
 

@@ -124,21 +124,26 @@ def _cost_exponent(model: Model, columns: Floats) -> float:
 
 
 def with_visible_costs(model: Model, scaling: Scaling) -> Scaling:
-    """For a search. Last digits that look like those of measured data may be meant after all.
-
-    A cost reaches the LP's duals divided by its column's entries, and must be seen there too.
-    """
+    """For a search. Last digits that look like those of measured data may be meant after all."""
     if not model.objective.any():
         return scaling
-    sizes = np.abs(model.matrix.data) * scaling.rows[_entry_rows(model)]
-    duals = np.abs(model.objective)[model.matrix.indices] / sizes
-    least_dual = duals[duals > 0].min(initial=np.inf)
-    needed = 2.0 ** np.ceil(_LEAST_GRAIN - np.log2(step_of(model.objective)))
     largest = np.log2(np.abs(model.objective * scaling.columns).max())
-    for_duals = min(np.ceil(_LEAST_DUAL - np.log2(least_dual)), np.floor(_HIGHEST_COST - largest))
-    needed = max(needed * (needed <= 2 ** (_HARMLESS_COST - largest)), 2**for_duals)
+    needed = 2.0 ** max(_for_the_step(model, largest), _for_the_duals(model, scaling, largest))
     is_too_fine = needed > max(1.0, scaling.objective)
     return scaling._replace(objective=float(needed)) if is_too_fine else scaling
+
+
+def _for_the_step(model: Model, largest: float) -> float:
+    exponent = float(np.ceil(_LEAST_GRAIN - np.log2(step_of(model.objective))))
+    return exponent if exponent + largest <= _HARMLESS_COST else -np.inf
+
+
+def _for_the_duals(model: Model, scaling: Scaling, largest: float) -> float:
+    """A cost reaches the LP's duals divided by its column's entries."""
+    sizes = np.abs(model.matrix.data) * scaling.rows[_entry_rows(model)]
+    duals = np.abs(model.objective)[model.matrix.indices] / sizes
+    least = np.log2(duals[duals > 0].min(initial=np.inf))
+    return float(min(np.ceil(_LEAST_DUAL - least), np.floor(_HIGHEST_COST - largest)))
 
 
 def _entry_rows(model: Model) -> Ints:

@@ -178,14 +178,13 @@ class CutCallback:
         try:
             model, basis = read()
             options = self._budgeted(model) if self._is_auto else self._options
-            if basis is None:
-                watch, recall = self._on_cuts and self._show_unscaled, self._recall_on(model, True)
-                return Run(model, options, clock, watch, confirm=False, recall=recall).result()
-            if (recall := self._recall_on(model, False)) or not (run := self._kept_run):
-                run = Run(model, options, clock, self._on_cuts, confirm=False, recall=recall)
+            is_given = basis is None
+            watch = self._on_cuts and (self._show_unscaled if is_given else self._on_cuts)
+            if (recall := self._recall_on(model, is_given)) or not (run := self._kept_run):
+                run = Run(model, options, clock, watch, confirm=False, recall=recall)
             else:
                 run.move_to(model, options, clock)
-            self._kept_run = None if recall else run
+            self._kept_run = None if recall or is_given else run
             return run.result(basis)
         except (InfeasibleError, UnboundedError):  # for the solver to find out and report
             return None

@@ -191,6 +191,7 @@ class Ladder:
             lazy=None,
             user_cuts=None,
             is_strict=not prepared.is_as_given,
+            lp_tolerance=prepared.lp_tolerance,
             on_solution=request.on_solution and partial(self._follow, prepared),
             on_progress=request.on_progress and partial(self._show, unit),
             constant=max(-_LARGEST, min(request.constant * unit, _LARGEST)),

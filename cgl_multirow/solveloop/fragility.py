@@ -12,6 +12,8 @@ COST_TOLERANCE = 1e-9
 """Relative. The solvers take costs that are nearer than this for equal."""
 _FINEST_STEP = 1e-4
 """Data with more decimals are taken for measured, and have no step."""
+_SCALED_BY, _LEAST_LP_TOLERANCE = 1e3, 1e-9
+"""The first is what CLP's scaling of a row with cuts may add to its tolerance."""
 
 
 def rows_in_odd_units(model: Model) -> Flags:
@@ -23,20 +25,31 @@ def rows_in_odd_units(model: Model) -> Flags:
 
 def rows_in_fine_steps(model: Model) -> Flags:
     """A point that misses the row by one step, such as a cent, could pass, in any units."""
+    return _steps_per_term(model) <= TOLERANCE
+
+
+def lp_tolerance_for(model: Model) -> float:
+    """Under which a scaled LP still sees the finest step of a row."""
+    return max(_steps_per_term(model).min(initial=np.inf) / _SCALED_BY, _LEAST_LP_TOLERANCE)
+
+
+def _steps_per_term(model: Model) -> Floats:
+    """The least by which each row can be missed, over its largest entry on an integer."""
     matrix, starts = model.matrix, model.matrix.indptr
     is_integral = by_row(np.minimum, 1.0 * model.integer[matrix.indices], starts, 0.0) > 0
     counts = np.abs(matrix.data) / _FINEST_STEP
     is_decimal = np.isclose(counts, np.rint(counts), 1e-15, 0) & (counts < 2**50)
     has_step = is_integral & (by_row(np.minimum, 1.0 * is_decimal, starts, 0.0) > 0)
     steps = by_row(np.gcd, np.where(is_decimal, np.rint(counts), 1).astype(np.int64), starts, 1.0)
-    terms, is_fragile = largest_integer_terms(model), np.zeros(len(steps), bool)
+    terms, finest = largest_integer_terms(model), np.full(len(steps), np.inf)
     for limit in (model.row_upper, -model.row_lower):
         side = np.where(np.isfinite(limit), limit, 0.0)
         least_miss = (steps - np.floor(side / _FINEST_STEP + 0.5) % steps) * _FINEST_STEP
-        is_fragile |= np.isfinite(limit) & (
-            terms >= np.where(has_step, least_miss, 1.0) / TOLERANCE
+        rows = np.isfinite(limit) & (terms > 0)
+        finest[rows] = np.minimum(
+            finest[rows], np.where(has_step, least_miss, 1.0)[rows] / terms[rows]
         )
-    return is_fragile
+    return finest
 
 
 def has_fine_costs(model: Model) -> bool:

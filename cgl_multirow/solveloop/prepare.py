@@ -42,6 +42,7 @@ class Prepared(NamedTuple):
     """Even so."""
     large_rows: Flags
     """Those that carries would split."""
+    lp_tolerance: float = math.inf
 
     def crush(self, x: Floats) -> Floats:
         """NaN stands for a value that is not known, as those of carries are not."""
@@ -118,7 +119,8 @@ def prepared_from(
         is_fragile = _is_fragile(bare, scaled(bare, scaling))
     terms = largest_integer_terms(bare) * np.maximum(1.0, scaling.rows)
     large_rows = (terms >= LEAST_SPLIT) | (is_fragile and fragility.rows_in_fine_steps(bare))
-    return Prepared(original, scaled(model, scaling), scaling, is_as_given, is_fragile, large_rows)
+    facts = is_as_given, is_fragile, large_rows, fragility.lp_tolerance_for(bare)
+    return Prepared(original, scaled(model, scaling), scaling, *facts)
 
 
 def in_digits(prepared: Prepared) -> Prepared:

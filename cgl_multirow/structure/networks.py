@@ -38,12 +38,9 @@ class Network(NamedTuple):
     """Of each arc: the same for the same switches, and 0 for none."""
     even_sums: sparse.csr_matrix
     """For each node the switches into it, if their sum is always even."""
+    has_even_degrees: bool
+    """At each node with a need."""
     rows: Ints
-
-    @property
-    def has_even_degrees(self) -> bool:
-        is_even = self.even_sums.getnnz(axis=1) > 0
-        return bool(is_even.any() and is_even[self.needs > 0].all())
 
     @property
     def is_chain(self) -> bool:
@@ -91,6 +88,7 @@ def networks_in(form: NormalForm) -> list[Network]:
             np.unique(_signatures(entries, keys)[is_of_use], return_inverse=True)[1],
             keys[flows[arcs]],
             even,
+            bool(even.nnz and even.getnnz(axis=1)[needs[is_of_use] > 0].all()),
             np.unique(form.row[used]),
         )
     ]

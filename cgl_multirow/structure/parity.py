@@ -38,7 +38,7 @@ def rounded_to_even(
     cuts: sparse.csr_matrix, counts: Floats, sums: sparse.csr_matrix, values: Floats
 ) -> tuple[sparse.csr_matrix, Floats]:
     """``cuts >= counts``, each with an even sum of literals. It is used where it cuts deeper."""
-    sums.data %= 2
+    sums = sparse.csr_matrix((sums.data % 2, sums.indices, sums.indptr), sums.shape)
     is_within = (cuts > sums).getnnz(axis=1) == 0
     is_used = is_within & (counts % 2 == 1) & (sums @ values - 1 < cuts @ values - SUPPORT)
     chosen = sparse.diags(1.0 * is_used) @ sums + sparse.diags(1.0 * ~is_used) @ cuts

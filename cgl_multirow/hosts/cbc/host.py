@@ -17,7 +17,7 @@ from cgl_multirow.hosts.request import Request, Search, failed
 
 _SHORT_ROOT = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
 """On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
-_GRACE = 0.3
+_GRACE, _PRIMAL_TOLERANCE = 0.3, 1e-7
 _LIMIT_MESSAGES = {"Cbc0003I": "node_limit", "Cbc0011I": "gap_limit"}
 _LP_BOUND = re.compile(r"Continuous objective value is ([-+.e\d]+) -")
 _UNKNOWN_SETTING = re.compile(r"(?:No match|Short match|Multiple matches) for (\S+)")
@@ -58,12 +58,14 @@ def settings_for(model: Model, request: Request) -> dict[str, str]:
         "flowCoverCuts": "off",
         **(_SHORT_ROOT if request.short_root else {}),
     }
-    if request.separator:  # on the cuts of another generator, its probing can lose the optimum
+    if request.separator:  # on bounds near 1e11 it loses the digits that a tight cut needs
         ours["probingCuts"] = "off"
     if not request.presolve or has_batch_equation(model):
         ours["preprocess"] = "off"
     if request.is_strict:
         ours["integerTolerance"] = library.STRICT
+    if request.lp_tolerance < _PRIMAL_TOLERANCE:
+        ours["primalTolerance"] = request.lp_tolerance
     if request.node_limit is not None:
         ours["maxNodes"] = request.node_limit
     if request.gap and not request.constant:

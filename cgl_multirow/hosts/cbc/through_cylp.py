@@ -181,6 +181,11 @@ def show_duals(cbc: Any, model: Model, x: Floats) -> None:
     show_values(cbc, [x, model.matrix @ x, *_views_of(simplex)[2:]])
 
 
+def lower_tolerance(simplex: Any, most: float) -> None:
+    """Of an LP that CBC has copied for itself."""
+    simplex.primalTolerance = min(simplex.primalTolerance, most)
+
+
 def add_separator(cbc: Any, separator: Separator) -> None:
     generator = SimpleNamespace(generateCuts=lambda si, _: answer(separator, si.clpModel))
     how_often = EVERY_NODE if separator.in_tree else ROOT_ONLY

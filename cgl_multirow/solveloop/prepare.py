@@ -8,7 +8,7 @@ import numpy as np
 
 from cgl_multirow.core.arrays import Flags, Floats, smallest_entries
 from cgl_multirow.core.clock import Clock
-from cgl_multirow.core.conditions import conditions_in, relaxed
+from cgl_multirow.core.conditions import conditions_in, relaxed, semi_mask
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.jit import without_waiting
 from cgl_multirow.core.model import Model, with_cutoff
@@ -42,6 +42,7 @@ class Prepared(NamedTuple):
     """Even so."""
     large_rows: Flags
     """Those that carries would split."""
+    lp_tolerance: float = math.inf
 
     def crush(self, x: Floats) -> Floats:
         """NaN stands for a value that is not known, as those of carries are not."""
@@ -58,6 +59,24 @@ class Prepared(NamedTuple):
 
     def uncrush(self, point: Floats) -> Floats:
         return (point * self.scaling.columns)[: len(self.original.objective)]
+
+
+def with_held_columns_fixed(model: Model) -> Model:
+    """A column that an equation holds by itself gets that value as both bounds."""
+    matrix = without_noise(model).matrix
+    holds = (np.diff(matrix.indptr) == 1) & (model.row_lower == model.row_upper)
+    holds[model.indicators.table[0]] = False
+    rows = np.flatnonzero(holds)
+    columns = matrix.indices[matrix.indptr[rows]]
+    values = model.row_lower[rows] / matrix.data[matrix.indptr[rows]]
+    fits = (model.col_lower[columns] <= values) & (values <= model.col_upper[columns])
+    fits &= (model.objective[columns] != 0) & (values == np.rint(values)) & (abs(values) < 1e15)
+    fits &= ~semi_mask(model)[columns]
+    if not fits.any():
+        return model
+    lower, upper = model.col_lower.copy(), model.col_upper.copy()
+    lower[columns[fits]] = upper[columns[fits]] = values[fits]
+    return replace(model, col_lower=lower, col_upper=upper)
 
 
 def first_form(model: Model, host: Host, clock: Clock) -> tuple[Host, Prepared]:
@@ -100,7 +119,8 @@ def prepared_from(
         is_fragile = _is_fragile(bare, scaled(bare, scaling))
     terms = largest_integer_terms(bare) * np.maximum(1.0, scaling.rows)
     large_rows = (terms >= LEAST_SPLIT) | (is_fragile and fragility.rows_in_fine_steps(bare))
-    return Prepared(original, scaled(model, scaling), scaling, is_as_given, is_fragile, large_rows)
+    facts = is_as_given, is_fragile, large_rows, fragility.lp_tolerance_for(bare)
+    return Prepared(original, scaled(model, scaling), scaling, *facts)
 
 
 def in_digits(prepared: Prepared) -> Prepared:

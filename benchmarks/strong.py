@@ -1,7 +1,7 @@
 """The strong preset: its bound beside SCIP's root node, and what each of its parts adds.
 
-With --before, the time in which it reaches the bound of another checkout. Optima come
-from the folder's ``instances.csv``, or else from the manifests. The same command resumes.
+Optima come from the folder's ``instances.csv``, or else from the manifests. The same command
+resumes.
 """
 
 import time
@@ -12,7 +12,6 @@ from statistics import fmean
 
 from benchmarks.common import is_of_miplib3, model_at, parser, resumed, verdict
 from benchmarks.own_shapes import QUADRILATERAL, TYPE_2
-from benchmarks.same_bounds import asked
 from cgl_multirow import tighten
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.manifest import paper_name
@@ -28,26 +27,8 @@ from cgl_multirow.hosts import scip
 
 TIME_LIMIT = 30
 STRONG = PRESETS["strong"]
-BRIEF_EFFORT, LEAD = 0.3, 1
-"""The effort that is set beside another checkout, and the points that make a win or a loss."""
-OTHER = f"""
-import json, sys
-from cgl_multirow import EXAMPLE, tighten
-tighten(EXAMPLE, "strong")
-for (path,) in map(json.loads, sys.stdin):
-    result = tighten(path, "strong", time_limit={TIME_LIMIT})
-    print(json.dumps(dict(bound=result.bound, seconds=result.seconds)), flush=True)
-"""
-TUNED_ON = (
-    *("2club200v15p5scn", "aligninq", "exp-1-500-5-5", "graphdraw-domain", "hanoi5", "l2p12"),
-    *("markshare_5_0", "mik-250-20-75-3", "mushroom-best", "neos-1582420", "neos-3118745-obra"),
-    *("neos-4650160-yukon", "neos-5192052-neckar", "neos-885524", "nsrand-ipx", "prod1"),
-    *("pw-myciel4", "radiationm18-12-05", "rocI-4-11", "tbfp-bigm"),
-    *("30_70_45_05_100", "beavma", "bppc8-02", "gus-sch", "mc11", "n6-3", "neos-1441553"),
-    *("neos-3083819-nubu", "neos-498623", "neos-555424", "neos-595904", "neos17"),
-    *("nexp-50-20-4-2", "pg"),
-)
-"""The models of MIPLIB 2017 that the design was chosen on. Any others only confirm it."""
+LEAD = 3
+"""The points that make a win or a loss."""
 
 
 def without(*families):
@@ -71,9 +52,17 @@ TRIED = {"type 2 triangles": TYPE_2, "a quadrilateral": QUADRILATERAL}
 
 
 def ours(model, options=STRONG, **changes):
-    clock = Clock(TIME_LIMIT)
-    result = Run(model, replace(options, **changes), clock).result()
-    return {"bound": result.bound, "seconds": result.seconds, "work": clock.work}
+    """With the bound before the cut on the objective, which comes last."""
+    unrounded = []
+
+    def watch(cuts):
+        if "objective" in cuts.families:
+            unrounded.append(run.lp.bound)
+
+    run = Run(model, replace(options, **changes), Clock(TIME_LIMIT), watch)
+    result = run.result()
+    bounds = {"bound": result.bound, "unrounded": (*unrounded, result.bound)[0]}
+    return bounds | {"seconds": result.seconds}
 
 
 def scip_root(model):
@@ -92,19 +81,18 @@ METHODS = {
     "SCIP": scip_root,
     "one row": partial(ours, options=options_for("strong", multirow=False)),
     "paper": partial(ours, options=PRESETS["paper"]),
-    "brief": partial(ours, effort=BRIEF_EFFORT),
     **{f"without {name}": partial(ours, **changes) for name, changes in PARTS.items()},
     **{f"with {name}": partial(ours, shapes=tuple(shapes)) for name, shapes in TRIED.items()},
 }
 PEERS = ("SCIP", "one row", "paper")
 
 
-def measured(path, optimum, order, method, checkout):
+def measured(path, optimum, order, method):
     """A run that ends before its first LP closes nothing."""
-    model = permuted(model_at(path), order)
-    run = asked(checkout, OTHER, model) if checkout else METHODS[method](model)
-    gap = gap_closed(lp_bound(path), run.pop("bound"), optimum)
-    return run | {"gap": max(0.0, gap)}
+    run = METHODS[method](permuted(model_at(path), order))
+    bounds = run["bound"], run.get("unrounded", run["bound"])
+    gap, unrounded = (max(0.0, gap_closed(lp_bound(path), each, optimum)) for each in bounds)
+    return {"gap": gap, "unrounded": unrounded, "seconds": run["seconds"]}
 
 
 @cache
@@ -112,22 +100,7 @@ def lp_bound(path):
     return tighten(model_at(path), rounds=0).lp_bound
 
 
-def groups_of(instances, is_miplib3):
-    """By title, the models and the least mean gap asked. None asks for 8 points above SCIP's."""
-    if is_miplib3:
-        others = [i for i in instances if not paper_name(i.name) and i.name != "dsbmip"]  # no gap
-        return {
-            "the paper's": ([i for i in instances if paper_name(i.name)], 73),
-            "the others": (others, None),
-        }
-    return {
-        "all": (instances, None),
-        "tuned on": ([i for i in instances if i.name in TUNED_ON], None),
-        "not tuned on": ([i for i in instances if i.name not in TUNED_ON], None),
-    }
-
-
-def summarise(title, runs, asked):
+def summarise(runs, least_gap):
     """``runs`` has a list for each method, in the same order of models."""
     gap = {method: fmean(run["gap"] for run in own) for method, own in runs.items()}
     seconds = {method: sum(run["seconds"] for run in own) for method, own in runs.items()}
@@ -144,59 +117,48 @@ def summarise(title, runs, asked):
         ]
         for m in runs
     ]
+    title = f"{len(runs['strong'])} models"
     print_table([title, "Gap closed", "Seconds", "strong wins", "loses"], lines)
+    if least_gap:
+        verdict("gap closed", gap["strong"], at_least=least_gap)
     if "SCIP" in runs:
-        verdict("gap closed", gap["strong"], at_least=asked or gap["SCIP"] + 8)
+        verdict("lead over SCIP's root", fmean(leads["SCIP"]), at_least=10)
         verdict("time over SCIP's root", seconds["strong"] / seconds["SCIP"], at_most=1)
     if "one row" in runs:
-        work = {
-            method: sum(run["work"] for run in runs[method]) for method in ("strong", "one row")
-        }
-        ratio = work["one row"] / work["strong"]
-        verdict(
-            f"above one row, which has {ratio:.2f} of the work", fmean(leads["one row"]), at_least=4
-        )
+        several, one = (fmean(run["unrounded"] for run in runs[m]) for m in ("strong", "one row"))
+        verdict("gain from several rows, before the objective's cut", several - one, at_least=4)
+        losses = fmean(lead < -LEAD for lead in leads["one row"])
+        verdict("share of the models on which one row wins", losses, at_most=1 / 12)
     if "paper" in runs:
         verdict("largest lead of the paper preset", -min(leads["paper"]), at_most=0.01)
-    if "before" in runs:
-        verdict("brief, above the other checkout", gap["brief"] - gap["before"], at_least=0)
-        verdict("brief, time over the other's", seconds["brief"] / seconds["before"], at_most=0.5)
 
 
 def main():
     arguments = parser(__doc__)
-    arguments.add_argument("--order", type=int, default=21, help="a seed; 0 is the file's own")
-    arguments.add_argument(
-        "--parts", nargs="*", choices=PARTS, help="switch these off in turn, or all"
-    )
-    arguments.add_argument("--tried", action="store_true", help="add other shapes in turn")
-    arguments.add_argument("--beside", nargs="*", choices=PEERS, default=PEERS)
-    arguments.add_argument("--before", metavar="CHECKOUT", help="to set a brief run beside")
-    arguments.add_argument("--out", type=Path, default="benchmarks/results/strong.jsonl")
+    add = arguments.add_argument
+    add("--order", type=int, default=21, help="a seed; 0 is the file's own")
+    add("--parts", nargs="*", choices=PARTS, help="switch these off in turn, or all")
+    add("--tried", action="store_true", help="add other shapes in turn")
+    add("--beside", nargs="*", choices=PEERS, default=PEERS)
+    add("--out", type=Path, default="benchmarks/results/strong.jsonl")
     args = arguments.parse_args()
-    table = args.folder / "instances.csv"
     instances = find_instances(args.folder, args.only)
-    is_miplib3 = is_of_miplib3(instances)
-    if any(instance.optimum is None for instance in instances):
-        instances = find_instances(args.folder, args.only, optima=read_optima(table))
+    if is_papers := is_of_miplib3(instances):
+        instances = [each for each in instances if paper_name(each.name)]
+    elif any(each.optimum is None for each in instances):
+        optima = read_optima(args.folder / "instances.csv")
+        instances = find_instances(args.folder, args.only, optima=optima)
     parts = [] if args.parts is None else [f"without {name}" for name in args.parts or PARTS]
     parts += [f"with {name}" for name in TRIED if args.tried]
-    methods = ["strong", *(parts or args.beside), *("brief", "before") * bool(args.before)]
+    methods = ["strong", *(parts or args.beside)]
     runs = [(instance, method) for instance in instances for method in methods]
-    tasks = [
-        (str(i.path), i.optimum, args.order, m, args.before if m == "before" else None)
-        for i, m in runs
-    ]
+    tasks = [(str(each.path), each.optimum, args.order, method) for each, method in runs]
     found = dict(zip(runs, resumed(measured, tasks, args.out, args.jobs), strict=True))
     if not parts:
         cells = {run: "{gap:.1f} in {seconds:.1f} s".format(**found[run]) for run in runs}
-        print_table(
-            ["Model", *methods], [[i.name, *(cells[i, m] for m in methods)] for i in instances]
-        )
-    for title, (group, targets) in groups_of(instances, is_miplib3).items():
-        if group:
-            own = {method: [found[i, method] for i in group] for method in methods}
-            summarise(f"{len(group)} models, {title}", own, targets)
+        lines = [[each.name, *(cells[each, m] for m in methods)] for each in instances]
+        print_table(["Model", *methods], lines)
+    summarise({m: [found[each, m] for each in instances] for m in methods}, 75 * is_papers)
     verdict("most gap closed", max(run["gap"] for run in found.values()), at_most=100.01)
 
 

@@ -45,8 +45,8 @@ def trees(monkeypatch):
     """The leaves of each tree that is grown."""
     grown, honest = [], growth.Growth.trees
 
-    def watched(self, most_leaves):
-        stages = list(honest(self, most_leaves))
+    def watched(self, *limits):
+        stages = list(honest(self, *limits))
         grown.extend(stages[-1:])
         return iter(stages)
 

@@ -17,10 +17,12 @@ from cgl_multirow.separators.protocol import Allowance, Cost, Separator, Stage
 _SLOW = 0.4
 """The next cost also joins if the later half of the work so far gave under this share of the gain
 since the first round, times the share of the budget that is spent."""
+_TOO_SLOW = 0.1
+"""Once all have had a turn, the run ends at this share of the whole gain."""
 _SETTLING = 1.3
-"""Until then, the work must have grown by this factor since the last one joined."""
-_SEPARATORS_STEP = 0.4
-"""Of the usual budget, or of the work so far if that is more. So trees grow as a run goes on."""
+"""The work must have grown by this factor since the last cost joined."""
+_SEPARATORS_STEP = 0.25
+"""Of the usual budget, or of the work so far if that is more."""
 _LAST_RESOLVE = 0.125
 """Of the budget, what a re-solve may take even if less is left."""
 
@@ -106,6 +108,7 @@ class StrongDriver:
         self._taken.add(step)
         if isinstance(step, Separator):
             work = _SEPARATORS_STEP * max(self._work, 2 * self._unit)
+            work = min(work, self._budget - self._work)
             for cuts in loop.separate(step.stage, None, Allowance(self._clock, work)):
                 loop.add(cuts)
             if not self._lp.has_gained(value, 0.0):
@@ -119,19 +122,23 @@ class StrongDriver:
         lp, parameters, work = self._lp, self._parameters, self._work
         if lp.has_gained(self._last_gain[1], parameters.stall):
             self._last_gain, self._idle = (work, lp.value), set()
-        if len(self._costs) > 1 and (self._is_slow() or not self._ready):
-            del self._costs[0]
-            self._joined_at = work
-            if not self._ready:  # only separators have joined, and any step may call them
-                self._idle = set()
+        if len(self._costs) > 1:
+            if self._is_slow(_SLOW, self._history[0][1]) or not self._ready:
+                del self._costs[0]
+                self._joined_at = work
+                if not self._ready:  # only separators have joined, and any step may call them
+                    self._idle = set()
+        elif self._taken.issuperset(self._steps) and self._is_slow(_TOO_SLOW, lp.lp_value):
+            return False
         elif not self._ready:
             self._idle = set()
             return work - self._last_gain[0] < parameters.patience * max(work, 2 * self._unit)
         return True
 
-    def _is_slow(self) -> bool:
+    def _is_slow(self, share: float, base: float) -> bool:
+        """Whether the later half of the work gave little of the gain over ``base``."""
         earlier = [value for work, value in self._history if work <= self._work / 2]
         if len(earlier) < 2 or self._work < _SETTLING * self._joined_at:
             return False
-        share, value = _SLOW * min(1.0, self._work / self._expected), self._lp.value
-        return value - earlier[-1] < share * (value - earlier[0])
+        share, value = share * min(1.0, self._work / self._expected), self._lp.value
+        return value - earlier[-1] < share * (value - base)

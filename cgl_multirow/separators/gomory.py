@@ -13,7 +13,7 @@ from cgl_multirow.tableau.rows import fractionality
 
 class Gomory(Separator):
     families = ("gmi",)
-    is_priced = True
+    is_priced = is_in_plugin = True
     stage = Stage.NEW_TABLEAU
 
     def separate(self, point: Point, allowance: Allowance) -> Iterator[Unchecked]:

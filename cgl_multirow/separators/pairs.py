@@ -24,7 +24,7 @@ class PairScan(Separator):
     multirow_families = ("triangle", "cone", "split")
     stage = Stage.KEPT_TABLEAU
     cost = Cost.HIGH
-    may_rest = True
+    may_rest = is_in_plugin = True
 
     def __init__(self, lp: Lp, settings: Settings) -> None:
         super().__init__(lp, settings)

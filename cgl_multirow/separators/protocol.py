@@ -148,6 +148,8 @@ class Separator:
     cost = Cost.LOW
     """``strong`` calls it only once all that cost less have stalled."""
     is_in_strong = True
+    is_in_plugin = False
+    """It is called by default in a solver's own loop, since the solvers have none as good."""
     shortens_searches = True
     """If not, it raises the bound, but a solver gets its cuts only on request."""
     is_priced = False

@@ -15,6 +15,7 @@ _WORK_PER_CALL, _WORK_PER_ENTRY = 2e6, 100
 class StructureCuts(Separator):
     families = multirow_families = FAMILIES
     stage = Stage.REPEATED
+    is_in_plugin = True
 
     @cached_property
     def _structure(self) -> Structure:

@@ -21,7 +21,7 @@ from cgl_multirow.separators.protocol import (
 )
 from cgl_multirow.separators.trees.cut import Root, TreeCut
 from cgl_multirow.separators.trees.growth import Growth, Plan
-from cgl_multirow.tableau.records import ROUNDOFF, System
+from cgl_multirow.tableau.records import ROUNDOFF, Basis, System
 
 MAX_COSINE = 0.98
 """With the objective. A cut that comes closer only restates the tree's bound."""
@@ -36,18 +36,23 @@ class SmallTree(Separator):
     shortens_searches = False
     stage = Stage.STALLED
     cost = Cost.HIGHEST
+    _last: tuple[Basis, Root, Growth] | None = None
+    """A tree's cut leaves a flat LP, on which a new tree would gain less than more of this one."""
 
     def separate(
         self, point: Point, allowance: Allowance, plan: Plan | None = None
     ) -> Iterator[Unchecked]:
         """With a ``plan``, it splits as an earlier tree did."""
-        lp, basis, width = self.lp, self.lp.basis, len(point.x)
-        root = Root(basis, point.x, lp.cost, lp.duals, allowance)
-        growth = Growth(basis, point.x, lp.cost, allowance, plan)
+        lp, width = self.lp, len(point.x)
+        if not (self._last and self._last[2].is_worth_resuming(lp.value)):
+            basis = lp.basis
+            growth = Growth(basis, point.x, lp.cost, allowance.clock, plan)
+            self._last = basis, Root(basis, point.x, lp.cost, lp.duals, allowance), growth
+        basis, root, growth = self._last
         most_leaves = min(
             self.settings.leaves, _MOST_LEAVES, max(4, _MOST_TERMS // len(basis.status))
         )
-        trees, wanted = list(growth.trees(most_leaves)), _CUTS
+        trees, wanted = list(growth.trees(most_leaves, allowance.work)), _CUTS
         if trees:
             weakest = min(leaf.value for leaf in trees[-1])
             self.bound = max(self.bound, weakest) if weakest < np.inf else self.bound

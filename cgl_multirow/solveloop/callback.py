@@ -21,9 +21,9 @@ from cgl_multirow.memory.memory import CutMemory, check_memory
 from cgl_multirow.memory.recall import Recall
 from cgl_multirow.presolve.reductions import PresolveParameters
 from cgl_multirow.presolve.scaling import Scaling, exported_cuts
+from cgl_multirow.separators import SEPARATORS, families_of
 from cgl_multirow.solveloop.statistics import STILL_COMPILING, Statistics, guarded
 from cgl_multirow.solveloop.trial import FOR_SOLVERS, SOLVERS_FAMILIES, longest_cut
-from cgl_multirow.structure.found import FAMILIES as STRUCTURE
 
 PLACES = ("callback", "before", "both")
 ARGUMENTS: tuple[str, ...] = ("preset", "where", "tree", "time_limit", "on_cuts", "gate", "memory")
@@ -35,7 +35,7 @@ _EFFORT_AT_ROOT, _EFFORT_IN_TREE, _EFFORT_PER_FRACTIONAL = 1.0, 0.008, 0.005
 """The last tells a root that is wide open from one that is nearly closed."""
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "auto": {
-        "families": ("gmi", "triangle", "cone", "split", "multiple", *STRUCTURE),
+        "families": families_of(each for each in SEPARATORS if each.is_in_plugin),
         "reformulate": False,
     },
     "strong": {"families": SOLVERS_FAMILIES},

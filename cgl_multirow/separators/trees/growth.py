@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.clock import Clock
 from cgl_multirow.lp.choice import lp_for, spare_scaling
-from cgl_multirow.separators.protocol import Allowance
 from cgl_multirow.tableau.records import Basis
 from cgl_multirow.tableau.rows import fractionality
 
@@ -17,7 +17,7 @@ _FIRST_TRIALS, _TRIALS = 16, 3
 _SIFTED_FROM = 1000
 _DEEPEST = 200  # proofs follow a tree by recursion
 _PATIENCE = 0.4
-"""The share of its work after which a tree is given up, if its weakest leaf has not risen."""
+"""The share of its work after which a turn is given up, if its weakest leaf has not risen."""
 _EMPTY_GAIN = 4
 """An empty side counts as this many times the gain of the other, or of a usual one."""
 _LEAST_GAIN, _CALL_WORK = 1e-9, 100_000
@@ -47,36 +47,44 @@ Plan = list[tuple[int, float, list[int]]]
 
 class Growth:
     def __init__(
-        self, basis: Basis, x: Floats, cost: Floats, allowance: Allowance, plan: Plan | None = None
+        self, basis: Basis, x: Floats, cost: Floats, clock: Clock, plan: Plan | None = None
     ) -> None:
         self._plan = plan
         system, width = basis.system, len(x)
-        self._clock, self._work = allowance.clock, allowance.work
-        self._end = self._clock.work + allowance.work
+        self._clock, self._end, self._is_complete = clock, clock.work, False
         self._cost, self._lp = cost, lp_for(system, cost, self._clock, _SIFTED_FROM)
         spare_scaling(self._lp, system)
         self._lower, self._upper = system.lower[:width], system.upper[:width]
         self._integers = np.flatnonzero(system.integer[:width])
         self._rises, self._trials = np.zeros((2, width)), np.zeros(width)
         """Pseudocosts: the summed gains for each unit moved down and up, and their number."""
-        self._leaves = [Leaf((), float(cost @ x), np.empty(0), x, basis.status)]
+        self._root_value = float(cost @ x)
+        self._leaves = [Leaf((), self._root_value, np.empty(0), x, basis.status)]
 
-    def trees(self, most_leaves: int) -> Iterator[list[Leaf]]:
+    def is_worth_resuming(self, value: float) -> bool:
+        """Unless other cuts have raised the LP's ``value`` by more than the tree did."""
+        root, weakest = self._root_value, min(leaf.value for leaf in self._leaves)
+        is_ahead = value - weakest <= weakest - root + _LEAST_GAIN * (1 + abs(root))
+        return is_ahead and not self._is_complete
+
+    def trees(self, most_leaves: int, work: float) -> Iterator[list[Leaf]]:
         """The leaves after each split. Empty ones do not count, up to as many again."""
-        leaves, root = self._leaves, self._leaves[0].value
-        while len(leaves) < 2 * most_leaves and self._clock.work < self._end:
+        leaves, root, self._end = self._leaves, self._root_value, self._clock.work + work
+        while len(leaves) < 2 * most_leaves:
             values = np.array([leaf.value for leaf in leaves])
             weakest = int(values.argmin())
             is_flat = values[weakest] <= root + _LEAST_GAIN * (1 + abs(root))
-            is_late = self._end - self._clock.work < (1 - _PATIENCE) * self._work
-            has_room = 0 < np.isfinite(values).sum() < most_leaves
-            if (is_flat and is_late) or not has_room or len(leaves[weakest].path) == _DEEPEST:
+            if self._end - self._clock.work <= ((1 - _PATIENCE) * work if is_flat else 0) < np.inf:
                 return
+            has_room = 0 < np.isfinite(values).sum() < most_leaves
+            if not has_room or len(leaves[weakest].path) == _DEEPEST:
+                break
             children = [self._explained(child) for child in self._best_split(leaves[weakest])]
             if not children or None in children:
-                return
+                break
             leaves[weakest : weakest + 1] = filter(None, children)
             yield leaves.copy()
+        self._is_complete = self._clock.work < self._end
 
     def _best_split(self, leaf: Leaf) -> list[Leaf]:
         columns = self._integers[fractionality(leaf.x[self._integers]) >= _LEAST_FRACTION]

@@ -46,6 +46,10 @@ class StrongDriver:
             in_time = max(self._search_work, parameters.work_per_second * clock.time_limit)
             self._budget = max(self._budget, in_time * (effort >= 1))
             self._expected = min(self._budget, in_time)
+        self._too_slow = (
+            _TOO_SLOW * self._expected / max(self._expected, (effort > 1) * self._budget)
+        )
+        """More effort makes a run patient, even if its time limit will come first."""
         clock.work_limit = clock.work + parameters.overrun * self._budget
         if not parameters.clp_scales:
             lp.spare_scaling()
@@ -128,7 +132,7 @@ class StrongDriver:
                 self._joined_at = work
                 if not self._ready:  # only separators have joined, and any step may call them
                     self._idle = set()
-        elif self._taken.issuperset(self._steps) and self._is_slow(_TOO_SLOW, lp.lp_value):
+        elif self._taken.issuperset(self._steps) and self._is_slow(self._too_slow, lp.lp_value):
             return False
         elif not self._ready:
             self._idle = set()

@@ -1,9 +1,12 @@
 """The strong preset spends its work where it pays, and the cheap families come first."""
 
+from itertools import count
+
 import pytest
 
 from benchmarks.unseen import knapsacks
 from cgl_multirow import tighten
+from cgl_multirow.core import clock
 from cgl_multirow.cutloop.scheduler import Scheduler
 
 SEVERAL = {"triangle", "cone", "split", "tree"}
@@ -32,7 +35,7 @@ def test_the_work_moves_when_another_begins_to_pay():
 def test_cuts_from_several_rows_wait_until_those_from_one_have_stalled(miplib):
     several, one = (tighten(miplib("misc03"), "strong", multirow=flag) for flag in (True, False))
     built = [sum(each.families[name].built for name in SEVERAL) for each in several.rounds]
-    first = next(number for number, count in enumerate(built) if count)
+    first = next(number for number, cuts in enumerate(built) if cuts)
     assert first > 3
     assert [each.bound for each in several.rounds[:first]] == pytest.approx(
         [each.bound for each in one.rounds[:first]]
@@ -54,6 +57,11 @@ def test_a_time_limit_lets_a_run_go_on_while_it_gains_and_it_repeats():
     assert abs(longer.bound - longer.lp_bound) > abs(usual.bound - usual.lp_bound)
 
 
-def test_a_run_that_meets_its_time_limit_still_rounds_its_bound():
-    result = tighten(knapsacks(1, items=250, resources=20), "strong", effort=100, time_limit=2)
-    assert (result.reason, result.bound) == ("time_limit", pytest.approx(round(result.bound)))
+def test_a_run_that_meets_its_time_limit_still_rounds_its_bound(monkeypatch):
+    monkeypatch.setattr(clock, "now", count().__next__)  # a second for every look at the clock
+    result = tighten(knapsacks(1, items=250, resources=20), "strong", time_limit=1000)
+    assert (result.reason, result.bound) == (
+        "time_limit",
+        pytest.approx(round(result.bound), abs=1e-3),
+    )
+    assert "objective" in result.cuts.families

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from cgl_multirow.cutloop.first_lp import optimal_tableau
     from cgl_multirow.cutloop.result import Result
     from cgl_multirow.cutloop.tighten import tighten
+    from cgl_multirow.explanation.explain import explain
     from cgl_multirow.files.read import read_model
     from cgl_multirow.hull.shapes import Shape
     from cgl_multirow.memory.memory import CutMemory
@@ -50,6 +51,7 @@ __all__ = [
     "SolverError",
     "UnboundedError",
     "check",
+    "explain",
     "hull",
     "milp",
     "optimal_tableau",
@@ -69,6 +71,7 @@ _HOMES = {
     "Shape": "hull.shapes",
     "Solution": "solveloop.solution",
     "check": "cutloop.check",
+    "explain": "explanation.explain",
     "milp": "adaptors.scipy",
     "optimal_tableau": "cutloop.first_lp",
     "read_model": "files.read",

@@ -99,8 +99,6 @@ class MultiRowSolver(pulp.LpSolver):  # type: ignore[misc]
             outcome.model.write(f"{lp.name}-pulp.mps")
             if found.x is not None:
                 found.write(f"{lp.name}-pulp.sol")
-        if arguments["log"] is True and found.notes:
-            print(*found.notes, sep="\n")
         if not _HAS_STATS:
             return _assign_status(lp, found)
         status, has_solution = pulp.LpSolveStatus[_STATUSES[found.status]], found.x is not None

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from html import escape
 from pathlib import Path
 
 from cgl_multirow.bench.charts import Chart, charts
@@ -13,24 +12,9 @@ from cgl_multirow.bench.methods import COUNTS
 from cgl_multirow.bench.summary import Summary
 from cgl_multirow.bench.svg import as_file
 from cgl_multirow.bench.tables import Table, headline_tables, model_tables
+from cgl_multirow.files import page
 from cgl_multirow.files.atomic import write_text
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-       max-width: 1200px; margin: 2rem auto; padding: 0 1rem; }
-h2 { margin: 2rem 0 .2rem; font-size: 1.15rem; }
-p { margin: .2rem 0 .6rem; color: #555; max-width: 75ch; }
-section { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .15rem .6rem; text-align: right; }
-th:first-child, td:first-child { text-align: left; }
-th { border-bottom: 2px solid #1c1c1c; vertical-align: bottom; }
-td { white-space: nowrap; }
-tbody tr:nth-child(even) { background: #f4f6f8; }
-.failed { color: #b2003c; font-weight: 600; }
-.charts { display: flex; flex-wrap: wrap; gap: 0 1rem; }
-.charts section { flex: 1 1 420px; max-width: 640px; }
-"""
 _RESULT_COLUMNS = ("lp_bound", "bound", "objective", "nodes", "seconds", "peak_mb")
 _SPREADSHEET_WOULD_CHANGE = re.compile(r"[=+\-@\t\r']|[0-9.,:/eE+\- ]+$")
 
@@ -78,18 +62,9 @@ def _csv(summary: Summary) -> str:
     return out.getvalue()
 
 
-def _section(title: str, body: str) -> str:
-    return f"<section><h2>{escape(title)}</h2>{body}</section>"
-
-
 def _table(table: Table) -> str:
-    def cell(text: str) -> str:
-        return f"<td{' class=failed' * ('failed' in text)}>{escape(text)}</td>"
-
-    head = "".join(f"<th>{escape(heading)}</th>" for heading in table.headings)
-    body = "\n".join(f"<tr>{''.join(map(cell, line))}</tr>" for line in table.lines)
-    markup = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
-    return _section(table.title, f"<p>{escape(table.note)}</p>{markup}")
+    markup = page.table(table.headings, table.lines, marks_failures=True)
+    return page.section(table.title, page.paragraph(table.note) + markup)
 
 
 def _html(summary: Summary, tables: list[Table], drawn: list[Chart]) -> str:
@@ -106,19 +81,11 @@ def _html(summary: Summary, tables: list[Table], drawn: list[Chart]) -> str:
         f"Versions: {'; '.join(sorted(versions))}."
     )
     first, *others = map(_table, tables)
-    pictures = "".join(_section(chart.title, chart.svg) for chart in drawn)
-    return "\n".join(
-        [
-            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>cgl-multirow benchmark</title><style>{_STYLE}</style></head><body>",
-            f"<h1>cgl-multirow benchmark</h1><p>{escape(settings)}</p>",
-            "<p>Figures marked as the paper's are from E. Balas and A. Qualizza, <i>Intersection "
-            "cuts from multiple rows: a disjunctive programming approach</i> (2012). They were "
-            "measured on MIPLIB3_C_V2, which differs slightly from MIPLIB 3.</p>",
-            first,
-            f'<div class="charts">{pictures}</div>',
-            *others,
-            "</body></html>\n",
-        ]
+    pictures = "".join(page.section(chart.title, chart.svg) for chart in drawn)
+    credit = (
+        "<p>Figures marked as the paper's are from E. Balas and A. Qualizza, <i>Intersection "
+        "cuts from multiple rows: a disjunctive programming approach</i> (2012). They were "
+        "measured on MIPLIB3_C_V2, which differs slightly from MIPLIB 3.</p>"
     )
+    parts = page.paragraph(settings), credit, first, f'<div class="charts">{pictures}</div>'
+    return page.page("cgl-multirow benchmark", (*parts, *others))

@@ -121,12 +121,6 @@ def sense_of(model: Model) -> str:
     return "maximize" if model.maximize else "minimize"
 
 
-def summary_of(model: Model) -> str:
-    height, width = model.matrix.shape
-    sense = "maximise" if model.maximize else "minimise"
-    return f"{model.name}: {sense}, {height} rows, {width} columns, {model.integer.sum()} integer"
-
-
 def check_overwriting(source: str | None, target: str, may_be_a_model: bool) -> None:
     if target == STDIN:
         raise InputError("results cannot be written to the standard output: name a file")

@@ -6,9 +6,10 @@ import textwrap
 from pathlib import Path
 
 from cgl_multirow.cli.arguments import names_in
-from cgl_multirow.cli.output import WRONG, print_json, print_table, progress, say, tell
+from cgl_multirow.cli.output import WRONG, print_json, print_table, progress, tell
 from cgl_multirow.core.arguments import check_choice, check_count
 from cgl_multirow.core.errors import InputError, import_extra
+from cgl_multirow.core.printing import say
 from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.hosts.host import SOLVERS
 

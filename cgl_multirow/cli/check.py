@@ -11,10 +11,10 @@ from cgl_multirow.cli.output import (
     print_json,
     print_table,
     progress,
-    say,
 )
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.printing import say, summary_of
 from cgl_multirow.cutloop.check import CheckReport, check
 from cgl_multirow.files.text import STDIN
 
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         facts = {"ok": report.ok, "message": _verdict(report), "sense": arguments.sense_of(model)}
         print_json(facts | asdict(report))
         return status
-    say(f"{arguments.summary_of(model)}\n{_verdict(report)}")
+    say(f"{summary_of(model)}\n{_verdict(report)}")
     if report.violations:
         print_table(
             ["Family", "Shape", "Source variables", "Violation", "Dive"],

@@ -7,17 +7,10 @@ from dataclasses import asdict
 from itertools import count
 
 from cgl_multirow.cli import arguments
-from cgl_multirow.cli.output import (
-    INTERRUPTED,
-    figure,
-    print_json,
-    print_table,
-    progress,
-    say,
-    tell,
-)
+from cgl_multirow.cli.output import INTERRUPTED, print_json, print_table, progress, tell
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.gaps import doubt_about, gap_closed
+from cgl_multirow.core.printing import figure, say, summary_of
 from cgl_multirow.cutloop.example import EXAMPLE_OPTIMUM, example
 from cgl_multirow.cutloop.options import options_for
 from cgl_multirow.cutloop.result import Result
@@ -120,7 +113,7 @@ def _with_gap(bound: float, result: Result, optimum: float | None) -> str:
 
 
 def _print(result: Result, optimum: float | None) -> None:
-    say(arguments.summary_of(result.model))
+    say(summary_of(result.model))
     say(f"LP bound {figure(result.lp_bound)}\n")
     lines, dropped = [], Counter[str]()
     steps = [("Memory", result.replay)] if result.replay else []

@@ -4,8 +4,9 @@ import argparse
 from typing import Any
 
 from cgl_multirow import hull
-from cgl_multirow.cli.output import print_json, print_table, progress, say
+from cgl_multirow.cli.output import print_json, print_table, progress
 from cgl_multirow.core.errors import InputError
+from cgl_multirow.core.printing import say
 from cgl_multirow.files.row_system import read_row_system
 
 PAPER_EXAMPLE = ["1/4", "1/2"], [[2, 1, -3, 0, 1], [1, 1, 2, -1, -2]]

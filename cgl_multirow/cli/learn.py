@@ -3,8 +3,9 @@
 import argparse
 
 from cgl_multirow.cli import arguments
-from cgl_multirow.cli.output import INTERRUPTED, figure, print_json, print_table, progress, say
+from cgl_multirow.cli.output import INTERRUPTED, print_json, print_table, progress
 from cgl_multirow.core.arguments import check_time_limit
+from cgl_multirow.core.printing import figure, say
 from cgl_multirow.cutloop.learn import learn
 from cgl_multirow.files.read import read_model
 

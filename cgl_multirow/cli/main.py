@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NoReturn
 
 from cgl_multirow import __version__
-from cgl_multirow.cli import bench, check, cuts, hull, learn, solve, verify, warm
+from cgl_multirow.cli import bench, check, cuts, explain, hull, learn, solve, verify, warm
 from cgl_multirow.cli.output import ERROR, INTERRUPTED, only_json, print_json, tell
 from cgl_multirow.cli.streams import Lenient, lenient_streams
 from cgl_multirow.core.errors import MultiRowError
@@ -28,7 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (cuts, solve, learn, check, verify, hull, bench, warm):
+    for module in (cuts, solve, explain, learn, check, verify, hull, bench, warm):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)

@@ -18,12 +18,6 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def say(text: str) -> None:
-    """Print, also where the terminal's encoding lacks a letter of some name."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
 _held_back: list[str] = []
 
 
@@ -51,10 +45,6 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def figure(value: float | None) -> str:
-    return "none" if value is None or not math.isfinite(value) else f"{value + 0.0:.10g}"
 
 
 def print_table(

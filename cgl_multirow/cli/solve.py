@@ -5,7 +5,8 @@ from contextlib import nullcontext
 from dataclasses import asdict
 
 from cgl_multirow.cli import arguments
-from cgl_multirow.cli.output import INTERRUPTED, figure, print_json, progress, say, tell
+from cgl_multirow.cli.output import INTERRUPTED, print_json, progress, tell
+from cgl_multirow.core.printing import figure, say, summary_of
 from cgl_multirow.files.atomic import check_target
 from cgl_multirow.hosts.host import SOLVERS
 from cgl_multirow.solveloop.callback import PLACES
@@ -70,11 +71,15 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         facts = {key: getattr(found, key) for key in _KEYS}
         print_json(
-            facts | {"statistics": asdict(found.statistics), "sense": arguments.sense_of(model)}
+            facts
+            | {
+                "report": found.report(),
+                "statistics": asdict(found.statistics),
+                "sense": arguments.sense_of(model),
+            }
         )
     else:
-        cuts = found.statistics
-        say(arguments.summary_of(model))
+        say(summary_of(model))
         say(f"Status     {found.status}")
         say(f"Solver     {found.solver}")
         say(f"Objective  {figure(found.objective)}")
@@ -82,12 +87,8 @@ def run(args: argparse.Namespace) -> int:
         say(f"Gap        {_percent(found.gap)}")
         say(f"Nodes      {found.nodes}")
         say(f"Seconds    {found.seconds:.2f}")
-        if not args.no_cuts:
-            gain = f"which moved the bound by {cuts.bound_gained:.6g}"
-            say(f"Cuts       {cuts.cuts_added} in {cuts.seconds:.2f} s, {gain}")
-            say(f"Gate       {cuts.decision}")
-        for note in found.notes:
-            say(note)
+        if not args.log:  # the log ends with it
+            say(f"\n{found.report()}")
     return INTERRUPTED if found.status == "interrupted" else 0
 
 

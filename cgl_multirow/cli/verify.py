@@ -5,8 +5,9 @@ import math
 
 from cgl_multirow.certificate.verifier.proof import Verdict, verify
 from cgl_multirow.cli import arguments
-from cgl_multirow.cli.output import WRONG, print_json, progress, say
+from cgl_multirow.cli.output import WRONG, print_json, progress
 from cgl_multirow.core.conditions import relaxed
+from cgl_multirow.core.printing import say, summary_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
         facts = {"verified": not verdict.fault, "bound": verdict.bound, "message": message}
         print_json(facts | {"infeasible": verdict.infeasible, "sense": arguments.sense_of(model)})
     else:
-        say(f"{arguments.summary_of(model)}\n{message}")
+        say(f"{summary_of(model)}\n{message}")
     return WRONG if verdict.fault else 0
 
 

@@ -2,8 +2,9 @@
 
 import argparse
 
-from cgl_multirow.cli.output import print_json, say
+from cgl_multirow.cli.output import print_json
 from cgl_multirow.core import kernel_cache
+from cgl_multirow.core.printing import say
 from cgl_multirow.cutloop.warm import compile_all, warm
 
 

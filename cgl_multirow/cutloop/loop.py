@@ -184,24 +184,25 @@ class CutLoop:
         self._announce(lambda: lp.presolved.cuts(batch))
         started, x, value, work = now(), lp.x, lp.value, self.clock.work
         failure = lp.add(batch, max_work)
-        if self.scheduler:
-            self._credit(self.scheduler, batch, x, lp.value - value, self.clock.work - work)
+        self._credit(batch, x, lp.value - value, self.clock.work - work)
         self._count_batch(batch, failure, started)
         if not failure:
             self.log(batch)
         return not failure
 
-    def _credit(
-        self, scheduler: Scheduler, batch: Cuts, x: Floats, gain: float, work: float
-    ) -> None:
+    def _credit(self, batch: Cuts, x: Floats, gain: float, work: float) -> None:
         """A cut has gained at most its dual times its violation, and costs by its nonzeros."""
         duals = np.abs(self.lp.duals[-len(batch) :]) if gain > 0 else 0.0
         gains, sizes = duals * np.maximum(violations(batch, x), 0.0), np.diff(batch.starts)
+        gains = gains if gains.any() else np.ones(len(batch))
         keys = {family: each.key for each in self._separators for family in each.families}
         for family in dict.fromkeys(batch.families.tolist()):
             own = batch.families == family
-            share = gains[own].sum() / (gains.sum() or 1.0)
-            scheduler.record(keys.get(family), gain * share, work * sizes[own].sum() / sizes.sum())
+            earned = max(0.0, gain) * float(gains[own].sum() / gains.sum())
+            self.statistics.gains[family] += earned / self.lp.presolved.scaling.objective
+            if self.scheduler:
+                spent = work * sizes[own].sum() / sizes.sum()
+                self.scheduler.record(keys.get(family), earned, spent)
 
     def log(self, cuts: Cuts) -> None:
         """Those that other cuts may take as rows."""
@@ -228,6 +229,7 @@ class CutLoop:
         if len(cuts):
             self._announce(lambda: take(cuts, np.arange(len(cuts))))
         self.lp = first.moved_to(tighter) or first
+        self.statistics.gains[REDUCTION] += max(0.0, self.lp.users_cost - first.users_cost)
         self._count_batch(cuts, first.failures[-1] if self.lp is first else None, started)
         return True
 

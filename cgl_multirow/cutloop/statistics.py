@@ -19,6 +19,8 @@ class FamilyReport:
     kept: int
     """In the LP at the end of the round, those of earlier rounds included."""
     seconds: float
+    gain: float = 0.0
+    """Its share of how far the round moved the bound."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class RoundStatistics:
         self.rejected: dict[str, Counter[str]] = defaultdict(Counter)
         """By reason."""
         self.seconds: dict[str, float] = defaultdict(float)
+        self.gains: dict[str, float] = defaultdict(float)
         self.bounds: dict[str, float] = {}
 
     def count(self, verdicts: Mapping[tuple[str, str], int], are_considered: bool) -> None:
@@ -61,4 +64,5 @@ class RoundStatistics:
         counts = self.considered[family], self.built[family], self.repaired[family]
         rejected = {why: n[family] for why, n in sorted(self.rejected.items()) if n[family]}
         bound, seconds = self.bounds.get(family, bound), self.seconds[family]
-        return FamilyReport(bound, *counts, rejected, self.added[family], kept, seconds)
+        added, gain = self.added[family], self.gains[family]
+        return FamilyReport(bound, *counts, rejected, added, kept, seconds, gain)

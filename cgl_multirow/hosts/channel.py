@@ -60,7 +60,10 @@ def rows_from(separator: Any, read_value: Callable[[], float], read_lp: ReadLp) 
 
 
 def search(host: Host, model: Model, request: Request, clock: Clock) -> Search:
-    return host.around(partial(converse, host), model, request, clock)
+    ours = {k: v for k, v in host.own_settings(model, request).items() if k not in request.settings}
+    request.account.begin(host.title, ours, request.is_strict)
+    with request.account.timing(host.title):
+        return host.around(partial(converse, host), model, request, clock)
 
 
 class _NoProcessError(Exception):
@@ -98,7 +101,7 @@ class _Conversation:
 
     def about(self, model: Model, in_process: bool) -> Search:
         request, inbox, stopped_at = self._request, Inbox(), math.inf
-        removed: Any = dict.fromkeys(request.callbacks)
+        removed: Any = dict.fromkeys((*request.callbacks, "account"))
         job = Job(
             *(self._host.run, problem_of(model)),
             replace(request, **removed),
@@ -121,7 +124,8 @@ class _Conversation:
                 except Empty:
                     kind, content = "", []
                 if kind in job.callbacks:
-                    reply = None if self._stop else self._call(kind, *content)
+                    with request.account.timing():
+                        reply = None if self._stop else self._call(kind, *content)
                     send(STOP if self._stop else reply)
                 elif kind and (ending := self._take(kind, *content)):
                     return ending

@@ -46,14 +46,17 @@ def _check_settings(settings: Mapping[str, str]) -> None:
             raise InputError(f"HiGHS refuses the value {value!r} for its option {name}")
 
 
+def _own_settings(_: Any, request: Request) -> dict[str, Any]:
+    ours = (SHORT_ROOT if request.short_root else {}) | (_STRICT if request.is_strict else {})
+    ours |= _REPEATED if request.is_repeated else {}
+    return ours | ({} if request.presolve else {"presolve": "off"})
+
+
 def _options_for(request: Request) -> dict[str, Any]:
     options: dict[str, Any] = {"mip_rel_gap": request.gap, "threads": request.threads}
-    options |= (SHORT_ROOT if request.short_root else {}) | (_STRICT if request.is_strict else {})
-    options |= _REPEATED if request.is_repeated else {}
+    options |= _own_settings(None, request)
     if request.absolute_gap:
         options["mip_abs_gap"] = request.absolute_gap
-    if not request.presolve:
-        options["presolve"] = "off"
     if request.node_limit is not None:
         options["mip_max_nodes"] = request.node_limit + 1
     return options | dict(request.settings)
@@ -119,6 +122,7 @@ def run(job: Job, caller: Caller) -> Search:
 
 HOST = Host(
     *("highs", "HiGHS", run),
+    own_settings=_own_settings,
     check_settings=_check_settings,
     limits={"time_limit": "time_limit", "mip_rel_gap": "gap", "mip_abs_gap": "absolute_gap"}
     | {"mip_max_nodes": "node_limit", "threads": "threads"},

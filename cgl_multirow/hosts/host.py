@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from cgl_multirow.core.errors import MissingExtraError
-from cgl_multirow.hosts.request import Search
+from cgl_multirow.hosts.request import Request, Search
 from cgl_multirow.hosts.worker import Caller, Job
 
 MODULES = {
@@ -46,6 +46,8 @@ class Host:
     around: Callable[..., Search] = lambda converse, *given: converse(*given)
     """Wraps a search at the caller's end. It gets ``channel.converse`` and its arguments."""
 
+    own_settings: Callable[[Any, Request], Mapping[str, object]] = lambda *_: {}
+    """Those that we change for a model, beside the limits. The user's override them."""
     check_settings: Callable[[Mapping[str, str]], None] = lambda _: None
     limits: Mapping[str, str] = field(default_factory=dict)
     """Its settings that become arguments of ``solve``. An ending in brackets may be cut short."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.printing import say
+from cgl_multirow.hosts.account import Account
 
 NO_NODE_LIMIT = 2**31 - 2
 """The solvers count in 32 bits, so a limit from here on is none."""
@@ -118,6 +120,8 @@ class Request:
     """The most that is safe for a solver that drops a node whose LP only seems integral."""
     needs_process: bool = False
     """Even for a small model, since the solver may crash or stop answering."""
+    account: Account = field(default_factory=Account)
+    """Shared by all searches of a solve."""
 
     @property
     def callbacks(self) -> frozenset[str]:
@@ -129,7 +133,7 @@ class Request:
         if self.log and self.write_log:
             self.write_log(text)
         elif self.log:
-            print(text, end="", flush=True)
+            say(text, end="")
 
     def allowed_gap(self, objective: float) -> float:
         return max(self.absolute_gap, self.gap * abs(objective + self.constant))

@@ -121,19 +121,20 @@ def _check_settings(settings: Mapping[str, str]) -> None:
             raise InputError(f"SCIP refuses the value {value!r} for its option {name}") from None
 
 
+def _own_settings(_: Any, request: Request) -> dict[str, Any]:
+    ours = GUARDS | (_SHORT_ROOT if request.short_root else {})
+    return ours | ({"numerics/feastol": _STRICT} if request.is_strict else {})
+
+
 def _set_up(scip: Any, variables: list[Any], request: Request) -> None:
     scip.setParam("misc/catchctrlc", False)  # its own handler prints, and hides the press from us
     scip.setParams({"limits/gap": request.gap, "limits/absgap": request.absolute_gap})
-    scip.setParams(GUARDS)
+    scip.setParams(_own_settings(None, request))
     scip.hideOutput(not request.log)  # its redirectOutput crashes without the interpreter lock
     if not request.presolve:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    if request.is_strict:
-        scip.setParam("numerics/feastol", _STRICT)
     if request.node_limit is not None:
         scip.setParam("limits/totalnodes", request.node_limit + 1)
-    if request.short_root:
-        scip.setParams(_SHORT_ROOT)
     if request.node_limit == 0:
         scip.setParam("presolving/maxrestarts", 0)
     for name, text in request.settings.items():
@@ -271,6 +272,7 @@ class _Separator(pyscipopt.Sepa):  # type: ignore[misc]
 
 HOST = Host(
     *("scip", "SCIP", run),
+    own_settings=_own_settings,
     check_settings=_check_settings,
     limits={"limits/time": "time_limit", "limits/gap": "gap", "limits/absgap": "absolute_gap"}
     | dict.fromkeys(("limits/nodes", "limits/totalnodes"), "node_limit"),

@@ -68,8 +68,8 @@ def with_tight_coefficients(
     """
     lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
     noisy = np.flatnonzero(noisy_rows(model))
-    sides = sides_of(_freed(model, noisy))
-    implying = sides_of(_freed(cutoff, noisy)) if cutoff else sides
+    sides = sides_of(with_free_rows(model, noisy))
+    implying = sides_of(with_free_rows(cutoff, noisy)) if cutoff else sides
     if (lower > upper).any() or not propagate(implying, lower, upper, new_log(0)):
         return model
     one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
@@ -85,7 +85,7 @@ def with_tight_coefficients(
     )
 
 
-def _freed(model: Model, rows: Ints) -> Model:
+def with_free_rows(model: Model, rows: Ints) -> Model:
     lower, upper = model.row_lower.copy(), model.row_upper.copy()
     lower[rows], upper[rows] = -np.inf, np.inf
     return replace(model, row_lower=lower, row_upper=upper) if len(rows) else model

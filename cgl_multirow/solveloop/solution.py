@@ -9,9 +9,12 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InputError
 from cgl_multirow.core.model import Model
+from cgl_multirow.core.printing import counted, printable
 from cgl_multirow.core.users_rows import Rows, with_rows
 from cgl_multirow.files.solutions import write_solution
+from cgl_multirow.hosts.account import Account
 from cgl_multirow.solveloop.check import duals_at
+from cgl_multirow.solveloop.report import on_rows, on_seconds, on_solvers
 from cgl_multirow.solveloop.statistics import Statistics
 
 
@@ -40,6 +43,7 @@ class Solution:
     """The one that answered."""
     _model: Model | None = field(default=None, repr=False)
     _lazy_rows: Rows | None = field(default=None, repr=False)
+    _account: Account = field(default_factory=Account, repr=False)
 
     @property
     def gap(self) -> float | None:
@@ -65,6 +69,17 @@ class Solution:
     @cached_property
     def _duals(self) -> tuple[Floats, Floats] | None:
         return duals_of(self, Clock())
+
+    def report(self) -> str:
+        """Which solver ran, what we changed and added, and where the seconds went."""
+        lines = (
+            f"The solve ended as {self.status} after {counted(self.nodes, 'node')}.",
+            *on_solvers(self._account),
+            *on_rows(self._account, self.statistics, self._model),
+            on_seconds(self._account, self.statistics, self.seconds),
+            *self.notes,
+        )
+        return "\n".join(map(printable, lines))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the values by name, in MIPLIB's format."""

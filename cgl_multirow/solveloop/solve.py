@@ -114,7 +114,11 @@ def solve(
     with log_writer(log, [model, start]) as write:
         request = replace(request, log=bool(write or log), write_log=write)
         plan = callback if uses_cuts else None
-        return solve_with(given, host, plan, request, limit, on_progress, cancel, memory, functions)
+        found = solve_with(
+            given, host, plan, request, limit, on_progress, cancel, memory, functions
+        )
+        request.show(f"cgl-multirow: {found.report()}\n")
+        return found
 
 
 _OWN_ARGUMENTS = list(inspect.signature(solve).parameters)[1:-1]
@@ -178,7 +182,7 @@ def solve_with(
             recall.keep_solution(x)
     limit = objective if status == "optimal" else in_own_terms(bound)
     facts = nodes, clock.seconds, x, statistics, tuple(notes), host.name, model, lazy_rows
-    return Solution(status, objective, limit, *facts)
+    return Solution(status, objective, limit, *facts, request.account)
 
 
 def _unmet(host: Host, request: Request, callback: CutCallback | None) -> list[str]:

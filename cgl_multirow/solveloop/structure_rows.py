@@ -34,11 +34,12 @@ class StructureRows(RowSource):
         """The ``held`` columns are 0 in ``model``, and their rows are left out."""
         self._whole, self._structure, self._held, self._clock = whole, structure, held, clock
         model, self.has_lazy = whole, bool(held.any())
+        is_held = abs(whole.matrix) @ held > 0
+        self.held_rows: list[int] = np.flatnonzero(is_held).tolist()
         if self.has_lazy:
-            model = with_chosen_rows(whole, np.flatnonzero(abs(whole.matrix) @ held == 0))
+            model = with_chosen_rows(whole, np.flatnonzero(~is_held))
             lower, upper = np.where(held, 0.0, [model.col_lower, model.col_upper])
             model = replace(model, col_lower=lower, col_upper=upper)
-        self.held_rows = len(whole.row_lower) - len(model.row_lower)
         self._directed = structure.directed
         super().__init__(self._directed.added_to(model) if self._directed else model)
         self.families: list[str] = []

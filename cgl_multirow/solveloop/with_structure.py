@@ -83,6 +83,8 @@ class _Solve:
             )
         if held.any():
             found = self._with_cuts(held, self.clock.within(_HELD * self.clock.remaining))
+        if not found:
+            self.request.account.held_rows = ()
         if not (found := found or self._with_cuts(np.zeros_like(held), self.clock)):
             found = self._search(self.model, replace(self._request, start=self.start), self.clock)
         cost = math.inf if found.x is None else value_at(self.model, found.x)
@@ -103,7 +105,9 @@ class _Solve:
         work = _ROOT_WORK * self.structure.share**2
         root = Root(source, clock.within(self.callback.seconds_left), work)
         with contextlib.suppress(HeldTooMuchError):
+            began = clock.seconds - self.statistics.seconds
             root.separate()
+            self.statistics.seconds = clock.seconds - began  # its LPs count too
             found = self._from_root(source, root, clock) if root.values else None
         self.start, self.bound = source.solution, max(self.bound, root.bound)
         if found and found.status == "time_limit" and not self.clock.stop:
@@ -131,7 +135,8 @@ class _Solve:
         self.notes += source.notes
         statistics.bound_gained = gain
         statistics.decision = f"began with cuts from the model's {self.structure.description}"
-        statistics.decision += f", and held back {source.held_rows} rows" * source.has_lazy
+        statistics.decision += f", and held back {len(source.held_rows)} rows" * source.has_lazy
+        self.request.account.held_rows = source.held_rows
         return found
 
     def _after_root(self, source: StructureRows, root: Root) -> Answer:

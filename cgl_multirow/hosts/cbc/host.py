@@ -52,7 +52,7 @@ def has_decimal_flows(model: Model) -> bool:
     return bool((pairs @ (1.0 * model.integer) == 1).any() and has_decimals)
 
 
-def settings_for(model: Model, request: Request) -> dict[str, str]:
+def _own_settings(model: Model, request: Request) -> dict[str, object]:
     # The lifting of flow covers has a jump, and rounding can land on its wrong side.
     ours: dict[str, object] = {
         "flowCoverCuts": "off",
@@ -66,6 +66,11 @@ def settings_for(model: Model, request: Request) -> dict[str, str]:
         ours["integerTolerance"] = library.STRICT
     if request.lp_tolerance < _PRIMAL_TOLERANCE:
         ours["primalTolerance"] = request.lp_tolerance
+    return ours
+
+
+def settings_for(model: Model, request: Request) -> dict[str, str]:
+    ours = _own_settings(model, request)
     if request.node_limit is not None:
         ours["maxNodes"] = request.node_limit
     if request.gap and not request.constant:
@@ -120,7 +125,7 @@ def _check_settings(given: Mapping[str, str]) -> None:
 
 _BUDGET = Budget(wait=4e7, share=0.5)
 THROUGH_LIBRARY = Host(
-    *("cbc", "CBC", library.run, _around, _check_settings),
+    *("cbc", "CBC", library.run, _around, _own_settings, _check_settings),
     limits={"sec(onds)": "time_limit", "ratio(Gap)": "gap", "allow(ableGap)": "absolute_gap"}
     | {"maxN(odes)": "node_limit", "thread(s)": "threads"},
     refused=dict.fromkeys(("maxSo(lutions)", "maxIt(erations)"), settings.NO_STATUS)
@@ -139,6 +144,7 @@ THROUGH_CYLP = replace(
     THROUGH_LIBRARY,
     run=cylp_search.run,
     around=cylp_search.around,
+    own_settings=lambda *_: {},
     check_settings=lambda _: None,
     is_unreliable_on=lambda _: True,
     is_opaque=True,

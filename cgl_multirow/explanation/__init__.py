@@ -1,0 +1,1 @@
+"""What is weak in a model, in the user's own names."""

@@ -11,7 +11,9 @@ from pathlib import Path
 from cgl_multirow import read_model
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.bench.manifest import manifest, paper_name
+from cgl_multirow.bench.summary import SECONDS_SHIFT, shifted_geometric_mean
 from cgl_multirow.cutloop.warm import load_kernels
+from cgl_multirow.hosts import launch
 
 model_at = cache(read_model)
 
@@ -54,6 +56,16 @@ def resumed(function, tasks, path, jobs):
             saved[repr(task)] = result
             print("\n" + json.dumps([repr(task), result]), end="", file=out, flush=True)
     return [saved[repr(task)] for task in tasks]
+
+
+def cpu_seconds():
+    """With those of child processes, which count once they have ended."""
+    launch.end_waiting()
+    return sum(os.times()[:4])
+
+
+def mean_seconds(runs):
+    return shifted_geometric_mean((run["seconds"] for run in runs), SECONDS_SHIFT)
 
 
 def verdict(text, value, at_least=None, at_most=None):

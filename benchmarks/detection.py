@@ -7,7 +7,7 @@ from statistics import fmean
 
 from benchmarks import structures
 from benchmarks.common import model_at, parser, verdict
-from benchmarks.solves import models_of
+from benchmarks.model_sets import models_of
 from benchmarks.structures import networks, products, routes, sequences
 from cgl_multirow import solve, tighten
 from cgl_multirow.cli.output import print_table

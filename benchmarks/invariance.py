@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.changes import with_every_change
 from benchmarks.common import resumed, verdict
 from benchmarks.differential import TIME_LIMIT, WAYS
-from benchmarks.solves import plain_search
+from benchmarks.solvers import plain_search
 from cgl_multirow import MultiRowError, SolverError, tighten
 from cgl_multirow.core.conditions import conditions_in
 from cgl_multirow.cutloop.options import PRESETS

@@ -15,9 +15,8 @@ from unittest import mock
 import highspy
 import numpy as np
 
-from benchmarks.common import resumed, verdict
+from benchmarks.common import cpu_seconds, mean_seconds, resumed, verdict
 from benchmarks.lazy_models import FAMILIES, packing, routing
-from benchmarks.solves import cpu_seconds, mean_seconds
 from cgl_multirow import EXAMPLE, solve, tighten
 from cgl_multirow.core.threads import started
 from cgl_multirow.hosts import channel, scip

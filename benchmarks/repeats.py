@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 from benchmarks.common import parser, verdict
-from benchmarks.solves import model_from, models_of
+from benchmarks.model_sets import model_from, models_of
 from cgl_multirow import solve
 from cgl_multirow.cutloop.warm import load_kernels
 from cgl_multirow.hosts.host import SOLVERS

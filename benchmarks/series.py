@@ -16,9 +16,9 @@ from unittest import mock
 import numpy as np
 
 from benchmarks import planning
-from benchmarks.common import model_at, parser, resumed, verdict
-from benchmarks.peers import current_cbc
-from benchmarks.solves import SEEDED, cpu_seconds, mean_seconds, plain_search
+from benchmarks.common import cpu_seconds, mean_seconds, model_at, parser, resumed, verdict
+from benchmarks.model_sets import SEEDED
+from benchmarks.solvers import current_cbc, plain_search
 from cgl_multirow import CutMemory, solve, tighten
 from cgl_multirow.bench.experiment import find_instances
 from cgl_multirow.core.clock import Clock

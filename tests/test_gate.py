@@ -291,7 +291,7 @@ def test_whoever_says_how_to_cut_gets_the_cuts_unconditionally(option):
 
 
 def test_the_command_tells_the_decision(cli, cli_json, example_file):
-    assert "Gate       stood aside" in cli("solve", example_file, "--solver", "highs")[1]
+    assert "The cut generator stood aside" in cli("solve", example_file, "--solver", "highs")[1]
     assert "overridden" in cli_json("solve", example_file, "--no-gate")["statistics"]["decision"]
     with pytest.raises(InputError, match="gate"):
         MultiRowCutGenerator(gate="no")
@@ -332,7 +332,7 @@ def test_a_restart_gets_the_incumbent_the_nodes_left_and_a_short_root(searched):
     first, second = searched.requests
     assert (first.start, first.short_root, first.node_limit) == (None, False, 1000)
     assert second.start is not None and second.short_root and second.node_limit <= 1000
-    assert "and a short root" in found.statistics.decision
+    assert "and fewer of its own root cuts" in found.statistics.decision
 
 
 def test_planning_models_have_variable_bounds_and_schedules_and_covers_do_not():
@@ -352,7 +352,7 @@ def test_until_we_act_the_solver_gets_the_model_as_it_is(searched, solver, model
     assert not searched.requests[0].is_strict
     has_short_root = solver == "highs" and model is LOOSE
     assert searched.requests[0].short_root == has_short_root
-    assert not has_short_root or "short root" in found.statistics.decision
+    assert not has_short_root or "fewer of its own root cuts" in found.statistics.decision
 
 
 @pytest.mark.parametrize("name", ["p0201", "misc03", "lseu"])

@@ -38,7 +38,7 @@ class Findings:
     def as_json(self) -> dict[str, Any]:
         def plain(value: Any) -> Any:
             if isinstance(value, list):
-                return [each._asdict() if isinstance(each, tuple) else each for each in value]
+                return [each if isinstance(each, str) else each._asdict() for each in value]
             return value
 
         return {key: plain(value) for key, value in vars(self).items() if key != "model"}

@@ -29,8 +29,9 @@ def flow_bounds(model: Model, lower: Floats, upper: Floats, may_fall: Flags) -> 
     degrees, starts = np.diff(arcs.indptr), arcs.indptr[:-1]
     nodes = np.append(arcs.indices + count * (arcs.data < 0), [0, 0])
     heads, tails = nodes[starts], (nodes[starts + 1] + count) % (2 * count)
-    inner = heads[degrees == 2], tails[degrees == 2]
-    parts = components(*(np.append(n, (n + count) % (2 * count)) for n in inner), 2 * count)
+    inner = np.array([heads, tails])[:, degrees == 2]
+    ones, others = np.hstack([inner, (inner + count) % (2 * count)])
+    parts = components(ones, others, 2 * count)
     own, negated = parts[heads], np.roll(parts, count)[heads]
 
     def in_part(values: Floats | Flags) -> Floats:

@@ -143,8 +143,8 @@ def _on_big_ms(found: Findings, stems: Stems) -> Iterator[Part]:
     yield _reasons([each.reason for each in found.big_m])
     headings = "Row", "Column", "Given", "Sufficient", "New right-hand side", "Reason"
     for stem, own in groups.items():
-        lines = [(*each[:2], *(figure(n, 15) for n in each[2:5]), each.reason) for each in own]
-        yield Details(f"Each value for {stem}", Table(headings, lines, (0, 1, 5)))
+        values = [(*each[:2], *(figure(n, 15) for n in each[2:5]), each.reason) for each in own]
+        yield Details(f"Each value for {stem}", Table(headings, values, (0, 1, 5)))
 
 
 def _on_structures(found: Findings, stems: Stems) -> Iterator[Part]:
@@ -177,8 +177,8 @@ def _on_numbers(found: Findings, stems: Stems) -> Iterator[Part]:
             f"wrong answer: {stems.summary(each.row for each in rows)}. Shrink their big-Ms, or "
             "choose units that bring their entries nearer to 1."
         )
-        lines = [(row, figure(least, 6), figure(most, 6), why) for row, least, most, why in rows]
-        yield Table(("Row", "Smallest entry", "Largest", "Reason"), lines, (0, 3))
+        sizes = [(row, figure(least, 6), figure(most, 6), why) for row, least, most, why in rows]
+        yield Table(("Row", "Smallest entry", "Largest", "Reason"), sizes, (0, 3))
         yield _reasons([each.reason for each in rows])
     else:
         yield "No row is fragile."

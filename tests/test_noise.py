@@ -9,7 +9,7 @@ from benchmarks import small_series
 from cgl_multirow import Model, solve, tighten
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.presolve.coefficients import with_tight_coefficients
-from cgl_multirow.presolve.noise import without_faint_numbers, without_noise
+from cgl_multirow.presolve.noise import without_negligible_numbers, without_noise
 from cgl_multirow.presolve.scaling import scaling_for
 
 ZERO = 0.1 + 0.2 - 0.3
@@ -105,7 +105,7 @@ def test_tiny_units_are_no_noise():
     bounds = {"col_lower": model.col_lower * column, "col_upper": model.col_upper * column}
     tiny_bounds = replace(model, matrix=model.matrix.toarray() / column, **bounds)
     for each in (tiny_row, tiny_column, tiny_bounds):
-        clean = without_faint_numbers(without_noise(each))
+        clean = without_negligible_numbers(without_noise(each))
         assert clean.matrix.nnz == 6
         assert clean.row_upper[0] > 0 < clean.col_lower[2]
 

@@ -27,7 +27,7 @@ from cgl_multirow.tableau.rows import eligible_columns, fractionality
 _TOLERANCE = 1e-6
 _CONFIRMATION_NODES = 1000
 _LOOSE = 1e3
-"""An integer's coefficient, over that of a column which it switches."""
+"""An integer's coefficient, over that of a column which it bounds."""
 
 
 def is_optimum(scaled_form: Presolved, x: Floats, cost: float) -> bool:

@@ -21,7 +21,7 @@ _PAYING_SHARE = 0.02
 _SLACK_ENTRIES = 500
 """Slack cuts leave the LP in mid-round once they hold more nonzeros than this."""
 _FITTED_SHAPES = 20
-_PATIENT_WORK = 2e7
+_LEAST_WORK = 2e7
 """A run beside the strong preset gets this much before it may be given up."""
 
 
@@ -93,7 +93,7 @@ def papers_cuts(beside: CutLoop, lp: Relaxation, max_work: float, to_beat: float
                 break
             lp.drop(lp.slack)
             hoped = first_cost + (lp.users_cost - first_cost) * (rounds / number) ** 0.5
-            if hoped < to_beat and clock.work > start + _PATIENT_WORK:
+            if hoped < to_beat and clock.work > start + _LEAST_WORK:
                 break
     except Stopped:
         if clock.stop:

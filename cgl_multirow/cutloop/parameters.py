@@ -27,7 +27,7 @@ class StrongParameters:
     """The work that a search gets on the smallest budget."""
     stall: float = 0.005
     """Steps have stalled when each has had a turn, and all added under this share to the gain."""
-    patience: float = 0.4
+    idle_share: float = 0.4
     """A stalled run goes on with larger steps, until this share of its work was in vain."""
     longest_row_cut: int = 60
     """Cuts with no more nonzeros serve as rows to the separators that need no tableau."""

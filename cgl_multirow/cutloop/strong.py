@@ -49,7 +49,7 @@ class StrongDriver:
         self._too_slow = (
             _TOO_SLOW * self._expected / max(self._expected, (effort > 1) * self._budget)
         )
-        """More effort makes a run patient, even if its time limit will come first."""
+        """More effort lets a slow run go on, even if its time limit will come first."""
         clock.work_limit = clock.work + parameters.overrun * self._budget
         if not parameters.clp_scales:
             lp.spare_scaling()
@@ -136,7 +136,7 @@ class StrongDriver:
             return False
         elif not self._ready:
             self._idle = set()
-            return work - self._last_gain[0] < parameters.patience * max(work, 2 * self._unit)
+            return work - self._last_gain[0] < parameters.idle_share * max(work, 2 * self._unit)
         return True
 
     def _is_slow(self, share: float, base: float) -> bool:

@@ -142,13 +142,13 @@ def _mps_lines(model: Model) -> Iterator[str]:
         yield "RANGES"
         yield from (f" RNG {name} {_exact(size)}" for name, size in ranged)
     yield "BOUNDS"
-    is_semi, switches = semi_mask(model), {columns[each.column] for each in model.indicators}
+    is_semi, indicators = semi_mask(model), {columns[each.column] for each in model.indicators}
     for name, lower, upper, integer, semi in zip(
         columns, model.col_lower, model.col_upper, model.integer, is_semi, strict=True
     ):
         if lower == -math.inf and upper == math.inf:
             yield f" FR BND {name}"
-        elif name in switches:  # SCIP takes no other as an indicator
+        elif name in indicators:  # SCIP takes no other as an indicator
             yield f" BV BND {name}"
         elif lower != 0 or upper < math.inf or integer:  # readers differ on the defaults
             yield f" LO BND {name} {_exact(lower)}" if lower > -math.inf else f" MI BND {name}"

@@ -56,10 +56,10 @@ def loaded(problem: Any) -> tuple[Any, list[Any]]:
     """A silent SCIP model of a ``Problem`` or a ``Model``, and its variables in column order."""
     scip, matrix = pyscipopt.Model(), problem.matrix
     scip.hideOutput()
-    switches = {row: (column, value) for row, column, value in problem.indicators}
+    indicators = {row: (column, value) for row, column, value in problem.indicators}
     is_semi = semi_mask(problem)
     kinds = np.where(problem.integer, "I", "C")
-    kinds[[column for column, _ in switches.values()]] = "B"
+    kinds[[column for column, _ in indicators.values()]] = "B"
     least = np.where(is_semi, np.minimum(problem.col_lower, 0), problem.col_lower)
     most = np.where(is_semi, np.maximum(problem.col_upper, 0), problem.col_upper)
     parts = (part.tolist() for part in (kinds, least, most, problem.objective))
@@ -81,8 +81,8 @@ def loaded(problem: Any) -> tuple[Any, list[Any]]:
     )
     for row, (ends, lower, upper) in enumerate(zip(pairwise(matrix.indptr), *sides, strict=True)):
         total = pyscipopt.quicksum(values[k] * variables[columns[k]] for k in range(*ends))
-        if row in switches:
-            add_if(variables[switches[row][0]], switches[row][1], total, lower, upper)
+        if row in indicators:
+            add_if(variables[indicators[row][0]], indicators[row][1], total, lower, upper)
         elif math.isfinite(lower) or math.isfinite(upper):
             scip.addCons(pyscipopt.ExprCons(total, finite_or_none(lower), finite_or_none(upper)))
     for j in np.flatnonzero(is_semi):

@@ -1,4 +1,13 @@
-"""A memory's file: a line with the version, a line of JSON, arrays of numbers, and a checksum."""
+"""A memory's file.
+
+Version 1 is the line ``cgl-multirow memory 1``, a line of JSON, the ``_ARRAYS`` in their order, and
+the CRC-32 of all that. The JSON has the names of the ``rows`` and ``columns``, each hint's
+``families`` and ``shapes``, the number of ``entries``, and the solvers' ``experience``.
+
+Each hint has a form, a divisor, the models since its last use, and the start of its entries. One
+more start ends the last. Each entry has a kind, a key and a value, as in ``hints.py``. Each column
+has its value in the last solution, or NaN.
+"""
 
 import json
 import os

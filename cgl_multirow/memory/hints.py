@@ -15,7 +15,16 @@ SUM, SHAPE, TREE, FAMILY = FORMS = range(4)
 ROW, ROW_AT_UPPER, PARENT, LEAF, PIN, AT_UPPER, VBOUND, INDICATOR, SOURCE, DIVISOR, NODE = KINDS = (
     range(11)
 )
-"""The kinds of entries. See docs/memory.md for their keys and values."""
+"""The kinds of entries, with their keys and values:
+
+ROW, PARENT: a row, or an earlier hint's cut, and its weight.
+ROW_AT_UPPER, AT_UPPER: a row, or a column, that is measured from its upper bound.
+PIN: a column, and the coefficient that the weights must give it again.
+VBOUND, INDICATOR: the column of a variable bound, and then its indicator, with the bound's sign.
+SOURCE: a column whose tableau row a shape is placed on.
+DIVISOR: the column whose coefficient, times the value, is the divisor.
+NODE, LEAF: a tree in preorder. A node has its column, and the most that it is on the lower side.
+"""
 
 MOST_ROWS, MOST_PINS, MOST_RANK = 400, 800, 12
 """Of one hint. Its weights are found by dense elimination, and each rank takes a step."""

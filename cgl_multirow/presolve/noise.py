@@ -1,7 +1,7 @@
 """What rounding leaves of a zero, such as ``0.1 + 0.2 - 0.3``.
 
 An entry is *noise* if it cannot move its row by the tolerance within its column's bounds. No solver
-gets it. A *faint* number may matter, but says nothing of a model's units.
+gets it. A *negligible* number may matter, but says nothing of a model's units.
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ from cgl_multirow.core.points import TOLERANCE
 
 _ZERO_TO_SOLVERS = 1e-9
 _TINY = 1e-7
-"""Of a faint number, both in itself and as a share of its neighbours."""
+"""Of a negligible number, both in itself and as a share of its neighbours."""
 _IDLE = 1e-3
 """Of its largest entry, the most by which a row that says next to nothing can be missed."""
 
@@ -52,14 +52,14 @@ def rows_lost_as_noise(model: Model, x: Floats) -> Ints:
     return np.flatnonzero(is_missed & (by_row(np.add, 1.0 * is_large, matrix.indptr, 0.0) > 0))
 
 
-def without_faint_numbers(model: Model) -> Model:
+def without_negligible_numbers(model: Model) -> Model:
     """With such entries, sides and bounds at 0. It serves to judge the units, never to solve."""
     sides = np.array([model.row_lower, model.row_upper])
     bounds = np.array([model.col_lower, model.col_upper])
     if not any(_is_tiny(part).any() for part in (model.matrix.data, sides, bounds)):
         return model
     entries, usual, clean = _Entries(model), _usual_quantity(model), model.matrix.copy()
-    clean.data[entries.is_faint] = 0.0
+    clean.data[entries.is_negligible] = 0.0
     clean.eliminate_zeros()
     beside_sides = np.minimum(usual, entries.of_row)
     beside_bounds = 1 / np.maximum(entries.of_column, 1 / usual)
@@ -83,7 +83,7 @@ def noisy_rows(model: Model) -> Flags:
 
 
 class _Entries:
-    """Which of them are faint, judged by the largest of each row and of each column."""
+    """Which of them are negligible, judged by the largest of each row and of each column."""
 
     def __init__(self, model: Model) -> None:
         matrix, sizes = model.matrix, np.abs(model.matrix.data)
@@ -96,8 +96,8 @@ class _Entries:
         # In ``x / M <= y`` the tiny entry is all that the row says.
         can_bind = _excess_without(model, np.zeros_like(is_odd)) > 0
         is_meant = can_bind & (_excess_without(model, is_odd) <= _IDLE * self.of_row)
-        self.is_faint = noise_in(model) | (is_odd & ~np.repeat(is_meant, lengths))
-        self.in_rows: Flags = by_row(np.maximum, 1.0 * self.is_faint, matrix.indptr, 0.0) > 0
+        self.is_negligible = noise_in(model) | (is_odd & ~np.repeat(is_meant, lengths))
+        self.in_rows: Flags = by_row(np.maximum, 1.0 * self.is_negligible, matrix.indptr, 0.0) > 0
 
 
 def _reach(model: Model) -> Floats:

@@ -18,7 +18,7 @@ from cgl_multirow.core.costs import grain_of, step_of
 from cgl_multirow.core.cuts import Cuts
 from cgl_multirow.core.model import INFINITE, Model
 from cgl_multirow.core.safe_scales import safely_scaled
-from cgl_multirow.presolve.noise import without_faint_numbers
+from cgl_multirow.presolve.noise import without_negligible_numbers
 
 _ORDINARY_SPREAD, _LEAST_GAIN = 14.0, 6.0
 """In powers of two. Scaling hides integral rows from the solvers, so it has to gain much."""
@@ -90,9 +90,9 @@ def scaling_for(model: Model, clock: Clock) -> Scaling:
     clock = clock if model.matrix.nnz >= _LONG_FIT else Clock()
     height, width = model.matrix.shape
     rows, columns = np.zeros(height), np.zeros(width)
-    clean = without_faint_numbers(model)
+    clean = without_negligible_numbers(model)
     spread = _spread(clean, rows, columns)
-    if spread > _ORDINARY_SPREAD or _has_faint_line(clean):
+    if spread > _ORDINARY_SPREAD or _has_negligible_line(clean):
         fitted = _fitted_exponents(clean, clock)
         is_better = not clock.stop and spread - _spread(clean, *fitted) > _LEAST_GAIN
         if is_better and stays_finite(model, Scaling(2 ** fitted[0], 2 ** fitted[1])):
@@ -150,14 +150,15 @@ def _entry_rows(model: Model) -> Ints:
     return np.repeat(np.arange(len(model.row_lower)), np.diff(model.matrix.indptr))
 
 
-def _has_faint_line(model: Model) -> bool:
+def _has_negligible_line(model: Model) -> bool:
     matrix, is_clear = model.matrix, np.abs(model.matrix.data) >= _FAINT
     if is_clear.all():
         return False
     rows, columns = _entry_rows(model), matrix.indices
-    faint_columns = np.setdiff1d(columns[~is_clear], columns[is_clear])
+    negligible_columns = np.setdiff1d(columns[~is_clear], columns[is_clear])
     return bool(
-        len(np.setdiff1d(rows[~is_clear], rows[is_clear])) or (~model.integer[faint_columns]).any()
+        len(np.setdiff1d(rows[~is_clear], rows[is_clear]))
+        or (~model.integer[negligible_columns]).any()
     )
 
 

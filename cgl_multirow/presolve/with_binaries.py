@@ -32,11 +32,11 @@ LARGEST_GOOD_M = 1 / TOLERANCE
 
 
 class _Implications(NamedTuple):
-    """Rows ``matrix @ x <= limit``, each of which holds if ``switches @ x`` equals its value."""
+    """Rows ``matrix @ x <= limit``, each of which holds if ``indicators @ x`` equals its value."""
 
     matrix: sparse.csr_matrix
     limit: Floats
-    switches: sparse.csr_matrix
+    indicators: sparse.csr_matrix
     value: Floats
     row: Ints
     """The indicator row that it is a side of, or -1."""
@@ -55,7 +55,7 @@ def with_binaries(model: Model, largest_m: float = np.inf) -> Model:
         big_m = _excess(rows, lower, upper)
     if (is_too_large := (big_m >= largest_m * unit) & (rows.matrix.getnnz(axis=1) > 0)).any():
         raise _bound_needed(model, rows, int(is_too_large.argmax()), lower, upper)
-    slopes = sparse.diags(np.where(rows.value, big_m, -big_m)) @ rows.switches
+    slopes = sparse.diags(np.where(rows.value, big_m, -big_m)) @ rows.indicators
     kept, ones = bare.matrix.copy(), np.ones(choices.shape[1] - len(bare.objective))
     kept.resize(kept.shape[0], choices.shape[1])
     most = np.append(rows.limit + rows.value * big_m, np.ones(choices.shape[0]))
@@ -122,11 +122,11 @@ def _implications_of(model: Model) -> tuple[_Implications, sparse.csr_matrix]:
         (units[held], *in_range, is_on, 1, -1),
     )
     parts = []
-    for matrix, least, most, switches, value, row in blocks:
+    for matrix, least, most, indicators, value, row in blocks:
         for sign, limit in ((1.0, most), (-1.0, -least)):
             used = np.isfinite(limit)
             facts = (np.broadcast_to(each, len(used))[used] for each in (value, row))
-            parts.append((sign * matrix[used], limit[used], switches[used], *facts))
+            parts.append((sign * matrix[used], limit[used], indicators[used], *facts))
     joined = (
         sparse.vstack(part, format="csr") if sparse.issparse(part[0]) else np.concatenate(part)
         for part in zip(*parts, strict=True)
@@ -184,7 +184,7 @@ def _bound_by_cases(rows: _Implications, lower: Floats, upper: Floats) -> None:
     used = (open_others == 0) & (rows.row[owners] >= 0)
     # The bounds are those of the columns, and then of their negatives.
     ends = (matrix.indices + len(lower) * (matrix.data < 0))[used].astype(np.int64)
-    binaries = rows.switches.indices[rows.switches.indptr[owners[used]]]
+    binaries = rows.indicators.indices[rows.indicators.indptr[owners[used]]]
     pairs, pair = np.unique(ends * len(lower) + binaries, return_inverse=True)
     cases, bounds = np.full((len(pairs), 2), np.inf), np.append(upper, -lower)
     np.minimum.at(cases, (pair, rows.value[owners[used]].astype(int)), most[used])

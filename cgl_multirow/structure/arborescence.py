@@ -1,7 +1,7 @@
 """Directed cuts on an undirected network, by two new columns for each edge.
 
 If open edges join the terminals to a root, they can be directed away from it. So the two columns
-sum to at most the edge's switches, and every set with a terminal has one into it. That gives a far
+sum to at most the edge's indicators, and every set with a terminal has one into it. That gives a far
 better bound than the edges' own cuts.
 """
 
@@ -33,7 +33,7 @@ class Arborescence(NamedTuple):
     tails: Ints
     heads: Ints
     """Each edge, and then each the other way. The root comes after the nodes."""
-    switches: sparse.csr_matrix
+    indicators: sparse.csr_matrix
     """Of each edge."""
     conditions: sparse.csr_matrix
     """For each node, the literals that make it a terminal."""
@@ -41,10 +41,10 @@ class Arborescence(NamedTuple):
     @property
     def width(self) -> int:
         """Of the model without the new columns."""
-        return int(self.switches.shape[1] // 2)
+        return int(self.indicators.shape[1] // 2)
 
     def added_to(self, model: Model) -> Model:
-        (height, _), edges, more = model.matrix.shape, self.switches.shape[0], len(self.tails)
+        (height, _), edges, more = model.matrix.shape, self.indicators.shape[0], len(self.tails)
         zeros = np.zeros(more)
         wider = replace(
             model,
@@ -58,13 +58,13 @@ class Arborescence(NamedTuple):
             if model.semi_continuous is None
             else np.append(model.semi_continuous, zeros),
         )
-        switches, constants = on_columns(self.switches)
-        matrix = sparse.hstack([-switches, *[sparse.identity(edges)] * 2], format="csr")
+        indicators, constants = on_columns(self.indicators)
+        matrix = sparse.hstack([-indicators, *[sparse.identity(edges)] * 2], format="csr")
         return with_rows(wider, Rows(matrix, np.full(edges, -np.inf), constants))
 
     def extended(self, x: Floats) -> Floats:
         """A solution, with its open edges directed away from the root."""
-        root, is_open = self.conditions.shape[0], np.tile(self.switches @ values_of(x) > 0.5, 2)
+        root, is_open = self.conditions.shape[0], np.tile(self.indicators @ values_of(x) > 0.5, 2)
         graph = table(self.tails[is_open], self.heads[is_open], 1.0, (root + 1,) * 2)
         parents = csgraph.breadth_first_order(graph, root)[1]
         return np.append(x, parents[self.heads] == self.tails)
@@ -80,7 +80,7 @@ class Arborescence(NamedTuple):
 
 
 def arborescence_in(network: Network) -> Arborescence | None:
-    """For the largest set of terminals that must be joined, if switches serve both directions."""
+    """For the largest set of terminals that must be joined, if indicators serve both directions."""
     if network.has_even_degrees:  # the edges' own cuts then say more
         return None
     count, parts, is_free = len(network.needs), network.parts, network.groups < 0
@@ -109,8 +109,8 @@ def arborescence_in(network: Network) -> Arborescence | None:
     arcs = np.flatnonzero(tails != heads)
     ends, edge = np.unique(np.sort([tails[arcs], heads[arcs]], axis=0), axis=1, return_inverse=True)
     ways = [
-        table(edge[way], network.groups[arcs[way]], 1, (ends.shape[1], network.switches.shape[0]))
-        @ network.switches
+        table(edge[way], network.groups[arcs[way]], 1, (ends.shape[1], network.indicators.shape[0]))
+        @ network.indicators
         > 0
         for way in (tails[arcs] < heads[arcs], tails[arcs] > heads[arcs])
     ]
@@ -118,7 +118,7 @@ def arborescence_in(network: Network) -> Arborescence | None:
     is_shared = ways[0].multiply(ways[1]).getnnz(axis=1) > 0
     if 2 * is_shared.sum() <= len(is_shared) or len(set(terminals.tolist()) - {size}) < 2:
         return None
-    shape = size, network.switches.shape[1]
+    shape = size, network.indicators.shape[1]
     conditions = table(terminals[terminals < size], literals[terminals < size], 1, shape)
-    switches = sparse.csr_matrix(ways[0] + ways[1], dtype=float)
-    return Arborescence(ends.ravel(), ends[::-1].ravel(), switches, conditions)
+    indicators = sparse.csr_matrix(ways[0] + ways[1], dtype=float)
+    return Arborescence(ends.ravel(), ends[::-1].ravel(), indicators, conditions)

@@ -25,12 +25,14 @@ def only_connects(form: NormalForm, network: Network) -> bool:
     """Its flows ask only that the sinks be reached: capacity is ample, or they follow routes."""
     needs = np.maximum(network.needs, 0) + network.optional_needs.max(axis=1).toarray()[:, 0]
     arcs, totals = np.flatnonzero(network.groups >= 0), sums_by(network.parts, needs)
-    groups, heads, switches = network.groups[arcs], network.heads[arcs], network.switches
-    served = (table(groups, network.parts[heads], 1, (switches.shape[0], len(totals))) > 0) @ totals
+    groups, heads, indicators = network.groups[arcs], network.heads[arcs], network.indicators
+    served = (
+        table(groups, network.parts[heads], 1, (indicators.shape[0], len(totals))) > 0
+    ) @ totals
     spared = np.append(needs, 0.0)[network.tails[arcs]]
-    if (smallest_entries(switches)[groups] + spared >= served[groups] - LEAST_WEIGHT).all():
+    if (smallest_entries(indicators)[groups] + spared >= served[groups] - LEAST_WEIGHT).all():
         return True
-    entering = table(heads, groups, 1, (len(needs), switches.shape[0])) @ switches > 0
+    entering = table(heads, groups, 1, (len(needs), indicators.shape[0])) @ indicators > 0
     cliques = sparse.csr_matrix(form.literals[form.most_literals == 1] > 0, dtype=float)
     shared = entering @ cliques.T
     is_one = by_row(np.maximum, shared.data, shared.indptr, 0.0) == entering.getnnz(axis=1)

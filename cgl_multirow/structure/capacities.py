@@ -1,6 +1,6 @@
-"""Sides that close a group of flows: ``sum of flows <= sum of capacity * switch``.
+"""Sides that close a group of flows: ``sum of flows <= sum of capacity * indicator``.
 
-A switch is a literal, or an integer that counts units of capacity.
+An indicator is a literal, or an integer that counts units of capacity.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _UNLIMITED = 1e30
 
 class Capacities(NamedTuple):
     sides: Ints
-    switches: sparse.csr_matrix
+    indicators: sparse.csr_matrix
     """For each group, the capacity that each literal gives."""
     group_of: Ints
     """For each column: the largest group that holds it, or -1."""
@@ -45,9 +45,9 @@ def capacities_in(form: NormalForm) -> Capacities | None:
     literals = np.append(binaries.col ^ 1, 2 * entries.col[~is_flow])
     capacities = np.append(binaries.data, -entries.data[~is_flow]) * sizes[groups]
     capacities *= 1 + ROUNDING * (capacities % 1 != 0)
-    switches = table(groups, literals, capacities, (len(sides), form.literal_count))
-    totals = by_row(np.add, switches.data, switches.indptr, 0.0)
+    indicators = table(groups, literals, capacities, (len(sides), form.literal_count))
+    totals = by_row(np.add, indicators.data, indicators.indptr, 0.0)
     groups, group_of = entries.row[is_flow], np.full(form.width, -1)
     order = np.lexsort((-totals[groups], flows[sides][groups]))
     group_of[entries.col[is_flow][order]] = groups[order]
-    return Capacities(sides, switches, group_of)
+    return Capacities(sides, indicators, group_of)

@@ -1,7 +1,7 @@
-"""A weighted sum of directed cuts, on the edges' own switches, where no column can be added.
+"""A weighted sum of directed cuts, on the edges' own indicators, where no column can be added.
 
 An edge is used in one direction only, so it takes the larger of its two sums. The weights come
-from Wong's dual ascent on the switches' costs.
+from Wong's dual ascent on the indicators' costs.
 """
 
 import heapq
@@ -21,9 +21,9 @@ _MOST_STEPS = 200_000_000
 
 class DualAscent:
     def __init__(self, directed: Arborescence, costs: Floats) -> None:
-        self._directed, switches = directed, directed.switches
-        of_literals = (values_of(costs) - values_of(0 * costs))[switches.indices]
-        self._costs = np.tile(by_row(np.minimum, of_literals, switches.indptr, 0.0).clip(0), 2)
+        self._directed, indicators = directed, directed.indicators
+        of_literals = (values_of(costs) - values_of(0 * costs))[indicators.indices]
+        self._costs = np.tile(by_row(np.minimum, of_literals, indicators.indptr, 0.0).clip(0), 2)
 
     def __call__(self, values: Floats) -> Iterator[Inequalities]:
         if (self._cut @ values)[0] < LEAST_VIOLATION * self._cut[0, -1]:
@@ -32,7 +32,7 @@ class DualAscent:
     @cached_property
     def _cut(self) -> sparse.csr_matrix:
         """The terminal with the fewest arcs into its set raises that set's weight next."""
-        tails, heads, switches, conditions = self._directed
+        tails, heads, indicators, conditions = self._directed
         root, left, total = conditions.shape[0], self._costs.copy(), 0.0
         waiting = [(0, node) for node in conditions[:, -1].nonzero()[0].tolist()]
         sets = {node: np.arange(root + 1) == node for _, node in waiting}
@@ -51,4 +51,4 @@ class DualAscent:
             inside[tails[entering[left[entering] == 0]]] = True
             heapq.heappush(waiting, (len(entering), node))
         sums = (self._costs - left).reshape(2, -1).max(axis=0)
-        return sparse.csr_matrix(sums) @ switches - constants([total], switches.shape[1])
+        return sparse.csr_matrix(sums) @ indicators - constants([total], indicators.shape[1])

@@ -36,7 +36,7 @@ PROVABLE = NETWORK, PRODUCT
 _ROUNDING = 1e-12
 """Of a cut's terms, unless it is integral."""
 _PLENTY = 1e15
-"""With so much flow, an arc counts with its switch."""
+"""With so much flow, an arc counts with its indicator."""
 
 Separate = Callable[[Floats], Iterator[Inequalities]]
 """Takes the values of the literals."""
@@ -107,9 +107,9 @@ class Structure:
     @property
     def arcs(self) -> Ints:
         """The literals that open one."""
-        switches = (each.switches.indices for each in self.networks)
+        indicators = (each.indicators.indices for each in self.networks)
         return np.concatenate(
-            [np.empty(0, int), *(each.literals for each in self.routes), *switches]
+            [np.empty(0, int), *(each.literals for each in self.routes), *indicators]
         )
 
     def improved(self, x: Floats) -> Floats:

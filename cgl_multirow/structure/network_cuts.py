@@ -1,10 +1,10 @@
 """Cut-set and (l, S) inequalities.
 
 The arcs into a set of nodes carry its net need d. Each group of them counts with its flow, or with
-its switches times the most that it can bring, which is c. With ``k = ceil(d / max c)`` and the
+its indicators times the most that it can bring, which is c. With ``k = ceil(d / max c)`` and the
 remainder ``r = d - (k - 1) max c``:
 
-    sum of min(c, r) * switch + sum of flows >= r k
+    sum of min(c, r) * indicator + sum of flows >= r k
 
 In a network without cycles, an arc can bring only what the nodes after it need. On a chain of
 periods that gives the (l, S) inequalities. See Ortega and Wolsey (2003).
@@ -47,8 +47,8 @@ class NetworkCuts:
     def __call__(self, values: Floats) -> Iterator[Inequalities]:
         """The sets are ranked on the open arcs alone."""
         network, flows = self._network, values[2 * self._network.flows]
-        switches = np.append((network.switches > 0) @ values, 0.0)[network.groups]
-        opened = np.where(network.groups >= 0, switches, flows > SUPPORT)
+        indicators = np.append((network.indicators > 0) @ values, 0.0)[network.groups]
+        opened = np.where(network.groups >= 0, indicators, flows > SUPPORT)
         support, arcs = np.flatnonzero(opened > SUPPORT**2), np.arange(len(flows))
         for find in (self._sets.likely, self._sets.behind_least_cuts):
             if not len((sets := find(opened, values)).needs):
@@ -79,20 +79,21 @@ class NetworkCuts:
     ) -> Inequalities:
         """Where a cut mixes, a group counts with its flow if that is less."""
         network, needs, shape = self._network, sets.needs, (len(sets.needs), len(values))
-        (lines, arcs, most), groups = self._entering(sets, arcs), network.switches.shape[0]
-        is_switched, flows = network.groups[arcs] >= 0, 2 * network.flows[arcs]
-        keys = (lines.astype(np.int64) * groups + network.groups[arcs])[is_switched]
+        (lines, arcs, most), groups = self._entering(sets, arcs), network.indicators.shape[0]
+        has_indicator, flows = network.groups[arcs] >= 0, 2 * network.flows[arcs]
+        keys = (lines.astype(np.int64) * groups + network.groups[arcs])[has_indicator]
         keys, pair = np.unique(keys, return_inverse=True)  # of a set and a group
-        owners, switches = keys // groups, network.switches[keys % groups]
-        brought = np.minimum(np.bincount(pair, most[is_switched], len(keys)), needs[owners])
-        switches.data = np.minimum(switches.data, brought[pairs := owners_of(switches)])
+        owners, indicators = keys // groups, network.indicators[keys % groups]
+        brought = np.minimum(np.bincount(pair, most[has_indicator], len(keys)), needs[owners])
+        indicators.data = np.minimum(indicators.data, brought[pairs := owners_of(indicators)])
         is_flow = (
-            np.bincount(pair, values[flows[is_switched]], len(keys)) < switches @ values - SUPPORT
+            np.bincount(pair, values[flows[has_indicator]], len(keys))
+            < indicators @ values - SUPPORT
         )
         is_flow &= np.broadcast_to(mixes, len(needs))[owners]
         as_flow, kept = most > 0, ~is_flow[pairs]
-        as_flow[is_switched] &= is_flow[pair]
-        cuts = table(owners[pairs[kept]], switches.indices[kept], switches.data[kept], shape)
+        as_flow[has_indicator] &= is_flow[pair]
+        cuts = table(owners[pairs[kept]], indicators.indices[kept], indicators.data[kept], shape)
         flowing = sums_by(lines[as_flow], values[flows[as_flow]], len(needs))
         counts, remainders = _rounding(cuts, flowing, needs, values)
         cuts.data = np.minimum(1.0, cuts.data / remainders[owners_of(cuts)])
@@ -105,14 +106,17 @@ class NetworkCuts:
 
 
 def _rounding(
-    switches: sparse.csr_matrix, flowing: Floats, needs: Floats, values: Floats
+    indicators: sparse.csr_matrix, flowing: Floats, needs: Floats, values: Floats
 ) -> tuple[Floats, Floats]:
     """Each cut's k and r: 1 and its need, unless rounding by the largest capacity cuts deeper."""
-    owners, largest = owners_of(switches), by_row(np.maximum, switches.data, switches.indptr, 0.0)
+    owners, largest = (
+        owners_of(indicators),
+        by_row(np.maximum, indicators.data, indicators.indptr, 0.0),
+    )
     sizes = np.array([needs, np.where(largest > 0, np.minimum(needs, largest), needs)])
     counts = np.maximum(1.0, np.ceil(needs / sizes - _ROUNDING))
     remainders = np.minimum(needs - (counts - 1) * sizes, sizes)
-    terms = np.minimum(switches.data, remainders[:, owners]) * values[switches.indices]
+    terms = np.minimum(indicators.data, remainders[:, owners]) * values[indicators.indices]
     lefts = np.array([np.bincount(owners, each, len(needs)) for each in terms]) + flowing
     best = (counts - lefts / remainders).argmax(axis=0), np.arange(len(needs))
     return counts[best], remainders[best]

@@ -53,7 +53,7 @@ class NetworkSets:
         self._is_undirected = 3 * unordered.shape[1] <= 2 * len(self._links)
         shape = outside, network.parts.max() + 1
         self._needs = table(network.places, network.parts, network.needs, shape)
-        self._capacity = network.switches[network.groups[network.groups >= 0]].max()
+        self._capacity = network.indicators[network.groups[network.groups >= 0]].max()
 
     def likely(self, opened: Floats, _: Floats) -> Sets:
         """The chains, and the best start of each greedy order of the places."""

@@ -1,4 +1,4 @@
-"""Find networks: rows that say ``inflow - outflow >= need``, on flows that switches close.
+"""Find networks: rows that say ``inflow - outflow >= need``, on flows that indicators close.
 
 A flow is an arc if it stands in two such rows, with opposite signs. Any other comes from outside or
 goes there, which only relaxes the model. Each commodity is a part of one graph.
@@ -25,19 +25,19 @@ class Network(NamedTuple):
     """Each arc's column."""
     most: Floats
     groups: Ints
-    """Each arc's row of ``switches``, or -1."""
-    switches: sparse.csr_matrix
+    """Each arc's row of ``indicators``, or -1."""
+    indicators: sparse.csr_matrix
     needs: Floats
     """Negative for a supply."""
     optional_needs: sparse.csr_matrix
     """For a node without either: what it needs if a literal is 1."""
     parts: Ints
     places: Ints
-    """The nodes of several commodities at the same switches have the same place."""
+    """The nodes of several commodities at the same indicators have the same place."""
     keys: Ints
-    """Of each arc: the same for the same switches, and 0 for none."""
+    """Of each arc: the same for the same indicators, and 0 for none."""
     even_sums: sparse.csr_matrix
-    """For each node the switches into it, if their sum is always even."""
+    """For each node the indicators into it, if their sum is always even."""
     has_even_degrees: bool
     """At each node with a need."""
     rows: Ints
@@ -76,13 +76,13 @@ def networks_in(form: NormalForm) -> list[Network]:
     np.maximum.at(times, groups[groups >= 0], ins[flows][groups >= 0])
     closed = arcs & (groups >= 0)
     into = table(numbers[heads[closed]], groups[closed], 1, (numbers[-1], len(times)))
-    even, equations = even_sums(form, into @ capacities.switches)
+    even, equations = even_sums(form, into @ capacities.indicators)
     used = np.concatenate([sides[is_of_use], capacities.sides[groups[closed]], equations])
     return [
         Network(
             *(numbers[tails[arcs]], numbers[heads[arcs]], flows[arcs]),
             *(form.upper[flows[arcs]], groups[arcs]),
-            sparse.csr_matrix(sparse.diags(times) @ capacities.switches),
+            sparse.csr_matrix(sparse.diags(times) @ capacities.indicators),
             *(needs[is_of_use], optional[is_of_use]),
             np.unique(parts[is_of_use], return_inverse=True)[1],
             np.unique(_signatures(entries, keys)[is_of_use], return_inverse=True)[1],
@@ -95,15 +95,15 @@ def networks_in(form: NormalForm) -> list[Network]:
 
 
 def _keys(form: NormalForm, capacities: Capacities) -> Ints:
-    """A hash of each column's switches."""
-    switches = capacities.switches
+    """A hash of each column's indicators."""
+    indicators = capacities.indicators
     hashes = np.random.default_rng(0).integers(1, 2**32, form.literal_count)
-    sums = np.add.reduceat(hashes[switches.indices], switches.indptr[:-1])
+    sums = np.add.reduceat(hashes[indicators.indices], indicators.indptr[:-1])
     return np.append(sums, 0)[capacities.group_of]
 
 
 def _signatures(entries: sparse.csr_matrix, keys: Ints) -> Ints:
-    """A hash of the switches at each row. One without any has its own."""
+    """A hash of the indicators at each row. One without any has its own."""
     nodes, own = owners_of(entries), keys[entries.indices]
     order = np.lexsort((own, nodes))
     is_new = np.append(True, (np.diff(own[order]) != 0) | (np.diff(nodes[order]) != 0))

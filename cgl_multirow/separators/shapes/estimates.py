@@ -3,6 +3,7 @@
 They only rank candidates. Cuts are built by the general formulas, which the tests hold these to.
 A pair's columns come in ``a``, ``b`` and ``weight``: ``integers`` integer ones from the start,
 and ``continuous`` others from ``offset``. Every term is at least 0, so a sum may stop early.
+That holds for the cone ``0 <= u <= v`` too: its cut is the GMI formula on ``u - (f_u / f_v) v``.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""Find, for each tableau row, its most violated two-row cut without building any."""
+"""Find, for each tableau row, its most violated two-row cut without building any.
+
+If two rows share no column where the point is positive, their GMI cuts imply their lattice-free
+cuts. They imply their cone cuts too, unless a row has an integer entry above 1 in size there. Such
+pairs are skipped if both rows have a GMI cut. Rows that agree on those columns are scanned once.
+"""
 
 from typing import NamedTuple
 

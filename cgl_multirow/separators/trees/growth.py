@@ -16,7 +16,7 @@ _FIRST_TRIALS, _TRIALS = 16, 3
 """Columns whose two sides are solved, at the root and at a later node."""
 _SIFTED_FROM = 1000
 _DEEPEST = 200  # proofs follow a tree by recursion
-_PATIENCE = 0.4
+_IDLE_SHARE = 0.4
 """The share of its work after which a turn is given up, if its weakest leaf has not risen."""
 _EMPTY_GAIN = 4
 """An empty side counts as this many times the gain of the other, or of a usual one."""
@@ -74,7 +74,11 @@ class Growth:
             values = np.array([leaf.value for leaf in leaves])
             weakest = int(values.argmin())
             is_flat = values[weakest] <= root + _LEAST_GAIN * (1 + abs(root))
-            if self._end - self._clock.work <= ((1 - _PATIENCE) * work if is_flat else 0) < np.inf:
+            if (
+                self._end - self._clock.work
+                <= ((1 - _IDLE_SHARE) * work if is_flat else 0)
+                < np.inf
+            ):
                 return
             has_room = 0 < np.isfinite(values).sum() < most_leaves
             if not has_room or len(leaves[weakest].path) == _DEEPEST:

@@ -1,8 +1,8 @@
 """Directed cuts on an undirected network, by two new columns for each edge.
 
 If open edges join the terminals to a root, they can be directed away from it. So the two columns
-sum to at most the edge's indicators, and every set with a terminal has one into it. That gives a far
-better bound than the edges' own cuts.
+sum to at most the edge's indicators, and every set with a terminal has one into it. That gives a
+far better bound than the edges' own cuts.
 """
 
 from collections.abc import Iterator

@@ -216,3 +216,24 @@ def test_a_point_that_leans_on_the_tolerance_does_not_beat_a_true_report(solver)
 def test_a_cover_with_decimals_on_both_sides_keeps_its_optimum(solver, row, side, costs, best):
     model = Model(costs, [row], [side], [np.inf], [0] * 5, [1] * 5, [1] * 5)
     assert solve(model, solver).objective == best
+
+
+@pytest.mark.parametrize("most", [INF, 1e10])
+def test_cbcs_cuts_do_not_measure_from_a_huge_bound(most):
+    costs, stock = [-5, 2, -4, 1, -10, 2, -10, 1, -7, 2], np.eye(5, k=-1) - np.eye(5)
+    stock[1, 0], matrix = 0, np.zeros((5, 10))
+    matrix[:, ::2], matrix[:, 1::2] = np.diag([5, 10, 10, 10, 10]), stock
+    demands, upper = [5, 20, 12, 18, 9], np.where(np.isin(range(10), [0, 6]), 10, most)
+    model = Model(costs, matrix, demands, demands, [0] * 10, upper, [1, 0] * 5)
+    assert solve(model, "cbc", cuts=False).objective == pytest.approx(-32)
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+def test_a_huge_bound_that_the_optimum_rests_on_holds_in_cbc(presolve):
+    rows = [[1, -1, 2, 0], [0, 1, 3, 2]], [-INF, -INF], [7, 4e9]
+    model = Model([-1, 0.5, -3, -1], *rows, [0] * 4, [3e9, INF, 5, 5], [0, 0, 1, 1])
+    found = solve(model, "cbc", cuts=False, presolve=presolve)
+    assert (found.solver, found.objective) == (
+        "cbc",
+        pytest.approx(solve(model).objective, abs=0.1),
+    )

@@ -298,6 +298,7 @@ def test_sos_sets_beside_bounds_in_the_trillions(presolve):
         1803958,
         1807709,
         1808142,
+        1924643,
     ],
 )
 def test_models_with_every_change_that_once_went_wrong(seed):

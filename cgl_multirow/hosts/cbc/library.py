@@ -29,8 +29,9 @@ CLONE_HANDLER = "_ZNK15CbcEventHandler5cloneEv"
 SET_HANDLER = "_ZN8CbcModel18passInEventHandlerEPK15CbcEventHandler"
 SET_COLUMNS = "_ZN8CbcModel18setOriginalColumnsEPKii"
 SET_ROW_SIDES = "_ZN21OsiClpSolverInterface12setRowBoundsEidd"
+SET_BOUNDS = "_ZN21OsiClpSolverInterface12setColBoundsEidd"
 _CXX_NAMES = (
-    *(DRIVER, NEW_GENERATOR, ADD_GENERATOR, SIMPLEX_OF, SET_ROW_SIDES),
+    *(DRIVER, NEW_GENERATOR, ADD_GENERATOR, SIMPLEX_OF, SET_ROW_SIDES, SET_BOUNDS),
     *(NEW_HANDLER, CLONE_HANDLER, SET_HANDLER, SET_COLUMNS),
 )
 
@@ -47,7 +48,7 @@ _WORDS_SEARCHED = 160
 """Of a CbcModel, which is longer."""
 _WORD, _INFINITY = ctypes.sizeof(c_void_p), np.finfo(float).max
 _LARGEST_SIDE = 1e9
-"""A larger one swallows the digits that a cut is rounded by."""
+"""A larger side or bound swallows the digits that a cut is rounded by."""
 
 
 def relative_to_the_larger(gap: float) -> float:
@@ -156,6 +157,21 @@ def _bound_free_rows(solver: int) -> bool:
     return True
 
 
+def _drop_huge_bounds(solver: int) -> None:
+    """CBC gives an integer without a bound one of 1.2e10, and its cuts then measure from there.
+
+    A bound that the LP's optimum rests on stays. The check holds a solution to the user's own.
+    """
+    width = _call("Clp_getNumCols", simplex := _simplex_of(_whole(solver)))
+    names = "columnLower", "columnUpper", "primalColumnSolution"
+    *bounds, x = (_array(f"Clp_{name}", simplex, width) for name in names)
+    is_huge = (np.abs(bounds) > _LARGEST_SIDE) & (np.abs(bounds) < NO_VALUE)
+    is_huge &= np.abs(x) < _LARGEST_SIDE
+    ends = np.where(is_huge, [[-_INFINITY], [_INFINITY]], bounds)
+    for column in np.flatnonzero(is_huge.any(axis=0)).tolist():
+        _call(SET_BOUNDS, _whole(solver), column, *map(c_double, ends[:, column]))
+
+
 def _place_of_original_columns() -> int:
     """Within a CbcModel. Only their setter is exported, so see what it changes in a new one."""
     model: Any = (c_void_p * 2).from_address(_call("Cbc_newModel", result=c_void_p))[1]
@@ -214,9 +230,9 @@ class _Events:
     def on_stage(self, model: int, stage: int) -> int:
         if stage == _BEFORE_SEARCH:
             self._searching = (c_void_p * 64)(None, model)  # as a Cbc_Model with nothing pending
-            self.has_free_row = not _bound_free_rows(
-                c_void_p.from_address(model + _WORD).value or 0
-            )
+            solver = c_void_p.from_address(model + _WORD).value or 0
+            self.has_free_row = not _bound_free_rows(solver)
+            _drop_huge_bounds(solver)
             self._add_event_handler(model)
             self._pass_on_stop()
             if "separator" in self._job.callbacks:

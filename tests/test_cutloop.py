@@ -128,7 +128,7 @@ def test_a_simplex_that_is_unsolved_or_was_changed_gives_an_optimal_tableau():
 @pytest.mark.parametrize("preset", ["paper", "strong"])
 @pytest.mark.usefixtures("without_structure")
 def test_the_tableau_of_a_result_is_that_of_the_model_with_its_cuts(preset):
-    result = tighten(model := fixed_charge(1, 14), preset, rounds=1)
+    result = tighten(model := fixed_charge(1, 30), preset, rounds=1)
     t = optimal_tableau(result)
     assert model.objective @ t.x == pytest.approx(result.bound)
     assert len(t.model.row_lower) == len(model.row_lower) + len(result.cuts)

@@ -162,8 +162,8 @@ def shuffled(model):
 
 
 @pytest.mark.usefixtures("without_structure")
-def test_names_are_matched_in_any_order_and_positions_where_there_are_none(lots):
-    model, fresh = day_of(LOTS, 1, 0, 0.05), _of_lots()[1]
+def test_names_are_matched_in_any_order_and_positions_where_there_are_none():
+    lots, fresh = learnt(named(model := day_of(LOTS, 1, 0, 0.05)), effort=0.2)
     assert share(replayed(shuffled(named(model)), copy.copy(lots)), fresh) > 0.98
     assert share(replayed(model, copy.copy(lots)), fresh) > 0.98
     nameless, _ = learnt(model, effort=0.2)

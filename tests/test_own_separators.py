@@ -225,7 +225,7 @@ def test_a_separator_gets_the_vertex_of_each_basis_that_strong_visits():
         s = each.matrix @ x - each.lower
         errors.append(np.abs(t.values + t.rays(t.columns) @ s - x[t.columns]).max())
 
-    tighten(model, "strong", families=["gmi", watching], reformulate=False, rounds=3)
+    tighten(model, "strong", families=["gmi", watching], reformulate=False, rounds=8)
     assert len(errors) > 30
     assert max(errors) < 1e-3
 

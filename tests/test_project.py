@@ -178,7 +178,9 @@ def test_every_json_key_is_documented(cli_json, example_file, tmp_path):
         cli_json("warm"),
         cli_json("bench", folder, "--rounds", 1, "--out", tmp_path / "results"),
     ]
-    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "json.md").read_text()))
+    text = (ROOT / "docs" / "json.md").read_text()
+    linked = {(ROOT / "docs" / name).read_text() for name in re.findall(r"\]\((\w+\.md)", text)}
+    documented = set(re.findall(r"`(\w+)`", "".join([text, *linked])))
     assert keys_in(outputs) - documented == set()
 
 

@@ -156,8 +156,8 @@ def test_the_trees_bound_counts_all_columns_of_a_wide_model(monkeypatch, items):
 def test_a_tree_that_gains_nothing_is_given_up(trees, monkeypatch):
     model = replace(packing(items=60), objective=np.eye(60)[0] * 0)
     model = replace(model, row_lower=model.row_upper)
-    for patience in (growth._PATIENCE, 1.0):
-        monkeypatch.setattr(growth, "_PATIENCE", patience)
+    for idle_share in (growth._IDLE_SHARE, 1.0):
+        monkeypatch.setattr(growth, "_IDLE_SHARE", idle_share)
         tighten(model, "strong", **ONE_TREE, effort=0.1, leaves=1000)
     assert 2 < len(trees[0]) < 0.6 * len(trees[1])
 
@@ -215,11 +215,11 @@ def test_without_multirow_only_shapes_on_one_row_stay():
     assert set(result.rounds[0].families) == {"gmi", "multiple", "halves"}
 
 
-@pytest.mark.parametrize(("patient_work", "rounds"), [(0, 1), (np.inf, 5)])
-def test_the_papers_rounds_beside_strong_end_when_they_lag(monkeypatch, patient_work, rounds):
+@pytest.mark.parametrize(("least_work", "rounds"), [(0, 1), (np.inf, 5)])
+def test_the_papers_rounds_beside_strong_end_when_they_lag(monkeypatch, least_work, rounds):
     played, honest = [], paper.PaperDriver.play
     monkeypatch.setattr(paper.PaperDriver, "play", lambda self: played.append(1) or honest(self))
-    monkeypatch.setattr(paper, "_PATIENT_WORK", patient_work)
+    monkeypatch.setattr(paper, "_LEAST_WORK", least_work)
     tighten(packing(items=60), "strong")
     assert len(played) == rounds
 

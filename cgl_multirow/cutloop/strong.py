@@ -83,6 +83,8 @@ class StrongDriver:
             return False
         del self._costs[: max(0, len(self._costs) - loop.options.rounds + len(self._history))]
         loop.most_cost = self._costs[0]
+        if not self._ready:  # all get another turn, as after separators or other cuts have joined
+            self._idle = set()
         step = self._scheduler.most_due(self._ready) if self._history else self._optimal
         self._take(step)
         if self._history:  # the first round's gain is any step's for the taking
@@ -130,12 +132,9 @@ class StrongDriver:
             if self._is_slow(_SLOW, self._history[0][1]) or not self._ready:
                 del self._costs[0]
                 self._joined_at = work
-                if not self._ready:  # only separators have joined, and any step may call them
-                    self._idle = set()
         elif self._taken.issuperset(self._steps) and self._is_slow(self._too_slow, lp.lp_value):
             return False
         elif not self._ready:
-            self._idle = set()
             return work - self._last_gain[0] < parameters.idle_share * max(work, 2 * self._unit)
         return True
 

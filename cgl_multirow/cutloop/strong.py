@@ -17,7 +17,7 @@ from cgl_multirow.separators.protocol import Allowance, Cost, Separator, Stage
 _SLOW = 0.4
 """The next cost also joins if the later half of the work so far gave under this share of the gain
 since the first round, times the share of the budget that is spent."""
-_TOO_SLOW = 0.1
+_TOO_SLOW = 0.15
 """Once all have had a turn, the run ends at this share of the whole gain."""
 _SETTLING = 1.3
 """The work must have grown by this factor since the last cost joined."""

@@ -70,7 +70,7 @@ def bounds_and_speed(instances, slow_peers):
     verdict("gap closed in round 1", first, at_least=31)
     verdict("over our GMI cuts in round 1", first - mean_gap(rows["gmi"], 1), at_least=1.5)
     verdict("gap closed in round 5", mean_gap(rows["both"]), at_least=45)
-    verdict("time over CglGMI's", seconds["both"] / seconds["CglGMI"], at_most=5)
+    verdict("time over CglGMI's", seconds["both"] / seconds["CglGMI"], at_most=3)
 
 
 def ten_copies(model):

@@ -74,6 +74,11 @@ def test_a_demand_bounds_a_flow_unless_more_of_it_pays(read):
     assert advice_for(read, rows, "- x + 5 p") == {}
 
 
+def test_a_demand_counts_though_its_row_has_noise(read):
+    rows = " need: x + 1e-13 y >= 30\n link: x - 1e6 p <= 0\nBounds\n y <= 5"
+    assert advice_for(read, rows)["link"][2] == 30
+
+
 def test_a_flow_that_nothing_needs_gets_an_m_of_one_and_not_of_zero(read):
     assert advice_for(read, " link: x - 1e6 p <= 0") == {"link": ("p", 1e6, 1, 0, "demand")}
 

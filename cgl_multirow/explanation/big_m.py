@@ -44,15 +44,15 @@ class BigM(NamedTuple):
 
 def big_ms_in(model: Model, objective: float | None = None) -> list[BigM]:
     """The worst first. ``objective`` is the value of a solution."""
-    bare = minimising(relaxed(model))
-    bare = with_free_rows(bare, np.flatnonzero(noisy_rows(bare)))
+    whole = minimising(relaxed(model))
+    bare = with_free_rows(whole, np.flatnonzero(noisy_rows(whole)))
     lengths = bare.matrix.getnnz(axis=1)
     declared = integral_bounds(bare.col_lower, bare.col_upper, bare.integer)
     alone = _implied(with_chosen_rows(bare, np.flatnonzero(lengths == 1)), declared)
     if not (lengths.any() and alone and (implied := _implied(bare, alone))):
         return []
     is_binary, reasons = bare.integer & (alone[0] == 0) & (alone[1] == 1), {BOUNDS: implied}
-    upper = flow_bounds(bare, *implied, ~is_binary & ~_in_conditions(model))
+    upper = flow_bounds(whole, *implied, ~is_binary & ~_in_conditions(model))
     reasons[DEMAND] = implied = _implied(bare, (implied[0], upper)) or implied
     if objective is not None:
         cutoff = -objective if model.maximize else objective

@@ -24,7 +24,7 @@ LARGE = {
     **{family.__name__: (family, 1, sizes[0]) for family, sizes in SIZES.items()},
     "plan": (limits.production_plan, 330),
     "location": (generators.location, 0, 100, 330, 1e6),
-    "cover": (set_cover, 0, 900, 2000),
+    "cover": (set_cover, 0, 8300, 20_000),
     "knapsacks": (knapsacks, 0, 2000, 50),
 }
 

@@ -29,6 +29,14 @@ TIME_LIMIT = 30
 STRONG = PRESETS["strong"]
 LEAD = 3
 """The points that make a win or a loss."""
+UNSEEN = """
+atm20-100 bg512142 ej gen-ip016 graph20-20-1rand haprp istanbul-no-cutoff neos-1067731 neos-1396125
+neos-1456979 neos-2657525-crna neos-3024952-loue neos-3072252-nete neos-3665875-lesum
+neos-4333596-skien neos-4343293-stony neos-5140963-mincio neos-5260764-orauea neos-555884
+neos-633273 neos-911970 newdano pigeon-08 reblock115 rococoC11-010100 sct2 seymour1 supportcase17
+toll-like umts
+"""
+"""The models of MIPLIB 2017 that had no part in the design."""
 
 
 def without(*families):
@@ -78,13 +86,15 @@ def scip_root(model):
 
 METHODS = {
     "strong": ours,
+    "usual budget": partial(ours, strong=StrongParameters(work_per_second=0)),
     "SCIP": scip_root,
     "one row": partial(ours, options=options_for("strong", multirow=False)),
     "paper": partial(ours, options=PRESETS["paper"]),
     **{f"without {name}": partial(ours, **changes) for name, changes in PARTS.items()},
     **{f"with {name}": partial(ours, shapes=tuple(shapes)) for name, shapes in TRIED.items()},
 }
-PEERS = ("SCIP", "one row", "paper")
+PEERS = ("usual budget", "SCIP", "one row", "paper")
+"""The first is what ``strong`` does without a time limit."""
 
 
 def measured(path, optimum, order, method):
@@ -138,6 +148,7 @@ def main():
     add = arguments.add_argument
     add("--order", type=int, default=21, help="a seed; 0 is the file's own")
     add("--parts", nargs="*", choices=PARTS, help="switch these off in turn, or all")
+    add("--unseen", dest="only", action="store_const", const=UNSEEN.split(), help="only those")
     add("--tried", action="store_true", help="add other shapes in turn")
     add("--beside", nargs="*", choices=PEERS, default=PEERS)
     add("--out", type=Path, default="benchmarks/results/strong.jsonl")

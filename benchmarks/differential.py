@@ -65,7 +65,8 @@ def truth(seed):
         return None
     if np.isinf(second) or is_endless:
         return "infeasible" if np.isinf(second) else "unbounded", None
-    return "optimal", unit * (sign * second + clean.offset)
+    # A solver's tolerances can only lower the cost.
+    return "optimal", unit * (sign * max(first, second) + clean.offset)
 
 
 def is_right(expected, status, objective, unit=1.0):

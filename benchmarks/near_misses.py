@@ -78,7 +78,7 @@ def near_miss(seed):
     model = family(seed, size=int(size))
     ways = _dropped, _loosened, _entry_changed, _entry_added, _column_freed
     for way in rng.choice(ways[: 4 if conditions_in(model) else 5], rng.integers(4)):
-        model = way(model, rng)
+        model = way(model, rng) if model.matrix.nnz else model
     for change in (disguises.as_indicators, *disguises.CHANGES):
         if rng.random() < 0.2 and not (change is disguises.as_indicators and conditions_in(model)):
             model = change(model, rng)

@@ -92,6 +92,7 @@ WAYS = {
 def overrun(source, way, limit, by_ctrl_c):
     model = LARGE[source]() if source in LARGE else model_at(source)
     run = partial(WAYS[way], model, time_limit=None if by_ctrl_c else limit)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     press = threading.Timer(limit, os.kill, (os.getpid(), signal.SIGINT))
     hidden = mock.patch.object(cbc, "HOST", cbc.THROUGH_CYLP) if way == "cylp" else nullcontext()
     with hidden, ThreadPoolExecutor(1) as pool:

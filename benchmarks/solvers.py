@@ -16,21 +16,15 @@ from cgl_multirow import MultiRowCutGenerator, solve
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import minimising
 from cgl_multirow.hosts import channel
-from cgl_multirow.hosts.cbc import host as cbc
+from cgl_multirow.hosts.highs import LESS_ROOT_EFFORT
 from cgl_multirow.hosts.host import SOLVERS, host_named
 from cgl_multirow.hosts.request import Request
 
 
 def plain_search(model, solver, time_limit, **request):
-    """With the solver's own defaults, and none of our checks. In its own process, SCIP keeps our
-    guards."""
-    guards = "cgl_multirow.hosts.scip.GUARDS" if solver == "scip" else {}
-    host, clock = host_named(solver), Clock(time_limit)
-    with (
-        mock.patch.object(cbc, "settings_for", return_value={}),
-        mock.patch.dict(guards, clear=True),
-    ):
-        return channel.search(host, minimising(model), Request(**request), clock)
+    """With the solver's own defaults, and none of our checks."""
+    host = replace(host_named(solver), own_settings=lambda *_: {})
+    return channel.search(host, minimising(model), Request(**request), Clock(time_limit))
 
 
 def alone(model, time_limit, solver, **request):
@@ -76,11 +70,11 @@ def with_attach(model, time_limit):
     return cbc.status == "solution", *values, cbc.nodeCount, generator.statistics.decision
 
 
-def with_whole_root(model, time_limit, solver):
+def with_full_root_effort(model, time_limit, solver):
     """The solver keeps its own settings throughout."""
 
     def search(host, model, request, clock, usual=channel.search):
-        return usual(host, model, replace(request, short_root=False), clock)
+        return usual(host, model, replace(request, less_root_effort=False), clock)
 
     with mock.patch.object(channel, "search", search):
         return with_solve(model, time_limit, solver)
@@ -103,7 +97,7 @@ METHODS = {
     "CBC": partial(alone, solver="cbc"),
     "cbcbox": current_cbc,
     "MIP": partial(in_python_mip, cuts=False),
-    "HiGHS-short-root": partial(alone, solver="highs", short_root=True),
+    "HiGHS-less-root-effort": partial(alone, solver="highs", settings=LESS_ROOT_EFFORT),
     "HiGHS-2": partial(alone, solver="highs", threads=2),
     "attach": with_attach,
     "mip": partial(in_python_mip, cuts=True),
@@ -113,7 +107,7 @@ METHODS = {
         for ending, way in {
             "": with_solve,
             "-2": partial(with_solve, threads=2),
-            "-whole-root": with_whole_root,
+            "-full-root-effort": with_full_root_effort,
             "-no-cuts": partial(with_solve, cuts=False),
             "-no-gate": partial(with_solve, gate=False),
         }.items()

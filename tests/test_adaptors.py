@@ -112,7 +112,8 @@ class TestPulp:
         assert problem.objective.value() == pytest.approx(optimum(LOTS, integer=False))
         assert "HiGHS" in capfd.readouterr().out
         x[0].bounds(2, 1)
-        assert problem.solve(self.solver()) == self.pulp.LpStatusInfeasible
+        assert problem.solve(self.solver(msg=True)) == self.pulp.LpStatusInfeasible
+        assert f"column {x[0].name} has crossed bounds" in capfd.readouterr().out
 
 
 class TestPyomo:

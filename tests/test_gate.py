@@ -86,12 +86,12 @@ def test_a_loose_big_m_earns_a_restart_with_far_fewer_nodes():
     assert (cbc.objectiveValue, plain.status) == (pytest.approx(optimum(model)), "node_limit")
 
 
-@pytest.mark.parametrize("is_short", [False, True])
-def test_with_a_short_root_cbc_makes_no_tableau_cuts_of_its_own(capsys, is_short):
-    search("cbc", LOOSE, log=True, node_limit=0, short_root=is_short)
+@pytest.mark.parametrize("is_reduced", [False, True])
+def test_with_less_root_effort_cbc_makes_no_tableau_cuts_of_its_own(capsys, is_reduced):
+    search("cbc", LOOSE, log=True, node_limit=0, less_root_effort=is_reduced)
     tried = set(re.findall(r"(\w+) was tried", capsys.readouterr().out))
     assert "Probing" in tried
-    assert tried & {"Gomory", "TwoMirCuts"} == (set() if is_short else {"Gomory", "TwoMirCuts"})
+    assert tried & {"Gomory", "TwoMirCuts"} == (set() if is_reduced else {"Gomory", "TwoMirCuts"})
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -327,11 +327,11 @@ def test_a_narrow_gap_gets_no_trial_where_the_budget_says_so(above, count):
     assert statistics.separations == count
 
 
-def test_a_restart_gets_the_incumbent_the_nodes_left_and_a_short_root(searched):
+def test_a_restart_gets_the_incumbent_the_nodes_left_and_less_root_effort(searched):
     found = gated(fixed_charge(2, 25, 4, big=1e5), "cbc", EAGER, node_limit=1000)
     first, second = searched.requests
-    assert (first.start, first.short_root, first.node_limit) == (None, False, 1000)
-    assert second.start is not None and second.short_root and second.node_limit <= 1000
+    assert (first.start, first.less_root_effort, first.node_limit) == (None, False, 1000)
+    assert second.start is not None and second.less_root_effort and second.node_limit <= 1000
     assert "and fewer of its own root cuts" in found.statistics.decision
 
 
@@ -350,9 +350,9 @@ def test_until_we_act_the_solver_gets_the_model_as_it_is(searched, solver, model
     found = solve(model, solver)
     assert has_same_data(searched.models[0], model)
     assert not searched.requests[0].is_strict
-    has_short_root = solver == "highs" and model is LOOSE
-    assert searched.requests[0].short_root == has_short_root
-    assert not has_short_root or "fewer of its own root cuts" in found.statistics.decision
+    is_reduced = solver == "highs" and model is LOOSE
+    assert searched.requests[0].less_root_effort == is_reduced
+    assert not is_reduced or "fewer of its own root cuts" in found.statistics.decision
 
 
 @pytest.mark.parametrize("name", ["p0201", "misc03", "lseu"])

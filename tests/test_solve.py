@@ -36,8 +36,9 @@ def test_solve_takes_what_tighten_takes_and_gives_values_by_name(example_file):
 
 def test_a_file_with_crossed_bounds_is_infeasible(tmp_path):
     (tmp_path / "m.lp").write_text("Minimize\n x\nSubject To\n x >= 0\nBounds\n 3 <= x <= 2\nEnd\n")
-    found = solve(tmp_path / "m.lp")
+    found = solve(tmp_path / "m.lp", log=tmp_path / "log")
     assert (found.status, found.x, found.values, found.gap) == ("infeasible", None, {}, None)
+    assert "column x has crossed bounds" in (tmp_path / "log").read_text()
 
 
 @pytest.mark.parametrize("limit", [{"gap": 0.05}, {"absolute_gap": 500}], ids=str)

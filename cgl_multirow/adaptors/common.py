@@ -12,8 +12,8 @@ from cgl_multirow.core.arrays import Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.errors import InfeasibleError, InputError
 from cgl_multirow.core.model import Model, infeasibility
-from cgl_multirow.solveloop.solution import Solution, duals_of, of_crossed_bounds
-from cgl_multirow.solveloop.solve import host_for, solve
+from cgl_multirow.solveloop.solution import Solution, duals_of
+from cgl_multirow.solveloop.solve import host_for, of_crossed_bounds, solve
 
 _LEAST_SECONDS = 0.5
 
@@ -72,7 +72,7 @@ def outcome_of(build: Callable[[], Model], guess: Floats | None = None, **option
         model = build()
     except InfeasibleError as error:
         host = host_for(given.get("solver"), given.get("options"), given)[0]
-        return Outcome(of_crossed_bounds(error, host.name), None)
+        return Outcome(of_crossed_bounds(error, host, given.get("log", False), []), None)
     if (
         guess is not None
         and guess.shape == model.objective.shape

@@ -70,6 +70,11 @@ class CutLoop:
     def _separators(self) -> list[Separator]:
         return [each for kind in SEPARATORS for each in kind.selected(self.lp, self.options)]
 
+    @cached_property
+    def _keys(self) -> dict[str, object]:
+        """Of the separator that gives each family."""
+        return {family: each.key for each in self._separators for family in each.families}
+
     def _is_due(self, separator: Separator) -> bool:
         if separator.key in self.errors or separator.cost > self.most_cost:
             return False
@@ -195,14 +200,13 @@ class CutLoop:
         duals = np.abs(self.lp.duals[-len(batch) :]) if gain > 0 else 0.0
         gains, sizes = duals * np.maximum(violations(batch, x), 0.0), np.diff(batch.starts)
         gains = gains if gains.any() else np.ones(len(batch))
-        keys = {family: each.key for each in self._separators for family in each.families}
         for family in dict.fromkeys(batch.families.tolist()):
             own = batch.families == family
             earned = max(0.0, gain) * float(gains[own].sum() / gains.sum())
             self.statistics.gains[family] += earned / self.lp.presolved.scaling.objective
             if self.scheduler:
                 spent = work * sizes[own].sum() / sizes.sum()
-                self.scheduler.record(keys.get(family), earned, spent)
+                self.scheduler.record(self._keys.get(family), earned, spent)
 
     def log(self, cuts: Cuts) -> None:
         """Those that other cuts may take as rows."""

@@ -99,7 +99,7 @@ class Relaxation:
         end = self._clock.work + max_work
         outcome = self._lp.solve(max_work=max_work)
         lowest = self.value - _COST_TOLERANCE * (1 + abs(self.value))
-        if outcome == "optimal" and self.cost @ self._lp.x >= lowest:
+        if outcome == "optimal" and self._cost_at(self._lp.x) >= lowest:
             self._accept(join([self.cuts, batch]))
             return None
         self.reload()
@@ -127,9 +127,13 @@ class Relaxation:
     def _accept(self, cuts: Cuts) -> None:
         self.cuts, self.x, self.status = cuts, self._lp.x, self._lp.status
         self.duals = self._lp.row_duals
-        self.value = float(self.cost @ self.x)
+        self.value = self._cost_at(self.x)
         if self._has_wide_costs:  # times such a cost, CLP's tolerance on x is a step or more
             self.value = min(self.value, self._dual_value())
+
+    def _cost_at(self, x: Floats) -> float:
+        """Not by BLAS, which wakes its threads for a long vector and waits for a busy core."""
+        return float((self.cost * x).sum())
 
     def _dual_value(self) -> float:
         system, width = self.basis.system, len(self.cost)

@@ -61,6 +61,7 @@ def rows_from(separator: Any, read_value: Callable[[], float], read_lp: ReadLp) 
 
 def search(host: Host, model: Model, request: Request, clock: Clock) -> Search:
     ours = {k: v for k, v in host.own_settings(model, request).items() if k not in request.settings}
+    request = replace(request, own_settings=ours)
     request.account.begin(host.title, ours, request.is_strict)
     with request.account.timing(host.title):
         return host.around(partial(converse, host), model, request, clock)

@@ -26,9 +26,9 @@ _PIVOTS_PER_ROOT_STEP, _PIVOTS_PER_NODE = 700, 40
 _STRICT = {"mip_feasibility_tolerance": 1e-7, "mip_abs_gap": 1e-7, **KEEPING_TINY_ENTRIES}
 """With less, it can propagate for minutes on a large model."""
 _RINS = "mip_heuristic_run_rins"
-SHORT_ROOT = {_RINS: False, "mip_heuristic_run_root_reduced_cost": False}
+LESS_ROOT_EFFORT = {_RINS: False, "mip_heuristic_run_root_reduced_cost": False}
 """On a tight root, RENS finds a solution near the best, and these only repeat its work."""
-_REPEATED = SHORT_ROOT | {
+_REPEATED = LESS_ROOT_EFFORT | {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
@@ -47,14 +47,16 @@ def _check_settings(settings: Mapping[str, str]) -> None:
 
 
 def _own_settings(_: Any, request: Request) -> dict[str, Any]:
-    ours = (SHORT_ROOT if request.short_root else {}) | (_STRICT if request.is_strict else {})
+    ours = (LESS_ROOT_EFFORT if request.less_root_effort else {}) | (
+        _STRICT if request.is_strict else {}
+    )
     ours |= _REPEATED if request.is_repeated else {}
     return ours | ({} if request.presolve else {"presolve": "off"})
 
 
 def _options_for(request: Request) -> dict[str, Any]:
     options: dict[str, Any] = {"mip_rel_gap": request.gap, "threads": request.threads}
-    options |= _own_settings(None, request)
+    options |= request.own_settings
     if request.absolute_gap:
         options["mip_abs_gap"] = request.absolute_gap
     if request.node_limit is not None:
@@ -72,7 +74,7 @@ def run(job: Job, caller: Caller) -> Search:
     least = math.inf
     root_steps, may_skip_rins = (
         0,
-        request.short_root and not request.is_repeated and _RINS not in request.settings,
+        request.less_root_effort and not request.is_repeated and _RINS not in request.settings,
     )
 
     def tell(call: Any) -> None:
@@ -131,7 +133,7 @@ HOST = Host(
     seed="random_seed",
     # Its own cuts mostly do as well as ours there, and its heuristics take the time.
     budget_on_variable_bounds=Budget(
-        wait=1e9, offset=7.5e8, closes=0.6, least_gap=_NARROW_GAP, short_root=True
+        wait=1e9, offset=7.5e8, closes=0.6, least_gap=_NARROW_GAP, less_root_effort=True
     ),
     is_parallel=True,
 )

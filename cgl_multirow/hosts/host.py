@@ -33,7 +33,7 @@ class Budget(NamedTuple):
     """The same while its own cuts may still close that gap."""
     least_gap: float = 0.0
     """Below this relative gap, no trial is run."""
-    short_root: bool = False
+    less_root_effort: bool = False
     """From the start, and not only on top of our cuts."""
 
 

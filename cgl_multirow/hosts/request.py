@@ -105,12 +105,14 @@ class Request:
     threads: int = 1
     settings: Mapping[str, str] = field(default_factory=dict)
     """The user's, by the solver's own names. They override ours."""
+    own_settings: Mapping[str, Any] = field(default_factory=dict)
+    """Ours, which ``channel.search`` takes from the host."""
     node_limit: int | None = None
     """Of nodes below the root, so 0 solves the root alone."""
     start: Floats | None = None
     """A feasible point."""
     presolve: bool = True
-    short_root: bool = False
+    less_root_effort: bool = False
     """With fewer of the solver's own cuts or heuristics at the root."""
     is_repeated: bool = False
     """One of many searches of nearly the same model."""

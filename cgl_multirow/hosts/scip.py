@@ -35,7 +35,7 @@ _STATUSES = {
 _STRICT = 1e-7
 """In trouble SCIP asks its LP solver for a thousandth of it, and 1e-10 is the least there."""
 _AFTER_SCIPS_OWN = -100_000
-GUARDS = {
+_GUARDS = {
     # Symmetry found during presolve outlives the fixing of independent blocks, and loses optima.
     "propagating/symmetry/maxprerounds": 0,
     # It can round a row with decimals in both its coefficients and its side too far.
@@ -45,7 +45,7 @@ GUARDS = {
     # It divides a conflict by the costs' common factor, but moves its side by the undivided gain.
     "conflict/cleanboundexceedings": False,
 }
-_SHORT_ROOT = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5}
+_LESS_ROOT_EFFORT = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5}
 """On top of our cuts, its later rounds add next to nothing, and a restart repeats them."""
 _PIVOTS_PER_ITERATION, _PIVOTS_PER_STEP = 2, 400
 
@@ -122,14 +122,14 @@ def _check_settings(settings: Mapping[str, str]) -> None:
 
 
 def _own_settings(_: Any, request: Request) -> dict[str, Any]:
-    ours = GUARDS | (_SHORT_ROOT if request.short_root else {})
+    ours = _GUARDS | (_LESS_ROOT_EFFORT if request.less_root_effort else {})
     return ours | ({"numerics/feastol": _STRICT} if request.is_strict else {})
 
 
 def _set_up(scip: Any, variables: list[Any], request: Request) -> None:
     scip.setParam("misc/catchctrlc", False)  # its own handler prints, and hides the press from us
     scip.setParams({"limits/gap": request.gap, "limits/absgap": request.absolute_gap})
-    scip.setParams(_own_settings(None, request))
+    scip.setParams(dict(request.own_settings))
     scip.hideOutput(not request.log)  # its redirectOutput crashes without the interpreter lock
     if not request.presolve:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)

@@ -34,7 +34,7 @@ _LEAST_GAIN = 1e-4
 """Relative. Less is rounding."""
 _LEAST_VARIABLE_BOUNDS = 0.4
 """Of the integers. In unit commitment, half of them only count the starts."""
-_SHORT_ROOT = "fewer of its own root cuts or heuristics"
+_LESS_ROOT_EFFORT = "fewer of its own root cuts or heuristics"
 
 
 def has_variable_bounds(model: Model) -> bool:
@@ -70,7 +70,7 @@ class Gate:
         self._restart, self._reason = "", "the solve ended before a trial was due"
         self.trial: Trial | None = None
         """The last, until it is handed over."""
-        self.short_root = budget.short_root
+        self.less_root_effort = budget.less_root_effort
 
     @property
     def due(self) -> float:
@@ -124,8 +124,8 @@ class Gate:
         statistics.cuts_added, statistics.families = 0, {}
         statistics.count(trial.families)
         statistics.bound_gained = (trial.bound - trial.lp_bound) / unit
-        self.short_root = self._budget.short_root or self.work < _ROOT_WORK
-        gift = f"{len(trial.families)} cuts{f' and {_SHORT_ROOT},' * self.short_root}"
+        self.less_root_effort = self._budget.less_root_effort or self.work < _ROOT_WORK
+        gift = f"{len(trial.families)} cuts{f' and {_LESS_ROOT_EFFORT},' * self.less_root_effort}"
         self._restart = f"started again after {seconds:.1f} s with {gift} since {self._reason}"
         if not self._was_asked:
             self._restart = f"began with {gift} since they paid in an earlier solve"
@@ -145,7 +145,10 @@ class Gate:
         decision = f"stood aside, since {'its trial failed' if statistics.error else reason}"
         if statistics.decision == STILL_COMPILING:
             decision = STILL_COMPILING
-        return self._restart or decision + f"; the solver ran with {_SHORT_ROOT}" * self.short_root
+        return (
+            self._restart
+            or decision + f"; the solver ran with {_LESS_ROOT_EFFORT}" * self.less_root_effort
+        )
 
     @property
     def _allowed(self) -> float:

@@ -70,7 +70,7 @@ def _search_behind_gate(ladder: Ladder, first: Request, callback: CutCallback) -
                 first,
                 start=trial.crush(start) if trial and start is not None else start,
                 node_limit=first.node_limit and max(0, first.node_limit - ladder.nodes),
-                short_root=gate.short_root,
+                less_root_effort=gate.less_root_effort,
                 on_solution=_through(trial, first.on_solution),
             )
             found = channel.search(host, trial.model if trial else model, request, clock)

@@ -95,7 +95,3 @@ def duals_of(found: Solution, clock: Clock) -> tuple[Floats, Floats] | None:
     whole = model if found._lazy_rows is None else with_rows(model, found._lazy_rows)
     duals = duals_at(whole, found.x, clock)
     return duals and (duals[0][: len(model.row_lower)], duals[1])
-
-
-def of_crossed_bounds(error: Exception, solver: str) -> Solution:
-    return Solution("infeasible", notes=(f"{error}.",), solver=solver)

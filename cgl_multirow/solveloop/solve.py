@@ -29,7 +29,7 @@ from cgl_multirow.solveloop.callback import ARGUMENTS as PLUGIN_ARGUMENTS
 from cgl_multirow.solveloop.callback import CutCallback
 from cgl_multirow.solveloop.log_file import log_writer
 from cgl_multirow.solveloop.prepare import with_held_columns_fixed
-from cgl_multirow.solveloop.solution import Solution, of_crossed_bounds
+from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.statistics import Statistics
 from cgl_multirow.solveloop.users_functions import UsersFunctions
 from cgl_multirow.solveloop.with_functions import answer_with_functions
@@ -109,7 +109,7 @@ def solve(
     try:
         given = as_model(model)
     except InfeasibleError as error:
-        return of_crossed_bounds(error, host.name)
+        return of_crossed_bounds(error, host, log, [model, start])
     request = replace(request, start=starts.point_of(start, given))
     with log_writer(log, [model, start]) as write:
         request = replace(request, log=bool(write or log), write_log=write)
@@ -117,8 +117,19 @@ def solve(
         found = solve_with(
             given, host, plan, request, limit, on_progress, cancel, memory, functions
         )
+        return _reported(found, request)
+
+
+def of_crossed_bounds(error: Exception, host: Host, log: Any, inputs: list[Any]) -> Solution:
+    found = Solution("infeasible", notes=(f"{error}.",), solver=host.name)
+    with log_writer(log, inputs) as write:
+        return _reported(found, Request(log=bool(write or log), write_log=write))
+
+
+def _reported(found: Solution, request: Request) -> Solution:
+    if request.log:
         request.show(f"cgl-multirow: {found.report()}\n")
-        return found
+    return found
 
 
 _OWN_ARGUMENTS = list(inspect.signature(solve).parameters)[1:-1]

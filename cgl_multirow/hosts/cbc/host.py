@@ -15,7 +15,7 @@ from cgl_multirow.hosts.cbc import cylp_search, library
 from cgl_multirow.hosts.host import Budget, Host
 from cgl_multirow.hosts.request import Request, Search, failed
 
-_SHORT_ROOT = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
+_LESS_ROOT_EFFORT = {"gomoryCuts": "off", "twoMirCuts": "off", "passCuts": 5}
 """On top of ours, CBC's tableau cuts are dense and add little. Its others may close the rest."""
 _GRACE, _PRIMAL_TOLERANCE = 0.3, 1e-7
 _LIMIT_MESSAGES = {"Cbc0003I": "node_limit", "Cbc0011I": "gap_limit"}
@@ -56,7 +56,7 @@ def _own_settings(model: Model, request: Request) -> dict[str, object]:
     # The lifting of flow covers has a jump, and rounding can land on its wrong side.
     ours: dict[str, object] = {
         "flowCoverCuts": "off",
-        **(_SHORT_ROOT if request.short_root else {}),
+        **(_LESS_ROOT_EFFORT if request.less_root_effort else {}),
     }
     if request.separator:  # on bounds near 1e11 it loses the digits that a tight cut needs
         ours["probingCuts"] = "off"
@@ -69,8 +69,8 @@ def _own_settings(model: Model, request: Request) -> dict[str, object]:
     return ours
 
 
-def settings_for(model: Model, request: Request) -> dict[str, str]:
-    ours = _own_settings(model, request)
+def _settings_for(request: Request) -> dict[str, str]:
+    ours = dict(request.own_settings)
     if request.node_limit is not None:
         ours["maxNodes"] = request.node_limit
     if request.gap and not request.constant:
@@ -97,7 +97,7 @@ def _around(
         limit_met = _LIMIT_MESSAGES.get(line[:8], limit_met)
         request.show(line)
 
-    own = replace(request, settings=settings_for(model, request), log=True, write_log=read)
+    own = replace(request, settings=_settings_for(request), log=True, write_log=read)
     if (found := converse(without_free_rows(model), own, clock, _GRACE)).bound is None:
         found = found._replace(bound=lp_bound)
     if found.status not in ("limit", "optimal", "infeasible"):

@@ -21,7 +21,7 @@ class Builder:
         self._entries += [(value, len(self._sides), column) for column, value in terms]
         self._sides.append((lower, upper))
 
-    def switch(self, amount, flag, most, big=None):
+    def variable_bound(self, amount, flag, most, big=None):
         """With a ``big`` M, the amount's limit has a row of its own."""
         self.row([(amount, 1), (flag, -(big or most))], upper=0)
         if big:

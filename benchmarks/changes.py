@@ -1,6 +1,6 @@
 """Seeded models with a known optimum, changed in ways that cannot change the best choice.
 
-All data are whole numbers until the last step, which puts them into other units. So a solution can
+All data are integers until the last step, which puts them into other units. So a solution can
 be taken back to the first model, and judged there in integers.
 """
 
@@ -87,7 +87,7 @@ def _least_cost(family, model):
 class Changed:
     model: Model
     least: int
-    """The optimum, while ``model`` is in whole numbers and minimises."""
+    """The optimum, while ``model`` is in integers and minimises."""
     changes: list[str] = field(default_factory=list)
     whole: Model | None = None
     """``model`` before it was put into other units."""

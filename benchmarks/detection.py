@@ -48,7 +48,7 @@ def scaling():
 
 def census(models, time_limit):
     """A model without structure is solved only for as long as it takes to meet the target."""
-    lines, dear = [], 0
+    lines, slow = [], 0
     for path, _, optimum in models:
         model, cut = model_at(path), partial(tighten, time_limit=time_limit)
         seconds = seconds_of(model)
@@ -60,9 +60,9 @@ def census(models, time_limit):
                 [Path(path).name.removesuffix(".mps.gz"), *facts, *(f"{gap:.1f}" for gap in gaps)]
             )
         elif seconds > 0.02:
-            dear += solve(model, cuts=False, time_limit=50 * seconds).status != "time_limit"
+            slow += solve(model, cuts=False, time_limit=50 * seconds).status != "time_limit"
     print_table(["Model", "Structure", "Of the rows", "ms", "These cuts", "strong"], lines)
-    verdict("models without structure on which it takes over 20 ms and 2%", dear, at_most=0)
+    verdict("models without structure on which it takes over 20 ms and 2%", slow, at_most=0)
 
 
 def gaps(families, seed, time_limit):

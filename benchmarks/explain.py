@@ -52,10 +52,10 @@ def odd_network(seed):
         built.columns(rarely(rng.integers(4), -1), rarely(np.inf, 9), rarely(integer, not integer))
         for _ in ends
     ]
-    for flow, switch in zip(flows, built.columns(rng.integers(-2, 20, count)), strict=True):
-        built.row([(flow, 1), (switch, -1000)], upper=0)
+    for flow, binary in zip(flows, built.columns(rng.integers(-2, 20, count)), strict=True):
+        built.row([(flow, 1), (binary, -1000)], upper=0)
         if rarely(False, True):
-            built.row([(flow, 1), (switch, -rng.integers(1, 30))], lower=0)
+            built.row([(flow, 1), (binary, -rng.integers(1, 30))], lower=0)
     for node in range(nodes):
         unit, need = rng.choice([1, -1, 2.5]), rarely(rng.integers(-6, 12), 2.5)
         terms = [

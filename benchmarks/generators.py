@@ -9,9 +9,9 @@ from scipy import sparse
 from cgl_multirow import Model
 
 
-def _model(cost, blocks, row_lower, row_upper, switches):
-    """The last ``switches`` columns are binary; the others are continuous and not negative."""
-    binary = np.arange(len(cost)) >= len(cost) - switches
+def _model(cost, blocks, row_lower, row_upper, binaries):
+    """The last ``binaries`` columns are binary; the others are continuous and not negative."""
+    binary = np.arange(len(cost)) >= len(cost) - binaries
     bounds = np.zeros(len(cost)), np.where(binary, 1, np.inf)
     return Model(cost, sparse.bmat(blocks), row_lower, row_upper, *bounds, binary)
 

@@ -26,7 +26,7 @@ PLAIN_EVERY = 11
 
 
 def is_best(case, x):
-    """In integers, on the model in whole numbers. Continuous values may be a little off them."""
+    """In integers, on the model in integers. Continuous values may be a little off them."""
     whole = case.whole
     given = x[: len(whole.objective)] * case.units
     point, slack = np.rint(given).astype(int).astype(object), np.zeros(len(given))

@@ -151,7 +151,7 @@ def by_cplex(model, path):
     built.variables.add(model.objective.tolist(), lower, upper, "".join(kinds), names)
     built.objective.set_sense(-1 if model.maximize else 1)
     built.objective.set_offset(model.offset)
-    switches = {row: (column, 1 - value) for row, column, value in model.indicators}
+    binaries = {row: (column, 1 - value) for row, column, value in model.indicators}
     for i, (row, least, most) in enumerate(
         zip(model.matrix, model.row_lower, model.row_upper, strict=True)
     ):
@@ -159,9 +159,9 @@ def by_cplex(model, path):
         sides = [("E", least)] if least == most else [("G", least), ("L", most)]
         is_whole = model.integer[row.indices].all() and not (row.data % 1).any()
         for sense, side in ((s, float(side)) for s, side in sides if abs(side) < INF):
-            if i in switches:
+            if i in binaries:
                 way = 1 + i % 3 if is_whole and side % 1 == 0 else 1
-                built.indicator_constraints.add(terms, sense, side, *switches[i], indtype=way)
+                built.indicator_constraints.add(terms, sense, side, *binaries[i], indtype=way)
             else:
                 built.linear_constraints.add([terms], sense, [side])
     for kind, columns in model.sos:

@@ -33,7 +33,7 @@ def piecewise(seed, plants=12, markets=18, pieces=3, big=None, moved=np.copy):
             amounts, is_in, itertools.pairwise(ends), strict=True
         ):
             built.row([(amount, 1), (flag, -least)], lower=0)
-            built.switch(amount, flag, most, big)
+            built.variable_bound(amount, flag, most, big)
     for plant in range(plants):
         built.row(each(lanes[plant].ravel()), upper=supply[plant])
     for market in range(markets):
@@ -74,7 +74,7 @@ def depots(seed, plants=8, sites=16, towns=45, big=None, moved=np.copy):
         for leaving, flag, most in zip(flows, is_open, capacity, strict=True):
             (total,) = built.columns([0], np.inf, False)
             built.row([*each(leaving), (total, -1)], 0, 0)
-            built.switch(total, flag, most, big)
+            built.variable_bound(total, flag, most, big)
     for site in range(sites):
         built.row(each(inward[:, site]) + each(outward[site], -1.0), 0, 0)
     for town in range(towns):
@@ -96,7 +96,7 @@ def purchasing(seed, goods=8, sellers=5, periods=14, big=None, moved=np.copy):
         terms += [(kept[good, period - 1], 1), (owed[good, period - 1], -1)] * (period > 0)
         built.row(terms, *[demand[good, period]] * 2)
         for amount, flag in zip(bought[good, :, period], is_ordered[:, period], strict=True):
-            built.switch(amount, flag, demand[good].sum() // 3, big)
+            built.variable_bound(amount, flag, demand[good].sum() // 3, big)
     return built.model()
 
 

@@ -21,17 +21,17 @@ DAYS, WIDTH, HEIGHT = 10, 8, 6
 
 
 def base_of(rng):
-    """The last two columns are continuous. In half of the models they have switches."""
+    """The last two columns are continuous. In half of the models they have variable bounds."""
     matrix = rng.integers(-7, 8, (HEIGHT, WIDTH)) * (rng.random((HEIGHT, WIDTH)) < 0.7) * 1.0
     lower, upper = np.zeros(WIDTH), np.array([1, 1, 1, 1, *rng.integers(1, 4, 2), 9, 7.5])
-    cost, has_switches = rng.integers(-9, 10, WIDTH) * 1.0, rng.random() < 0.5
-    if has_switches:
+    cost, has_variable_bounds = rng.integers(-9, 10, WIDTH) * 1.0, rng.random() < 0.5
+    if has_variable_bounds:
         matrix[:3], cost[:4], cost[6:] = np.eye(WIDTH)[[6, 7, 6]], 9 + abs(cost[:4]), -abs(cost[6:])
         matrix[range(3), range(3)], matrix[2, 7] = -rng.choice([10, 15, 1e3, 1e5], 3), 1
     inside = np.array([1, 1, 1, *rng.integers(0, 2, 3), *rng.integers(0, 9, 2) / 2])
     row_upper = matrix @ inside + rng.integers(0, 8, HEIGHT) / 2
     row_lower = np.where(rng.random(HEIGHT) < 0.2, row_upper - rng.integers(4, 9), -np.inf)
-    if has_switches:
+    if has_variable_bounds:
         row_lower[:3], row_upper[:3] = -np.inf, 0
     if rng.random() < 0.3:
         row_lower[-1] = row_upper[-1] = matrix[-1] @ inside

@@ -51,7 +51,7 @@ def commitment(seed, units=24, hours=24, big=None, moved=np.copy):
         built.row(each(is_on[:, hour], most), lower=np.ceil(1.1 * demand))
     for unit, hour in itertools.product(range(units), range(hours)):
         now, before, size = (unit, hour), (unit, hour - 1), most[unit]
-        built.switch(made[now], is_on[now], size, big)
+        built.variable_bound(made[now], is_on[now], size, big)
         built.row([(made[now], 1), (is_on[now], -(size // 3))], lower=0)
         built.row([(starts[now], 1), (is_on[now], -1), (is_on[before], 1)], lower=0)
         built.row([(made[now], 1), (made[before], -1)], -(size // 2), size // 2)

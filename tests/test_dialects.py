@@ -146,13 +146,13 @@ def test_user_cuts_are_dropped_and_lazy_rows_kept(read, text):
 def test_a_converse_keeps_exactly_the_points_that_it_should(read, arrow, value, sense, side):
     row, bounds = f"0.5 x - 1.5 y {sense} {side}", "Bounds\n z <= 1\nGenerals\n x y z"
     model = read(LP.format(f" i: z = {value} {arrow} {row}\n{bounds}"))
-    rows, switches, values = model.indicators.table
+    rows, binaries, values = model.indicators.table
     for x, y, z in itertools.product(range(7), range(3), range(2)):
         is_kept = False
         for more in itertools.product(range(2), repeat=len(model.objective) - 3):
             activity = model.matrix @ (point := np.array([x, y, z, *more]))
             is_met = (model.row_lower <= activity) & (activity <= model.row_upper)
-            is_met[rows[point[switches] != values]] = True
+            is_met[rows[point[binaries] != values]] = True
             is_kept |= is_met.all()
         excess = 0.5 * x - 1.5 * y - side
         holds = {"<=": excess <= 0, ">=": excess >= 0, "=": excess == 0}[sense]

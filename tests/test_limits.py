@@ -63,14 +63,14 @@ def test_a_process_gives_what_a_thread_gives(solver, monkeypatch, capfd):
 
 
 @pytest.fixture
-def patient_processes(children, monkeypatch):
+def waiting_processes(children, monkeypatch):
     monkeypatch.setattr(channel, "LARGE", 0)
     monkeypatch.setattr(launch, "IDLE_SECONDS", 60)
     yield children
     launch.end_waiting()
 
 
-def test_a_process_that_has_waited_gives_what_a_fresh_one_gave(solver, patient_processes):
+def test_a_process_that_has_waited_gives_what_a_fresh_one_gave(solver, waiting_processes):
     ending = {"cbc": "Result - ", "scip": "SCIP Status", "highs": "Solving report"}[solver]
 
     def searched(model):
@@ -79,9 +79,9 @@ def test_a_process_that_has_waited_gives_what_a_fresh_one_gave(solver, patient_p
         return found.x.tolist(), found.nodes, sum(ending in line for line in lines)
 
     first, _, again = map(searched, (PACKING, lot_sizing(0, 3, 6), PACKING))
-    assert (again, len(patient_processes), first[-1]) == (first, 1, 1)
-    os.killpg(patient_processes[0].pid, signal.SIGKILL)
-    assert (searched(PACKING), len(patient_processes)) == (first, 2)
+    assert (again, len(waiting_processes), first[-1]) == (first, 1, 1)
+    os.killpg(waiting_processes[0].pid, signal.SIGKILL)
+    assert (searched(PACKING), len(waiting_processes)) == (first, 2)
 
 
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
@@ -235,29 +235,29 @@ def test_a_small_model_gets_no_process_and_a_large_one_does(children):
         assert len(children) == count
 
 
-def test_no_search_sees_the_threads_or_settings_of_the_one_before(patient_processes):
+def test_no_search_sees_the_threads_or_settings_of_the_one_before(waiting_processes):
     for more in ({}, {"threads": 2}, {"settings": {"mip_max_nodes": "1"}}, {}):
         found = search("highs", PACKING, **more)
         assert (found.status == "optimal") == ("settings" not in more)
-    assert len(patient_processes) == 1
+    assert len(waiting_processes) == 1
 
 
-def test_a_process_ends_when_its_own_wait_does_and_no_earlier_one(patient_processes, monkeypatch):
+def test_a_process_ends_when_its_own_wait_does_and_no_earlier_one(waiting_processes, monkeypatch):
     search("highs", PACKING)
     (earlier,) = launch._waiting.values()
     launch.end_waiting()
     search("highs", PACKING)
     earlier.timer.function()
-    assert patient_processes[1].poll() is None
+    assert waiting_processes[1].poll() is None
     monkeypatch.setattr(launch, "IDLE_SECONDS", 0.0)
     monkeypatch.setattr(launch.Process, "kill", lambda _: None)
     launch.Process.for_search("cgl_multirow.hosts.highs").wait_for_next()
-    assert patient_processes[1].wait(60) is not None
+    assert waiting_processes[1].wait(60) is not None
 
 
 @pytest.mark.parametrize("has_waited", [True, False])
 def test_a_process_that_is_killed_as_it_is_taken_is_no_crash(
-    patient_processes, monkeypatch, has_waited
+    waiting_processes, monkeypatch, has_waited
 ):
     def killed_once(module):
         monkeypatch.setattr(launch.Process, "for_search", for_search)
@@ -270,7 +270,7 @@ def test_a_process_that_is_killed_as_it_is_taken_is_no_crash(
     monkeypatch.setattr(launch.Process, "for_search", killed_once)
     found = solve(PACKING, cuts=False)
     assert (found.objective, found.notes) == (pytest.approx(optimum(PACKING)), ())
-    assert len(patient_processes) == 1 + has_waited
+    assert len(waiting_processes) == 1 + has_waited
 
 
 _ABORTS_ON_ANOTHER_THREAD = """

@@ -238,7 +238,7 @@ def test_solve_takes_trees_only_when_they_are_named():
 
 @pytest.mark.parametrize("leaves", [1, 2.5, "8", True])
 def test_leaves_must_be_a_count(leaves):
-    with pytest.raises(InputError, match="leaves must be a whole number, 2 or more"):
+    with pytest.raises(InputError, match="leaves must be an integer, 2 or more"):
         tighten(packing(), **ONE_TREE, leaves=leaves)
 
 

@@ -89,7 +89,7 @@ def test_a_proof_of_infeasibility(checked):
 def test_a_cutoff_needs_a_solution_and_removes_no_better_point(checked):
     text = SOLVED.replace("DER 5", "DER 6").replace("both", "cutoff L 4 OBJ { sol } -1 both")
     assert checked(text).bound == 4
-    assert "weaker right side" in checked(text.replace("cutoff L 4", "cutoff L 3")).fault
+    assert "weaker right-hand side" in checked(text.replace("cutoff L 4", "cutoff L 3")).fault
     unsolved = text.replace("4 4\nSOL 1 best 2 0 4 1 2", "4 inf\nSOL 0")
     assert "needs a solution" in checked(unsolved).fault
 
@@ -102,7 +102,7 @@ def test_a_cutoff_needs_a_solution_and_removes_no_better_point(checked):
         (PROOF, "over G 4", "over G 41/10", "constraint 7, 'over': the sum has a weaker"),
         (PROOF, "over G 4", "over L 4", "constraint 7, 'over': the sum has another sense"),
         (PROOF, "both G 4", "both G 5", "constraint 8, 'both': branch 7 has a weaker"),
-        (PROOF, "many G 2", "many G 3", "constraint 8, 'both': the assumptions' right sides"),
+        (PROOF, "many G 2", "many G 3", "constraint 8, 'both': the assumptions' right-hand sides"),
         (PROOF, "uns 5 4 7 6", "uns 5 6 7 4", "still rests on assumption 4"),
         (PROOF, "uns 5 4 7 6", "lin 1 7 1", "still rests on assumption 6"),
         (PROOF, "uns 5 4 7 6", "uns 5 4 7 4", "not an L and a G constraint"),
@@ -121,7 +121,7 @@ def test_a_cutoff_needs_a_solution_and_removes_no_better_point(checked):
         (PROOF, "0 -1 1 7", "0 -1 1 7.000000000000000001", "'made' is not in the model"),
         (PROOF, "OBJ min", "OBJ max", "the other sense"),
         (PROOF, "min 1 0 1", "min 1 0 2", "another objective"),
-        (ROUNDED, "many G 2", "many G 3", "weaker right side"),
+        (ROUNDED, "many G 2", "many G 3", "weaker right-hand side"),
         (ROUNDED, "2 1 1 1 { rnd 2 3 1/7 0 1/7", "1 1 1 1/2 { rnd 2 3 1/14 0 1/14", "integral"),
         (ROUNDED, "2 1 1 1 { rnd 2 3 1/7 0 1/7", "0 1 0 1 { rnd 1 0 1", "not integral"),
         (SOLVED, "0 4 1 2", "0 1/2 1 3/2", "'best' is not integral"),

@@ -22,7 +22,7 @@ def refusal(what: str) -> InputError:
     return InputError(f"cgl-multirow takes linear models only, and this one has {what}")
 
 
-def sides(values: Iterable[float | None], missing: float) -> list[float]:
+def bounds_from(values: Iterable[float | None], missing: float) -> list[float]:
     return [missing if value is None else value for value in values]
 
 
@@ -45,10 +45,10 @@ class Rows:
         self._upper.append(upper)
 
     def parts(self, width: int) -> tuple[sparse.csr_matrix, Sequence[float], Sequence[float]]:
-        """A Model's matrix, and the sides of its rows."""
+        """A Model's matrix, and the bounds of its rows."""
         entries = np.array(self._values, float), np.array(self._columns, int), self._starts
         matrix = sparse.csr_matrix(entries, shape=(len(self._lower), width))
-        return matrix, sides(self._lower, -np.inf), sides(self._upper, np.inf)
+        return matrix, bounds_from(self._lower, -np.inf), bounds_from(self._upper, np.inf)
 
 
 class Outcome(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cgl_multirow.adaptors.common import Outcome, Rows, outcome_of, sides
+from cgl_multirow.adaptors.common import Outcome, Rows, bounds_from, outcome_of
 from cgl_multirow.adaptors.functions import Tool, translated
 from cgl_multirow.core.arguments import check_choice, check_names, number_in
 from cgl_multirow.core.errors import SolverError, import_extra
@@ -142,8 +142,8 @@ class MultiRowSolver(pulp.LpSolver):  # type: ignore[misc]
         return Model(
             cost,
             *rows.parts(len(variables)),
-            sides((variable.lowBound for variable in variables), -np.inf),
-            sides((variable.upBound for variable in variables), np.inf),
+            bounds_from((variable.lowBound for variable in variables), -np.inf),
+            bounds_from((variable.upBound for variable in variables), np.inf),
             [bool(self.mip) and variable.cat == pulp.LpInteger for variable in variables],
             maximize=lp.sense == pulp.LpMaximize,
             offset=objective.constant,
@@ -163,8 +163,8 @@ def _tool_for(variables: list[Any]) -> Tool:
         if isinstance(constraint, bool):  # as a sum of nothing gives
             return None if constraint else Row({}, lower=1)
         terms = {variable.name: value for variable, value in constraint.items()}
-        side, sense = -constraint.constant, constraint.sense
-        return Row(terms, side if sense >= 0 else None, side if sense <= 0 else None)
+        rhs, sense = -constraint.constant, constraint.sense
+        return Row(terms, rhs if sense >= 0 else None, rhs if sense <= 0 else None)
 
     def is_constraint(each: Any) -> bool:
         return isinstance(each, bool) or getattr(each, "sense", None) is not None

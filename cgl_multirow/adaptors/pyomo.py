@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgl_multirow.adaptors.common import Outcome, Rows, outcome_of, refusal, sides
+from cgl_multirow.adaptors.common import Outcome, Rows, bounds_from, outcome_of, refusal
 from cgl_multirow.adaptors.functions import Tool, translated
 from cgl_multirow.core.arguments import check_names, number_in
 from cgl_multirow.core.arrays import Floats
@@ -81,7 +81,7 @@ class _Linear:
             raise InputError("the model has more than one active objective")
         self.maximize = any(goal.sense == pyo.maximize for goal in self.objectives)
         self.constraints = list(block.component_data_objects(pyo.Constraint, active=True))
-        self._whole = block.model() or block  # without it, its parts lose their names
+        self._top_block = block.model() or block  # without it, its parts lose their names
         self._variables: dict[int, Any] = {}
         self._column: dict[int, int] = defaultdict(count().__next__)
         self._goals = [self._terms(goal, goal.expr) for goal in self.objectives]
@@ -101,7 +101,7 @@ class _Linear:
     def _row(self, constraint: Any) -> tuple[list[int], Any, float | None, float | None]:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         columns, values, constant = self._terms(constraint, body)
-        lower, upper = (None if side is None else side - constant for side in (lower, upper))
+        lower, upper = (None if bound is None else bound - constant for bound in (lower, upper))
         return columns, values, lower, upper
 
     def _returned_row(self, given: Any) -> Row | None:
@@ -160,8 +160,8 @@ class _Linear:
         return Model(
             cost,
             *self._rows.parts(width),
-            sides(lower, -np.inf),
-            sides(upper, np.inf),
+            bounds_from(lower, -np.inf),
+            bounds_from(upper, np.inf),
             [*map(is_integer.__getitem__, domains)] or [False],
             self.maximize,
             offset,

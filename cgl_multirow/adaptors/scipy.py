@@ -76,7 +76,7 @@ def _model_of(c: Any, integrality: Any, bounds: Any, constraints: Any) -> Model:
     if any(block.A.shape[1] != len(cost) for block in blocks):
         raise InputError(f"each constraint's A must have {len(cost)} columns, as c has")
     matrices = [sparse.csr_matrix(block.A) for block in blocks]
-    lower, upper = (_for_each("bounds", side, cost) for side in (box.lb, box.ub))
+    lower, upper = (_for_each("bounds", bound, cost) for bound in (box.lb, box.ub))
     return Model(
         cost,
         sparse.vstack([sparse.csr_matrix((0, len(cost))), *matrices], format="csr"),

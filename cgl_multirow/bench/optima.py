@@ -184,8 +184,8 @@ def _with_decimal_point(entry: _Entry, mark: str | None) -> str:
             f"the comma in {quoted(entry.text)} may mark decimals or thousands: "
             "write a decimal point and no commas",
         )
-    whole, point, decimals = entry.text.partition(mark or ".")
+    integer_part, point, decimals = entry.text.partition(mark or ".")
     grouping = "." if mark == "," else ","
-    if grouping in whole and not _GROUPED[grouping].fullmatch(whole):
+    if grouping in integer_part and not _GROUPED[grouping].fullmatch(integer_part):
         raise LineError(entry.line, f"{quoted(entry.text)} is not a number")
-    return whole.replace(grouping, "") + "." * bool(point) + decimals
+    return integer_part.replace(grouping, "") + "." * bool(point) + decimals

@@ -48,9 +48,9 @@ def read_record(path: Path) -> Record | None:
     """None if the file is missing or damaged, in which case its job is run again."""
     try:
         record: Record = json.loads(path.read_text())
-        version, is_whole = record["format"], "result" in record or "error" in record
+        version, is_complete = record["format"], "result" in record or "error" in record
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
     if version != FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a later release: upgrade to read it")
-    return record if is_whole else None
+    return record if is_complete else None

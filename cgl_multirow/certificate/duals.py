@@ -47,7 +47,7 @@ def lp_bound(
 
 
 def _weaken(space: Space, given: Basis, basis: Basis, duals: Floats) -> bool:
-    """Prove the rows in use, and give ``basis`` the sides that they come to. Says if one fell."""
+    """Prove the rows in use, and give ``basis`` the bounds that they come to. Says if one fell."""
     system, width, has_fallen = basis.system, len(basis.system.reach), False
     rows = np.flatnonzero(duals)
     rows, signs, _ = space.sides_used(system, rows, duals[None, rows])
@@ -61,9 +61,9 @@ def _weaken(space: Space, given: Basis, basis: Basis, duals: Floats) -> bool:
             rhs = float(fact.rhs) + sign * on_fixed[row] - values @ fixed[columns]
         except UnprovedError:
             rhs = -np.inf
-        sides = system.lower if sign > 0 else system.upper
-        if rhs < sign * sides[width + row] - 1e-7 * (1 + abs(sides[width + row])):
-            sides[width + row], has_fallen = sign * rhs, True
+        row_bounds = system.lower if sign > 0 else system.upper
+        if rhs < sign * row_bounds[width + row] - 1e-7 * (1 + abs(row_bounds[width + row])):
+            row_bounds[width + row], has_fallen = sign * rhs, True
     return has_fallen
 
 
@@ -85,10 +85,10 @@ def _solved_again(
         if lp.solve(primal=True) != "optimal":
             return None
         basis, duals = Basis(basis.system, lp.status), lp.row_duals / scale
-        sides = np.where(
+        row_bounds = np.where(
             duals > 0, basis.system.lower[len(cost) :], basis.system.upper[len(cost) :]
         )
-        duals[np.isinf(sides)] = 0.0
+        duals[np.isinf(row_bounds)] = 0.0
         if not _weaken(space, given, basis, duals):
             return basis, duals
         lp.set_bounds(basis.system.lower, basis.system.upper)

@@ -61,7 +61,7 @@ class Fact:
         unit: float = 1.0,
         is_equation: bool = False,
     ) -> None:
-        """A left side that is given as columns and floats must be plain."""
+        """A left-hand side that is given as columns and floats must be plain."""
         self.line, self.rhs, self.unit, self.is_equation = line, rhs, unit, is_equation
         self.restated: Fact | None = None
         """What stands for it in the sums that kernels make."""

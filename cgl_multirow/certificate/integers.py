@@ -14,7 +14,7 @@ from cgl_multirow.presolve.history import History
 
 
 class Branches(NamedTuple):
-    """A split, and the sums that state its two sides on the form that was asked for."""
+    """A split, and the sums that state its two branches on the form that was asked for."""
 
     split: Split
     below: Terms
@@ -25,7 +25,7 @@ class Integers:
     def __init__(
         self, script: Script, history: History, row: Callable[[int, int, int], Fact]
     ) -> None:
-        """``row`` proves a side of a row at a stage, by its sign."""
+        """``row`` proves a row's inequality at a stage, by its sign."""
         self._script, self._history, self._row = script, history, row
         self._rank = {column: rank for rank, column in enumerate(history.integers)}
         self._binaries: dict[int, Branches] = {}
@@ -53,7 +53,7 @@ class Integers:
         return self._binaries[column]
 
     def rounded(self, fact: Fact, bounds: Bounds) -> Fact:
-        """With its rhs rounded up. Its left side must be an integer form."""
+        """With its rhs rounded up. Its left-hand side must be an integer form."""
         script = self._script
         if fact.rhs.denominator == 1:
             return fact

@@ -11,7 +11,7 @@ from cgl_multirow.certificate.rational import derive
 from cgl_multirow.certificate.spaces import Space
 from cgl_multirow.core.arrays import Floats
 from cgl_multirow.presolve.logic import Logic, logic_of
-from cgl_multirow.presolve.sides import Sides, room_at, sides_of
+from cgl_multirow.presolve.one_sided import OneSidedRows, one_sided_rows, room_at
 
 
 class LogicProofs:
@@ -26,20 +26,20 @@ class LogicProofs:
         return self._space.presolved.logic or logic_of(self._space.presolved.model)
 
     @cached_property
-    def _sides(self) -> Sides:
-        return sides_of(self._space.presolved.model)
+    def _one_sided(self) -> OneSidedRows:
+        return one_sided_rows(self._space.presolved.model)
 
-    def _side(self, side: int) -> Fact:
-        row = int(self._space.presolved.rows[self._sides.row[side]])
-        return self._reductions.row(self._space.stage, row, -int(self._sides.sign[side]))
+    def _row(self, inequality: int) -> Fact:
+        row = int(self._space.presolved.rows[self._one_sided.model_row[inequality]])
+        return self._reductions.row(self._space.stage, row, -int(self._one_sided.sign[inequality]))
 
-    def _sides_with(self, column: int) -> dict[int, float]:
-        sides = self._sides
-        entries = slice(sides.column_starts[column], sides.column_starts[column + 1])
+    def _rows_with(self, column: int) -> dict[int, float]:
+        one_sided = self._one_sided
+        entries = slice(one_sided.column_starts[column], one_sided.column_starts[column + 1])
         return dict(
             zip(
-                sides.column_sides[entries].tolist(),
-                sides.column_values[entries].tolist(),
+                one_sided.column_rows[entries].tolist(),
+                one_sided.column_values[entries].tolist(),
                 strict=True,
             )
         )
@@ -54,18 +54,21 @@ class LogicProofs:
     def _prove_vbound(
         self, column: int, indicator: int, sign: float, constant: float, slope: float
     ) -> Fact:
-        sides, on_indicator, standing = (
-            self._sides,
-            self._sides_with(indicator),
+        one_sided, on_indicator, standing = (
+            self._one_sided,
+            self._rows_with(indicator),
             self._prover.standing,
         )
         own, other = self._columns[column], self._columns[indicator]
-        for side, value in self._sides_with(column).items():
-            is_pair = side in on_indicator and sides.starts[side + 1] - sides.starts[side] == 2
-            if not is_pair or value * sign < 0 or -on_indicator[side] / abs(value) != slope:
+        for inequality, value in self._rows_with(column).items():
+            is_pair = (
+                inequality in on_indicator
+                and one_sided.starts[inequality + 1] - one_sided.starts[inequality] == 2
+            )
+            if not is_pair or value * sign < 0 or -on_indicator[inequality] / abs(value) != slope:
                 continue
-            if sides.limit[side] / abs(value) <= constant:
-                row = self._side(side)
+            if one_sided.rhs[inequality] / abs(value) <= constant:
+                row = self._row(inequality)
                 factor = 1 / abs(row.left[own])
                 left = {j: factor * row.left[j] for j in (own, other)}
                 return derive(self._prover.script, left, [(row, factor)], standing.fact)
@@ -122,17 +125,23 @@ class LogicProofs:
         return self._known_cliques[clique]
 
     def _from_row(self, literals: list[int]) -> Fact | None:
-        model, sides = self._space.presolved.model, self._sides
-        last = self._sides_with(literals[-1] >> 1)
-        for side in sorted(last.keys() & self._sides_with(literals[0] >> 1).keys()):
-            entries = slice(sides.starts[side], sides.starts[side + 1])
+        model, one_sided = self._space.presolved.model, self._one_sided
+        last = self._rows_with(literals[-1] >> 1)
+        for inequality in sorted(last.keys() & self._rows_with(literals[0] >> 1).keys()):
+            entries = slice(one_sided.starts[inequality], one_sided.starts[inequality + 1])
             row = dict(
-                zip(sides.columns[entries].tolist(), sides.values[entries].tolist(), strict=True)
+                zip(
+                    one_sided.columns[entries].tolist(),
+                    one_sided.values[entries].tolist(),
+                    strict=True,
+                )
             )
             weights = sorted(row.get(k >> 1, 0.0) * (2 * (k & 1) - 1) for k in literals)
-            room, infinite = room_at(sides, side, model.col_lower.copy(), model.col_upper.copy())
+            room, infinite = room_at(
+                one_sided, inequality, model.col_lower.copy(), model.col_upper.copy()
+            )
             if weights[0] > 0 and not infinite and weights[0] + weights[1] > room + 1e-7:
-                return self._at_most_one(literals, [self._side(side)], [1 / weights[1]])
+                return self._at_most_one(literals, [self._row(inequality)], [1 / weights[1]])
         return None
 
     def _from_probing(self, literals: list[int]) -> Fact:

@@ -163,11 +163,14 @@ class Prover:
             j: quantum * ((above << 64) + below) for j, above, below in zip(*parts, strict=True)
         }
         subtract(residual, left, -1)
-        grids, wholes = figures[:, sums.SIZE].astype(int).tolist(), found.multipliers[leaf].tolist()
+        grids, integers = (
+            figures[:, sums.SIZE].astype(int).tolist(),
+            found.multipliers[leaf].tolist(),
+        )
         terms = [
-            (fact, whole * two ** (found.quantum - grid))
-            for fact, whole, grid in zip(facts, wholes, grids, strict=True)
-            if whole
+            (fact, integer * two ** (found.quantum - grid))
+            for fact, integer, grid in zip(facts, integers, grids, strict=True)
+            if integer
         ]
         for fact, multiplier in terms:
             subtract(residual, fact.rest, multiplier)

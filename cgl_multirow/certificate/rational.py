@@ -1,4 +1,4 @@
-"""One step in rational arithmetic: a sum of facts, with bounds for what its left side lacks."""
+"""One step in rational arithmetic: a sum of facts, with bounds for the terms that it lacks."""
 
 from collections.abc import Callable
 from typing import Any
@@ -49,6 +49,6 @@ def contradiction(script: Script, broken: Fact, bounds: Bounds) -> Fact:
 
 
 def either(script: Script, left: Left, split: Split, below: Fact, above: Fact) -> Fact:
-    """Each branch has this left side, or is a contradiction."""
+    """Each branch has this left-hand side, or is a contradiction."""
     rhs = min((branch.rhs for branch in (below, above) if branch.left is left), default=0)
     return script.unsplit(left, Rational(rhs), split, below, above)

@@ -31,7 +31,9 @@ class Reductions:
         uppers, lowers = (
             np.flatnonzero(np.isfinite(b)) for b in (given.row_upper, given.row_lower)
         )
-        self._sides = [(row, -1) for row in uppers.tolist()] + [(row, 1) for row in lowers.tolist()]
+        self._signed_rows = [(row, -1) for row in uppers.tolist()] + [
+            (row, 1) for row in lowers.tolist()
+        ]
         self._times = [stage.time for stage in self.stages]
         self._proved: dict[Any, Fact | None] = {}
         self._changed: dict[int, Ints] = {}
@@ -64,7 +66,7 @@ class Reductions:
             binary = events.literal_of(events.last_probe(event)) >> 1
             return self.on_both_values(binary, bound_left(place), event)
         stage = bisect_right(self._times, event) - 1
-        row = self.row(stage, *self._sides[cause])
+        row = self.row(stage, *self._signed_rows[cause])
         if place == FAILURE:
             return contradiction(script, row, bounds)
         fact = derive(script, bound_left(place), [(row, 1 / abs(row.left[place >> 1]))], bounds)
@@ -101,7 +103,7 @@ class Reductions:
         return derive(self.script, left, terms, self.bounds_at(time, probes))
 
     def row(self, stage: int, row: int, sign: int) -> Fact:
-        """Its lower side for a sign of 1, and its upper side for -1."""
+        """Its >= inequality for a sign of 1, and its <= inequality for -1."""
         stage = int(self._last_changes(stage)[row])
         if (key := (stage, row, sign)) not in self._proved:
             self._proved[key] = None
@@ -140,7 +142,7 @@ class Reductions:
                 old = derive(self.script, left, [(old, left[first] / old.left[first])], bounds)
             return self.integers.rounded(old, bounds)
         if literals is not None:
-            literal = int(literals[self._side_of(row, sign)])
+            literal = int(literals[self._place_of(row, sign)])
             terms: list[Terms] = [
                 [] if value == literal & 1 else [(old, Rational(1))] for value in (0, 1)
             ]
@@ -158,8 +160,8 @@ class Reductions:
         branches = [derive(self.script, left, terms, bounds) for terms in (at_worst, stepped)]
         return either(self.script, left, split, *branches)
 
-    def _side_of(self, row: int, sign: int) -> int:
-        return bisect_right(self._sides, (sign, row), key=lambda rhs: rhs[::-1]) - 1
+    def _place_of(self, row: int, sign: int) -> int:
+        return bisect_right(self._signed_rows, (sign, row), key=lambda rhs: rhs[::-1]) - 1
 
 
 def _known(fact: Fact | None) -> Fact:

@@ -80,13 +80,13 @@ class Repair:
         values *= np.repeat(signs / [fact.figures[SIZE] for fact in facts], lengths)
         parts, width = (values, indices, np.cumsum([0, *lengths])), len(self._standing.is_fixed)
         matrix = sparse.csc_matrix(parts, (width, len(facts))).tocsr()[columns]
-        sides = np.array(
+        rhs = np.array(
             [float(max(-_AMPLE, min(residual.get(j, 0) / lack, _AMPLE))) for j in columns]
         )
         is_open = np.isinf(self._standing.most).reshape(-1, 2)[columns]
         lower, upper = (
-            np.where(is_open[:, 0], sides, -np.inf),
-            np.where(is_open[:, 1], sides, np.inf),
+            np.where(is_open[:, 0], rhs, -np.inf),
+            np.where(is_open[:, 1], rhs, np.inf),
         )
         ones = np.ones(len(facts))
         model = Model(ones, matrix, lower, upper, 0 * ones, np.inf * ones, 0 * ones)

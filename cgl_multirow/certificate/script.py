@@ -45,13 +45,13 @@ class Script:
         self._last_left: tuple[object, bytes] = None, b""
 
     def given_bounds(self) -> Floats:
-        """The line, the unit and a side that is no stronger, for each place."""
+        """The line, the unit and a right-hand side that is no stronger, for each place."""
         units = np.outer(1 / self.scaling.columns, [1, -1]).ravel()
         is_short = (
             np.abs(np.nan_to_num(self._most, posinf=0) * 64 % 1) + (abs(self._most) > 1e8) == 0
         )
-        sides = np.where(is_short, -self._most, np.nextafter(-self._most, -np.inf))
-        return np.column_stack([self._bound_lines, units, sides * np.abs(units)])
+        rhs = np.where(is_short, -self._most, np.nextafter(-self._most, -np.inf))
+        return np.column_stack([self._bound_lines, units, rhs * np.abs(units)])
 
     def given_bound(self, place: int) -> Fact:
         sign, unit = 1 - 2 * (place & 1), 1 / self.scaling.columns[place >> 1]
@@ -59,7 +59,7 @@ class Script:
         return Fact(int(self._bound_lines[place]), {place >> 1: Rational(sign)}, rhs, sign * unit)
 
     def given_row(self, row: int, sign: int) -> Fact:
-        """Its lower side for a sign of 1, and its upper side for -1."""
+        """Its >= inequality for a sign of 1, and its <= inequality for -1."""
         model, unit = self.model, sign * float(self.scaling.rows[row])
         limit = (model.row_lower if sign > 0 else model.row_upper)[row]
         line, rhs = int(self._row_lines[row, int(sign < 0)]), Rational(unit) * self._decimal(limit)
@@ -164,10 +164,10 @@ class Script:
                 yield f"up_{names[j]} L {text(upper)} 1 {j} 1"
         for row, name in enumerate(_words(model.row_names, "r", len(model.row_lower))):
             left, lower = vector(*self._entries(row)), model.row_lower[row]
-            sides = (
+            by_sense = (
                 {"E": lower} if self._is_equation[row] else {"G": lower, "L": model.row_upper[row]}
             )
-            for sense, rhs in sides.items():
+            for sense, rhs in by_sense.items():
                 if math.isfinite(rhs):
                     yield f"{sense}_{name} {sense} {text(rhs)} {left}"
 

@@ -36,9 +36,9 @@ class Space:
         self._prove_cut, self._rows = prove_cut, presolved.rows.tolist()
         self._origins: dict[object, Origin] = {}
         for batch in reversed(batches):  # the first derivation cannot rest on the cut itself
-            starts, sides = batch.starts.tolist(), batch.lower.tolist()
+            starts, rhs = batch.starts.tolist(), batch.lower.tolist()
             for cut, origin in enumerate(batch.origins):
-                key = _key(batch.columns, batch.values, starts[cut], starts[cut + 1], sides[cut])
+                key = _key(batch.columns, batch.values, starts[cut], starts[cut + 1], rhs[cut])
                 self._origins[key] = origin
         self.cuts: dict[object, Fact | None] = {}
         self._facts: dict[int, tuple[System, dict[int, Fact]]] = {}
@@ -47,12 +47,12 @@ class Space:
 
     def dense(self, values: Floats) -> Floats:
         """Over all of the user's columns."""
-        whole = np.zeros(self.prover.width)
-        whole[self.presolved.columns] = values
-        return whole
+        full = np.zeros(self.prover.width)
+        full[self.presolved.columns] = values
+        return full
 
     def row(self, system: System, row: int, sign: int) -> Fact:
-        """Its lower side for a sign of 1, and its upper side for -1."""
+        """Its >= inequality for a sign of 1, and its <= inequality for -1."""
         if row < len(self._rows):
             key = 2 * row + (sign < 0)
             if key not in self._model_facts:
@@ -93,15 +93,15 @@ class Space:
         sizes = np.abs(weights) * system.row_size[rows]
         weights = np.where(sizes > _NEGLIGIBLE * sizes.max(initial=0), weights, 0.0)
         places = len(system.reach) + rows
-        has_side = np.isfinite(np.concatenate([system.lower[places], system.upper[places]]))
+        is_finite = np.isfinite(np.concatenate([system.lower[places], system.upper[places]]))
         both = np.maximum(np.hstack([weights, -weights]), 0.0)
-        used = np.flatnonzero(has_side & both.any(axis=0))
+        used = np.flatnonzero(is_finite & both.any(axis=0))
         return np.tile(rows, 2)[used], np.where(used < len(rows), 1, -1), both[:, used]
 
     def facts_of(self, system: System, rows: Ints, weights: Floats) -> tuple[list[Fact], Floats]:
         rows, signs, weights = self.sides_used(system, rows, weights)
-        sides = zip(rows.tolist(), signs.tolist(), strict=True)
-        return [self.row(system, row, sign) for row, sign in sides], weights
+        signed_rows = zip(rows.tolist(), signs.tolist(), strict=True)
+        return [self.row(system, row, sign) for row, sign in signed_rows], weights
 
     def tableau(self, basis: Basis, sources: Ints) -> Tableau:
         """As the run read it, but with the slacks of equations too."""

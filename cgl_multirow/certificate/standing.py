@@ -15,8 +15,8 @@ from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import Model
 from cgl_multirow.lp.clp import Lp
 from cgl_multirow.presolve.history import ROUNDED, History
+from cgl_multirow.presolve.one_sided import one_sided_rows
 from cgl_multirow.presolve.propagation import integral_bounds, propagate
-from cgl_multirow.presolve.sides import sides_of
 from cgl_multirow.tableau.system import system_of
 
 _MOST_RAYS, _ON_RAY = 50, 1e-7
@@ -28,7 +28,7 @@ def look_for_missing_bounds(history: History) -> None:
     lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
     history.note_rounding(model, lower, upper)
     if not np.isfinite([lower, upper]).all():
-        propagate(sides_of(model), lower, upper, history.open_log())
+        propagate(one_sided_rows(model), lower, upper, history.open_log())
 
 
 class Standing:

@@ -80,7 +80,7 @@ class Steps:
 
     @property
     def cut(self) -> tuple[Floats, float]:
-        """Its left side on the run's columns, and its right side, before it was scaled."""
+        """Its terms on the run's columns, and its right-hand side, before it was scaled."""
         return self._left[self._space.presolved.columns] / self._scale, self._rhs / self._scale
 
     @property
@@ -101,7 +101,7 @@ class Steps:
         return self._proofs.space_of(basis.system).tableau(basis, sources)
 
     def from_duals(self, optimum: Optimum) -> Fact:
-        """What an LP shows of the cut's left side, which is an integral multiple of its cost."""
+        """What an LP shows of the cut's terms, which are an integral multiple of its cost."""
         left, rhs = self._left / self._scale, self._rhs / self._scale
         factor = np.abs(left).max() / np.abs(self._space.presolved.model.objective).max()
         exact = {j: Rational(left[j]) for j in np.flatnonzero(left).tolist()}

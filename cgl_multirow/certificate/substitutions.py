@@ -31,7 +31,7 @@ class _Equivalence(NamedTuple):
 
 
 class Rewritten(NamedTuple):
-    """It has the value of the given left side, less the constant."""
+    """It has the value of the given left-hand side, less the constant."""
 
     left: Left
     constant: float
@@ -73,19 +73,19 @@ class Substitutions:
         return self._applied.get((fact, stage), fact)
 
     def restored(self, left: Left, own: Rewritten, fact: Fact) -> Fact:
-        """From a fact about the rewritten left side, one about the given."""
+        """From a fact about the rewritten left-hand side, one about the given."""
         return self._sum(left, fact, own.replaced, 1)
 
     def _sum(self, left: Left, fact: Fact, replaced: Left, way: int) -> Fact:
         if not replaced:
             return fact
-        terms = [(self._side(j, way if v > 0 else -way), abs(v)) for j, v in replaced.items()]
+        terms = [(self._half(j, way if v > 0 else -way), abs(v)) for j, v in replaced.items()]
         reductions = self._reductions
         return derive(
             reductions.script, left, [(fact, Rational(1)), *terms], reductions.bounds_at(0)
         )
 
-    def _side(self, column: int, way: int) -> Fact:
+    def _half(self, column: int, way: int) -> Fact:
         """``way (x[column] - sign x[kept]) >= way offset``."""
         if (column, way) not in self._proved:
             (stage, kept, sign, _, row), reductions = self._of[column], self._reductions
@@ -95,8 +95,8 @@ class Substitutions:
                 fact = reductions.conflict([2 * j + int(v < 0) for j, v in left.items()], time)
             else:
                 is_lower = reductions.stages[stage - 1].model.matrix[row, column] * way > 0
-                side = reductions.row(stage - 1, row, 1 if is_lower else -1)
-                terms = [(side, 1 / abs(side.left[column]))]
+                inequality = reductions.row(stage - 1, row, 1 if is_lower else -1)
+                terms = [(inequality, 1 / abs(inequality.left[column]))]
                 fact = derive(reductions.script, left, terms, reductions.bounds_at(time))
             self._proved[column, way] = fact
         return self._proved[column, way]

@@ -1,7 +1,7 @@
 """Long sums of plain facts, exactly and fast.
 
 Multipliers are rounded so that every product is a multiple of one *quantum*, and the sums fit
-128 bits. What a sum lacks of the wanted left side is its *residual*, and bounds make up for it.
+128 bits. What a sum lacks of the wanted terms is its *residual*, and bounds make up for it.
 """
 
 import math
@@ -13,10 +13,10 @@ from cgl_multirow.certificate.facts import GRID_BITS
 from cgl_multirow.certificate.wide import as_float, plus_product, put_fraction, put_index
 from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.jit import inline_kernel, kernel, span
-from cgl_multirow.presolve.sides import add_exactly
+from cgl_multirow.presolve.one_sided import add_exactly
 from cgl_multirow.tableau.records import System
 
-LINE, UNIT, SIDE, SIZE, LENGTH = range(5)
+LINE, UNIT, RHS, SIZE, LENGTH = range(5)
 """The columns of a table of ``Fact.figures``."""
 SUM_BITS = 123
 WIDE = 1e6
@@ -65,20 +65,20 @@ def negated_sums(
             factor = np.int64(np.rint(math.ldexp(weights[leaf, term], grid - quantum)))
             multipliers[leaf, term], above, below = factor, high[leaf], low[leaf]
             for entry in range(np.uint64(begin), np.uint64(end if factor else begin)):
-                j, whole = np.uint64(columns[entry]), np.int64(values[entry] * scale)
-                above[j], below[j] = plus_product(above[j], below[j], -factor, whole)
+                j, integer = np.uint64(columns[entry]), np.int64(values[entry] * scale)
+                above[j], below[j] = plus_product(above[j], below[j], -factor, integer)
     return Sums(high, low, multipliers, quantum)
 
 
 @kernel
 def empty_grid(weights: Floats, quantum: int) -> int:
-    """A fact with no left side adds only to the right one, so any grid that fits will do."""
+    """A fact with no left-hand side adds only to the right one, so any grid that fits will do."""
     return quantum + 60 - _exponent(max(weights.max(), 1e-30))
 
 
 @kernel
 def settle(sums: Sums, left: Floats, most: Floats, rigid: Flags) -> tuple[bool, Ints]:
-    """Add the wanted left side, moving a coefficient where a bound is missing or wide.
+    """Add the wanted left-hand side, moving a coefficient where a bound is missing or wide.
 
     Returns whether that was enough, and the places of the bounds that the residuals need.
     """
@@ -127,25 +127,25 @@ def reason_of(
     high, low, multipliers, quantum = sums.high[leaf], sums.low[leaf], sums[2][leaf], sums.quantum
     most = len(order) + np.count_nonzero(high | low)
     text, scratch = np.empty(_TEXT_PER_TERM * most, np.uint8), np.empty(40, np.uint64)
-    rhs, lost, mass, count, at, whole = 0.0, 0.0, 0.0, 0, 0, 0
+    rhs, lost, mass, count, at, integer = 0.0, 0.0, 0.0, 0, 0, 0
     for k in range(len(order)):
         fact = figures[order[k]]
         shift = quantum - int(fact[SIZE])
-        part = math.ldexp(float(multipliers[order[k]]), shift) * fact[SIDE]
+        part = math.ldexp(float(multipliers[order[k]]), shift) * fact[RHS]
         rhs, lost = add_exactly(rhs, lost, part)
         mass += abs(part)
-        whole += multipliers[order[k]] if fact[UNIT] > 0 else -multipliers[order[k]]
-        if whole and (k + 1 == len(order) or figures[order[k + 1], LINE] != fact[LINE]):
+        integer += multipliers[order[k]] if fact[UNIT] > 0 else -multipliers[order[k]]
+        if integer and (k + 1 == len(order) or figures[order[k + 1], LINE] != fact[LINE]):
             at = put_index(text, at, int(fact[LINE]))
             shift += _exponent(fact[UNIT])
-            at = put_fraction(text, at, whole >> 63, whole, shift, powers, scratch)
-            count, whole = count + 1, 0
+            at = put_fraction(text, at, integer >> 63, integer, shift, powers, scratch)
+            count, integer = count + 1, 0
     unit = math.ldexp(1.0, quantum)
     for j in range(len(high)):
         above, below = high[j], low[j]
         if above or below:
             place = 2 * j + (above < 0)
-            part = abs(as_float(above, below)) * unit * bounds[place, SIDE]
+            part = abs(as_float(above, below)) * unit * bounds[place, RHS]
             rhs, lost = add_exactly(rhs, lost, part)
             mass, count, own_unit = mass + abs(part), count + 1, bounds[place, UNIT]
             if (above < 0) != (own_unit < 0):
@@ -163,8 +163,8 @@ def vector_text(columns: Ints, values: Floats, scales: Floats, powers: Ints) -> 
     scratch = np.empty(40, np.uint64)
     for entry in range(len(columns)):
         fraction, exponent = math.frexp(values[entry] / scales[columns[entry]])
-        whole, at = int(fraction * 2.0**53), put_index(text, at, columns[entry])
-        at = put_fraction(text, at, whole >> 63, whole, exponent - 53, powers, scratch)
+        integer, at = int(fraction * 2.0**53), put_index(text, at, columns[entry])
+        at = put_fraction(text, at, integer >> 63, integer, exponent - 53, powers, scratch)
     return text[:at]
 
 

@@ -79,8 +79,8 @@ class _Search:
         count = len(self._faces)
         lines = np.array([*self._faces, *(-line for line in [*assumed, *self._box])])
         matrix = np.vstack([lines[:, :-1].T, np.arange(len(lines)) < count])
-        sides = np.eye(len(matrix))[-1]
-        if (found := solve_small(lines[:, -1], matrix, sides, _HEAVIEST)) is None:
+        rhs = np.eye(len(matrix))[-1]
+        if (found := solve_small(lines[:, -1], matrix, rhs, _HEAVIEST)) is None:
             raise UnprovedError
         weights, duals = np.maximum(found[0], 0.0), found[1]
         leaf = Leaf(weights[:count], weights[count : count + len(assumed)])
@@ -92,10 +92,16 @@ class _Search:
         self._nodes += 1
         best = None
         for normal, most in self._splits(found.point) if self._nodes <= _MOST_NODES else ():
-            sides = np.append(-normal, -most), np.append(normal, most + 1)
-            if any(np.array_equal(side, line) for side in sides for line in [*assumed, *self._box]):
+            branches = np.append(-normal, -most), np.append(normal, most + 1)
+            if any(
+                np.array_equal(branch, line)
+                for branch in branches
+                for line in [*assumed, *self._box]
+            ):
                 continue
-            children = [([*assumed, side], self.deepest([*assumed, side])) for side in sides]
+            children = [
+                ([*assumed, branch], self.deepest([*assumed, branch])) for branch in branches
+            ]
             depths = sorted(child.depth for _, child in children)
             rank = sum(depth > _TOLERANCE for depth in depths), depths[1] - 1e-9
             if best is None or rank < best[0]:

@@ -43,7 +43,7 @@ def number_in(value: Any) -> Any:
 
 def check_count(name: str, value: Any, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+        raise InputError(f"{name} must be an integer, {least} or more, not {value!r}")
     return int(value)
 
 
@@ -57,7 +57,7 @@ def _as_float(value: Any) -> float:
     """NaN for what is not a number."""
     try:
         return math.nan if isinstance(value, bool) or not isinstance(value, Real) else float(value)
-    except OverflowError:  # a whole number of over 308 digits
+    except OverflowError:  # an integer of over 308 digits
         return -math.inf if value < 0 else math.inf
 
 

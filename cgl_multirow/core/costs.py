@@ -15,7 +15,7 @@ _LARGEST_INTEGER, _DIGITS = 2.0**53, 14
 """Two more digits may be noise, as when a number was multiplied by 0.1."""
 _VISIBLE = 0.9999e-4
 """Every solver tells values apart that differ by 1e-4, which a step may miss by rounding."""
-_ROUND_DIGITS, _FAINT_TAIL = 4, 1e-8
+_ROUND_DIGITS, _MOST_PERTURBATION = 4, 1e-8
 _RARELY = 1e-3
 """About the chance that measured data have two costs as near as that."""
 
@@ -57,7 +57,9 @@ def grain_of(costs: Floats) -> float:
 def _are_perturbed_round_numbers(sizes: Floats) -> bool:
     """Such as 900.00000012: a few digits, and far behind them some more."""
     digits = sizes / 10.0 ** (np.floor(np.log10(sizes)) + 1 - _ROUND_DIGITS)
-    return bool(10.0**-_DIGITS < (np.abs(digits - np.rint(digits)) / digits).max() <= _FAINT_TAIL)
+    return bool(
+        10.0**-_DIGITS < (np.abs(digits - np.rint(digits)) / digits).max() <= _MOST_PERTURBATION
+    )
 
 
 def span_of(costs: Floats, x: Floats | float = 0.0) -> float:

@@ -151,8 +151,8 @@ def tightened(model: Model, cuts: Cuts) -> Model:
     names, prefix = [*rows, *(model.col_names or ()), model.objective_name], "cut"
     while any(name.lower().startswith(prefix) for name in names):
         prefix = "_" + prefix
-    whole = with_rows(model, Rows(cuts.matrix, cuts.lower, np.full(len(cuts), np.inf)))
-    return replace(whole, row_names=(*rows, *(f"{prefix}{cut}" for cut in range(len(cuts)))))
+    with_cuts = with_rows(model, Rows(cuts.matrix, cuts.lower, np.full(len(cuts), np.inf)))
+    return replace(with_cuts, row_names=(*rows, *(f"{prefix}{cut}" for cut in range(len(cuts)))))
 
 
 def violations(cuts: Cuts, x: Floats) -> Floats:

@@ -319,8 +319,8 @@ def minimising(model: Model) -> Model:
 
 def without_free_rows(model: Model) -> Model:
     """For a model with no conditions. It loses its names if a row goes."""
-    if (has_side := np.isfinite(model.row_lower) | np.isfinite(model.row_upper)).all():
+    if (is_bounded := np.isfinite(model.row_lower) | np.isfinite(model.row_upper)).all():
         return model
-    rows = model.matrix[has_side], model.row_lower[has_side], model.row_upper[has_side]
+    rows = model.matrix[is_bounded], model.row_lower[is_bounded], model.row_upper[is_bounded]
     columns = model.col_lower, model.col_upper, model.integer
     return Model(model.objective, *rows, *columns, model.maximize, model.offset)

@@ -1,7 +1,7 @@
 """Factors for rows, after which a solver stores their coefficients as they are.
 
 SCIP rounds a coefficient within 1e-9 of an integer, and HiGHS too drops one so near to 0. Neither
-moves the side. A valid cut then misses the points that it touched, and the solver's own cuts widen
+moves the rhs. A valid cut then misses the points that it touched, and the solver's own cuts widen
 that to a whole unit.
 """
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:  # SCIP's process does without SciPy
 
 _MOST_ROUNDING = 2e-9
 _RELATIVE_NOISE = 1e-14
-"""Rounding by less is covered by the margin in a cut's side."""
+"""Rounding by less is covered by the margin in a cut's right-hand side."""
 _STEP = 2**0.125
 _LEAST_COEFFICIENT, _MOST_DOUBLINGS = 1e-8, 30
 

@@ -82,11 +82,13 @@ class Rows(NamedTuple):
         return np.maximum(self.lower - activity, activity - self.upper)
 
     def listed(self) -> list[tuple[Any, ...]]:
-        """The columns, the values and the sides of each."""
+        """The columns, the values and the bounds of each."""
         columns, values = self.matrix.indices.tolist(), self.matrix.data.tolist()
         ends = self.matrix.indptr.tolist()
         rows = zip(ends, ends[1:], self.lower.tolist(), self.upper.tolist(), strict=False)
-        return [(columns[begin:end], values[begin:end], *sides) for begin, end, *sides in rows]
+        return [
+            (columns[begin:end], values[begin:end], *row_bounds) for begin, end, *row_bounds in rows
+        ]
 
 
 @lru_cache(maxsize=4)
@@ -124,12 +126,12 @@ class RowFunction:
         values = self._numbers(
             [a for row in rows for a in row.coefficients.values()], "coefficient"
         )
-        lower = self._numbers([-math.inf if r.lower is None else r.lower for r in rows], "side")
-        upper = self._numbers([math.inf if r.upper is None else r.upper for r in rows], "side")
+        lower = self._numbers([-math.inf if r.lower is None else r.lower for r in rows], "bound")
+        upper = self._numbers([math.inf if r.upper is None else r.upper for r in rows], "bound")
         if (np.abs(values) >= INFINITE).any():
             raise self.fault("returned an infinite coefficient")
         if ((lower > upper) | (lower >= INFINITE) | (upper <= -INFINITE)).any():
-            raise self.fault("returned a row whose sides no value lies between")
+            raise self.fault("returned a row with crossed bounds")
         starts = np.cumsum([0, *(len(row.coefficients) for row in rows)])
         matrix = sparse.csr_matrix((values, columns, starts), (len(rows), self._columns.width))
         matrix.sum_duplicates()

@@ -81,7 +81,7 @@ def notes_on(loop: CutLoop, ending: str) -> Iterator[str]:
         )
     if not options.reformulate and _has_loose_indicator(model, distance, options.margin):
         yield (
-            "A loose big-M keeps integers too near to whole numbers to cut from. Use the strong "
+            "A loose big-M leaves the LP's optimum too nearly integral to cut. Use the strong "
             "preset, or reformulate, which shrinks it."
         )
     elif ending == "stalled" and not is_near and (distance[eligible] <= _TOLERANCE).all():

@@ -1,7 +1,7 @@
 """Find the basis whose GMI cut is deepest at a point: lift-and-project by a membership LP.
 
 The point lies in the hull of ``x_k <= floor`` and ``x_k >= ceiling`` if it is ``y + z`` with y in
-f times the upper side and z in 1 - f times the lower side (Bonami, 2012). That is the LP's own
+f times the up branch and z in 1 - f times the down branch (Bonami, 2012). That is the LP's own
 matrix under other bounds, so the optimal basis of ``max y_k`` is a basis of the LP too.
 """
 
@@ -51,7 +51,7 @@ def _deepest_bases(
     lp = Lp(on_columns(system, free), np.zeros(len(free)), clock)
     for column in columns[inside[columns]]:
         f, place = x[column] - np.floor(x[column]), np.searchsorted(free, column)
-        # y is bounded by its own side's bounds, and through z by the opposite ones.
+        # y is bounded by its own branch's bounds, and through z by the opposite ones.
         own_lower, own_upper = f * lower, f * upper
         via_upper, via_lower = point - (1 - f) * upper, point - (1 - f) * lower
         least, most = np.maximum(own_lower, via_upper), np.minimum(own_upper, via_lower)
@@ -65,9 +65,9 @@ def _deepest_bases(
             bound = np.where(
                 most > least + 1e-12, np.where(at_upper, AT_UPPER, AT_LOWER), nearer[kept]
             )
-            whole = nearer.copy()
-            whole[kept] = np.where(status == BASIC, BASIC, bound)
-            yield Basis(system, whole)
+            full = nearer.copy()
+            full[kept] = np.where(status == BASIC, BASIC, bound)
+            yield Basis(system, full)
         clock.spend(_CALL_WORK)
         if clock.work >= end:
             return

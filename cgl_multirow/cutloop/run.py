@@ -241,5 +241,5 @@ class Run:
     def _is_integral(self) -> bool:
         if not is_optimum(self._first.presolved, x := self.x, self.lp.users_cost):
             return False
-        whole = self._options.with_indicators
-        return not whole or holds_once_rounded(decided_by(whole, x), x)
+        with_indicators = self._options.with_indicators
+        return not with_indicators or holds_once_rounded(decided_by(with_indicators, x), x)

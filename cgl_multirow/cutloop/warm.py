@@ -43,9 +43,10 @@ def _rehearse() -> None:
     ones, rivals = np.ones(3), _rivals()
     tighten(example(), rounds=1)
     tighten(rivals, families=["zero_half"], rounds=1)
-    rows, sides = [[1, 1, 1, 0], *np.c_[-np.eye(3), ones]], ([1, 0, 0, 0], [1, *np.inf * ones])
+    rows, row_bounds = [[1, 1, 1, 0], *np.c_[-np.eye(3), ones]], ([1, 0, 0, 0], [1, *np.inf * ones])
     tighten(
-        Model([0, 0, 0, 1], rows, *sides, [0] * 4, [1, 1, 1, 2], [1, 1, 1, 0]), families=["merged"]
+        Model([0, 0, 0, 1], rows, *row_bounds, [0] * 4, [1, 1, 1, 2], [1, 1, 1, 0]),
+        families=["merged"],
     )
     for model in (example(), rivals):  # only the second has a column to strengthen
         tighten(model, families=["tree"], rounds=1, leaves=2)

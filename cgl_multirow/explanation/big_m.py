@@ -15,10 +15,9 @@ from cgl_multirow.core.model import Model, minimising, with_chosen_rows, with_cu
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.explanation.flow_bounds import flow_bounds
 from cgl_multirow.presolve.coefficients import with_free_rows
-from cgl_multirow.presolve.history import new_log
 from cgl_multirow.presolve.noise import noisy_rows
-from cgl_multirow.presolve.propagation import integral_bounds, propagate
-from cgl_multirow.presolve.sides import Sides, sides_of
+from cgl_multirow.presolve.one_sided import OneSidedRows, one_sided_rows
+from cgl_multirow.presolve.propagation import propagated
 from cgl_multirow.structure.literals import owners_of
 
 BOUNDS, DEMAND, COST = "bounds", "demand", "cost"
@@ -26,8 +25,6 @@ _LEAST_FACTORS = {BOUNDS: 1.01, DEMAND: 1.01, COST: 2.0}
 """By which each reason must shrink an M. The last changes with the costs, so it must gain more."""
 _SHOWN, _EXACT = Context(4, ROUND_CEILING), Context(12)
 """The digits of an advice, and those that are not rounding errors."""
-
-Bounds = tuple[Floats, Floats]
 
 
 class BigM(NamedTuple):
@@ -44,56 +41,48 @@ class BigM(NamedTuple):
 
 def big_ms_in(model: Model, objective: float | None = None) -> list[BigM]:
     """The worst first. ``objective`` is the value of a solution."""
-    whole = minimising(relaxed(model))
-    bare = with_free_rows(whole, np.flatnonzero(noisy_rows(whole)))
+    minimised = minimising(relaxed(model))
+    bare = with_free_rows(minimised, np.flatnonzero(noisy_rows(minimised)))
     lengths = bare.matrix.getnnz(axis=1)
-    declared = integral_bounds(bare.col_lower, bare.col_upper, bare.integer)
-    alone = _implied(with_chosen_rows(bare, np.flatnonzero(lengths == 1)), declared)
-    if not (lengths.any() and alone and (implied := _implied(bare, alone))):
+    alone = propagated(with_chosen_rows(bare, np.flatnonzero(lengths == 1)))
+    if not (lengths.any() and alone and (implied := propagated(bare, alone))):
         return []
     is_binary, reasons = bare.integer & (alone[0] == 0) & (alone[1] == 1), {BOUNDS: implied}
-    upper = flow_bounds(whole, *implied, ~is_binary & ~_in_conditions(model))
-    reasons[DEMAND] = implied = _implied(bare, (implied[0], upper)) or implied
+    upper = flow_bounds(minimised, *implied, ~is_binary & ~_in_conditions(model))
+    reasons[DEMAND] = implied = propagated(bare, (implied[0], upper)) or implied
     if objective is not None:
         cutoff = -objective if model.maximize else objective
-        reasons[COST] = _implied(with_cutoff(bare, cutoff), implied) or implied
+        reasons[COST] = propagated(with_cutoff(bare, cutoff), implied) or implied
 
-    sides, found = sides_of(bare), dict[int, str]()
+    rows, found = one_sided_rows(bare), dict[int, str]()
     is_eligible = (np.isfinite(bare.row_lower) != np.isfinite(bare.row_upper)) & (lengths > 1)
-    sizes = np.abs(sides.values) * is_binary[sides.columns]
-    best = by_row(np.maximum, sizes, sides.starts, 0.0) * is_eligible[sides.row]
+    sizes = np.abs(rows.values) * is_binary[rows.columns]
+    best = by_row(np.maximum, sizes, rows.starts, 0.0) * is_eligible[rows.model_row]
     for reason, bounds in reasons.items():
-        needed = _needed(sides, is_binary, *bounds)
+        needed = _needed(rows, is_binary, *bounds)
         better = np.flatnonzero(_LEAST_FACTORS[reason] * needed < best)
         best[better] = needed[better]
         found |= dict.fromkeys(better.tolist(), reason)
     advice = [
         each
-        for side in sorted(found, key=sides.row.__getitem__)
-        for each in _advice_on(model, sides, side, sizes, _rounded_up(best[side]), found[side])
+        for row in sorted(found, key=rows.model_row.__getitem__)
+        for each in _advice_on(model, rows, row, sizes, _rounded_up(best[row]), found[row])
     ]
     return sorted(advice, key=lambda each: each.sufficient / each.given)
 
 
-def _needed(sides: Sides, is_binary: Flags, lower: Floats, upper: Floats) -> Floats:
-    """The most by which each side can be missed, with its binaries free. No M need be larger."""
-    values, starts, is_m = sides.values, sides.starts, is_binary[sides.columns]
-    worst = np.where(values > 0, upper[sides.columns], lower[sides.columns])
+def _needed(rows: OneSidedRows, is_binary: Flags, lower: Floats, upper: Floats) -> Floats:
+    """The most by which each row can be missed, with its binaries free. No M need be larger."""
+    values, starts, is_m = rows.values, rows.starts, is_binary[rows.columns]
+    worst = np.where(values > 0, upper[rows.columns], lower[rows.columns])
     # The Ms cancel against the limit first, or they would swallow the other terms' digits.
     on_ms = by_row(np.add, values.clip(0) * is_m, starts, 0.0)
-    excess = on_ms - sides.limit + by_row(np.add, np.where(is_m, 0.0, values * worst), starts, 0.0)
+    excess = on_ms - rows.rhs + by_row(np.add, np.where(is_m, 0.0, values * worst), starts, 0.0)
     # Where M could be 0, it is advised to be like the other columns' entries.
     unit = by_row(np.minimum, np.where(is_m, np.inf, np.abs(values)), starts, np.inf)
     is_tight = excess <= TOLERANCE * np.minimum(unit, 1.0)
     is_idle = -excess >= by_row(np.maximum, np.abs(values) * is_m, starts, 0.0)
     return np.where(is_idle, np.inf, np.where(is_tight, unit, excess))
-
-
-def _implied(model: Model, bounds: Bounds) -> Bounds | None:
-    """None if no point seems feasible."""
-    lower, upper = bounds[0].copy(), bounds[1].copy()
-    is_feasible = propagate(sides_of(model), lower, upper, new_log(0))
-    return (lower, upper) if is_feasible and (lower <= upper).all() else None
 
 
 def _in_conditions(model: Model) -> Flags:
@@ -105,15 +94,18 @@ def _in_conditions(model: Model) -> Flags:
 
 
 def _advice_on(
-    model: Model, sides: Sides, side: int, sizes: Floats, sufficient: float, reason: str
+    model: Model, rows: OneSidedRows, inequality: int, sizes: Floats, sufficient: float, reason: str
 ) -> list[BigM]:
-    start = sides.starts[side]
-    entries = start + np.flatnonzero(sizes[start : sides.starts[side + 1]] > sufficient)
-    given = sides.values[entries].tolist()
+    start = rows.starts[inequality]
+    entries = start + np.flatnonzero(sizes[start : rows.starts[inequality + 1]] > sufficient)
+    given = rows.values[entries].tolist()
     # In decimals, or a large M would leave its rounding error in the right-hand side.
     moves = (_decimal(each) - _decimal(sufficient) for each in given if each > 0)
-    rhs = float(sides.sign[side]) * float(_decimal(sides.limit[side]) - sum(moves)) + 0.0
-    row, columns = model.row_name(sides.row[side]), map(model.col_name, sides.columns[entries])
+    rhs = float(rows.sign[inequality]) * float(_decimal(rows.rhs[inequality]) - sum(moves)) + 0.0
+    row, columns = (
+        model.row_name(rows.model_row[inequality]),
+        map(model.col_name, rows.columns[entries]),
+    )
     return [
         BigM(row, column, abs(value), sufficient, rhs, reason)
         for column, value in zip(columns, given, strict=True)

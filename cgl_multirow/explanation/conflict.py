@@ -13,11 +13,9 @@ from cgl_multirow.core.model import Model, with_chosen_rows
 from cgl_multirow.cutloop.endings import is_confirmed_infeasible
 from cgl_multirow.lp.highs import solve_lp
 from cgl_multirow.lp.verdicts import elastic
-from cgl_multirow.presolve.history import new_log
 from cgl_multirow.presolve.noise import without_noise
-from cgl_multirow.presolve.propagation import integral_bounds, propagate
+from cgl_multirow.presolve.propagation import propagated
 from cgl_multirow.presolve.reductions import PresolveParameters, reduced
-from cgl_multirow.presolve.sides import sides_of
 
 _FOR_THE_SEARCH = 0.8
 """Of the time. The rest is for HiGHS to confirm the rows."""
@@ -34,10 +32,9 @@ def conflict_in(model: Model, clock: Clock) -> Ints | None:
     bare = replace(bare, objective=0 * bare.objective, maximize=False, col_names=None)
     own, rows = clock.within(_FOR_THE_SEARCH * clock.remaining), None
     with suppress(Stopped):
-        for refutes in (_by_propagation, _by_the_lp, _by_probing):
+        for refutes, first_rows in _REASONINGS:
             if refutes(bare, own):
-                rows = _priced_rows(bare, own) if refutes is _by_the_lp else _all_rows(bare)
-                rows = _thinned(bare, rows, refutes, own)
+                rows = _thinned(bare, first_rows(bare, own), refutes, own)
                 break
     with suppress(Stopped):
         if rows is not None and is_confirmed_infeasible(with_chosen_rows(bare, rows), clock):
@@ -45,13 +42,12 @@ def conflict_in(model: Model, clock: Clock) -> Ints | None:
     return None
 
 
-def _all_rows(model: Model) -> Ints:
+def _all_rows(model: Model, _: Clock) -> Ints:
     return np.arange(len(model.row_lower))
 
 
 def _by_propagation(model: Model, _: Clock) -> bool:
-    lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
-    return not propagate(sides_of(model), lower, upper, new_log(0)) or bool((lower > upper).any())
+    return propagated(model) is None
 
 
 def _by_the_lp(model: Model, clock: Clock) -> bool:
@@ -66,8 +62,14 @@ def _priced_rows(model: Model, clock: Clock) -> Ints:
     """The duals of the least violation weigh the rows into one that no point meets."""
     outcome, highs = solve_lp(elastic(model, model.objective, 1.0), clock)
     return (
-        np.flatnonzero(highs.getSolution().row_dual) if outcome == "optimal" else _all_rows(model)
+        np.flatnonzero(highs.getSolution().row_dual)
+        if outcome == "optimal"
+        else _all_rows(model, clock)
     )
+
+
+_REASONINGS = (_by_propagation, _all_rows), (_by_the_lp, _priced_rows), (_by_probing, _all_rows)
+"""The cheapest first, each with the rows that are then thinned out."""
 
 
 def _thinned(model: Model, rows: Ints, refutes: Refutes, clock: Clock) -> Ints:

@@ -34,9 +34,9 @@ def _lines(part: Part) -> Iterator[str]:
     elif isinstance(part, Table):
         cells = [list(map(printable, line)) for line in (part.headings, *part.lines[:_LINES])]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        sides = ["<" if place in part.words else ">" for place in range(len(widths))]
+        alignments = ["<" if place in part.words else ">" for place in range(len(widths))]
         for line in cells:
-            yield "  " + "  ".join(map("{:{}{}}".format, line, sides, widths))
+            yield "  " + "  ".join(map("{:{}{}}".format, line, alignments, widths))
         if (more := len(part.lines) - _LINES) > 0:
             yield f"  and {more:,} more"
 

@@ -40,12 +40,12 @@ def ranges_in(model: Model) -> list[Range]:
         return f"{model.col_name(matrix.indices[k])} in {model.row_name(rows[k])}"
 
     bounds = np.append(model.col_lower, model.col_upper)
-    sides = np.append(model.row_lower, model.row_upper)
+    rhs = np.append(model.row_lower, model.row_upper)
     found = (
         _range("matrix", matrix.data, entry),
         _range("objective", model.objective, model.col_name),
         _range("bounds", bounds, lambda k: model.col_name(k % width)),
-        _range("right-hand sides", sides, lambda k: model.row_name(k % height)),
+        _range("right-hand sides", rhs, lambda k: model.row_name(k % height)),
     )
     return [each for each in found if each]
 

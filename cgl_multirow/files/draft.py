@@ -59,14 +59,14 @@ class Draft:
         self,
         cost: Floats,
         matrix: sparse.csr_matrix,
-        sides: tuple[Floats, Floats],
+        row_bounds: tuple[Floats, Floats],
         row_names: list[str],
     ) -> Model:
         if not self.columns:
             raise InputError("the model is empty: it has no variables")
         self.integer |= self.bounds.binary
         if self.converses:
-            matrix, sides, row_names = self._with_converses(matrix, sides, row_names)
+            matrix, row_bounds, row_names = self._with_converses(matrix, row_bounds, row_names)
         columns = np.arange(len(self.columns))
         kept = ~np.isin(np.arange(len(row_names)), list(self.unused_rows))
         place, (lower, upper) = np.cumsum(kept) - 1, self.bounds.settled(len(columns))
@@ -75,8 +75,8 @@ class Draft:
         return Model(
             np.append(cost, np.zeros(len(columns) - len(cost))),
             matrix if kept.all() else matrix[kept],
-            sides[0][kept],
-            sides[1][kept],
+            row_bounds[0][kept],
+            row_bounds[1][kept],
             lower,
             upper,
             np.isin(columns, list(self.integer)),
@@ -92,13 +92,13 @@ class Draft:
         )
 
     def _with_converses(
-        self, matrix: sparse.csr_matrix, sides: tuple[Floats, Floats], names: list[str]
+        self, matrix: sparse.csr_matrix, row_bounds: tuple[Floats, Floats], names: list[str]
     ) -> tuple[sparse.csr_matrix, tuple[Floats, Floats], list[str]]:
         new, names, taken = list[NewRow](), list(names), set(names)
         for converse in self.converses:
             name, entries = names[converse.row], slice(*matrix.indptr[converse.row :][:2])
             terms = matrix.indices[entries], matrix.data[entries]
-            row = NewRow(*terms, sides[0][converse.row], sides[1][converse.row])
+            row = NewRow(*terms, row_bounds[0][converse.row], row_bounds[1][converse.row])
             is_integral = self.integer.issuperset(row.columns[row.values != 0].tolist())
             binaries = (self._new_binary(f"{name}_{side}") for side in ("below", "above"))
             for each in rows_for(converse, row, is_integral, binaries):
@@ -110,7 +110,7 @@ class Draft:
         starts = np.append(matrix.indptr, matrix.nnz + np.cumsum(list(map(len, values))))
         parts = np.concatenate([matrix.data, *values]), np.concatenate([matrix.indices, *columns])
         matrix = sparse.csr_matrix((*parts, starts), (len(names), len(self.columns)))
-        return matrix, (np.append(sides[0], lower), np.append(sides[1], upper)), names
+        return matrix, (np.append(row_bounds[0], lower), np.append(row_bounds[1], upper)), names
 
     def _new_binary(self, name: str) -> int:
         self.integer.add(column := self.columns[unused_name(name, self.columns)])

@@ -31,7 +31,7 @@ from cgl_multirow.files.text import LineError, TextFile, number, quoted
 _PLAIN_TERMS = re.compile(rb"(?:SN?V(?!T))*+")
 _PLAIN_ROWS = re.compile(rb"(?:L?S?N?V(?:SN?V)*+CS?N(?!I)){0,20000}+")
 _PLAIN_BOUNDS = re.compile(rb"(?:V(?:F|CS?N)|S?NCV(?:CS?N|(?![FC])))*+")
-_NAMES, _SIDE, _CONDITION = re.compile(rb"(?:V(?!C))*+"), re.compile(rb"S*N"), re.compile(rb"VCNI")
+_NAMES, _RHS, _CONDITION = re.compile(rb"(?:V(?!C))*+"), re.compile(rb"S*N"), re.compile(rb"VCNI")
 _CONSTANT_COMMENT = re.compile(r"\\\*\s+constant term = (\S+)\s+\*\\")
 _LEAST_RUN = 100
 _OBJECTIVE, _NO_LABEL = -1, -1
@@ -85,7 +85,7 @@ class _Lp:
         self._entries = Table("iid")
         """Row, column and value."""
         self._rows = Table("ddi")
-        """The sides, and the label's place in the texts."""
+        """The row's bounds, and the label's place in the texts."""
 
     def read(self) -> Model:
         draft = self._draft
@@ -213,42 +213,42 @@ class _Lp:
             self._draft.unused_rows.add(row)
             return self._rows.append(-math.inf, math.inf, label)
         comparison = self._comparison()
-        if len(self._entries) > entries or self._is_at_a_lone_side():
-            sides = [(comparison, self._value())]
+        if len(self._entries) > entries or self._is_at_a_lone_rhs():
+            comparisons = [(comparison, self._value())]
         else:  # the row opens with its bound, as in 2 <= x + y <= 5
-            sides = [(-comparison, constant)]
+            comparisons = [(-comparison, constant)]
             constant = self._expression(row)
             if self._next == COMPARISON:
-                sides.append((self._comparison(), self._value()))
-                if sides[0][0] * sides[1][0] >= 0:
+                comparisons.append((self._comparison(), self._value()))
+                if comparisons[0][0] * comparisons[1][0] >= 0:
                     raise LineError(line, "this row's two comparisons do not make a range")
         if self._next in (SIGN, NAME, NUMBER, IMPLIES) and self._line == self._lines[self._at - 1]:
             raise self._fault("the row to end after its right-hand side")
-        lower = max((side for way, side in sides if way >= 0), default=-math.inf) - constant
-        upper = min((side for way, side in sides if way <= 0), default=math.inf) - constant
+        lower = max((rhs for way, rhs in comparisons if way >= 0), default=-math.inf) - constant
+        upper = min((rhs for way, rhs in comparisons if way <= 0), default=math.inf) - constant
         if math.isnan(lower) or math.isnan(upper) or lower >= INFINITE:
             raise LineError(line, "this row has an infinite constant")
         self._rows.append(lower, upper, label)
 
-    def _is_at_a_lone_side(self) -> bool:
+    def _is_at_a_lone_rhs(self) -> bool:
         """Whether a number ends the line, and so a row with no terms, as in ``empty: <= 3``."""
-        if not (found := _SIDE.match(self._word, self._at)):
+        if not (found := _RHS.match(self._word, self._at)):
             return False
         after = found.end()
         return self._word[after] != COMPARISON and self._lines[after] > self._lines[after - 1]
 
     def _bound(self) -> None:
-        sides, bounds = [], self._draft.bounds
+        comparisons, bounds = [], self._draft.bounds
         if self._next != NAME:
             value = self._value()
-            sides.append((-self._comparison(), value))
+            comparisons.append((-self._comparison(), value))
         column = self._column()
         if self._next == FREE:
             self._take()
             bounds.free_below.add(column)
-        elif self._next == COMPARISON or not sides:
-            sides.append((self._comparison(), self._value()))
-        for way, value in sides:
+        elif self._next == COMPARISON or not comparisons:
+            comparisons.append((self._comparison(), self._value()))
+        for way, value in comparisons:
             for table in [bounds.lower] * (way >= 0) + [bounds.upper] * (way <= 0):
                 table.append(column, value, self._lines[self._at - 1])
 
@@ -292,22 +292,20 @@ class _Lp:
             return self._row()
         kinds, values, relations = self._kinds, self._values, self._places(COMPARISON, end)
         last = relations + 1 + (kinds[relations + 1] == SIGN)
-        way, side = values[relations], self._signed(last) * values[last]
+        way, rhs = values[relations], self._signed(last) * values[last]
         goes_on = np.isin(kinds[last + 1], (SIGN, NAME, NUMBER))
         is_faulty = goes_on & (self._lines[last + 1] == self._lines[last])
-        is_faulty |= (way >= 0) & (side >= INFINITE)
+        is_faulty |= (way >= 0) & (rhs >= INFINITE)
         count = int(is_faulty.argmax()) if is_faulty.any() else len(last)
         if not count:
             return self._row()
-        last, way, side = last[:count], way[:count], side[:count]
+        last, way, rhs = last[:count], way[:count], rhs[:count]
         starts, names = np.r_[self._at, last[:-1] + 1], self._places(NAME, last[-1])
         row = np.searchsorted(last, names)
         coefficients = self._coefficients(names, starts[row])
         self._entries.extend(len(self._rows) + row, values[names], coefficients)
         labels = np.where(kinds[starts] == LABEL, values[starts], _NO_LABEL)
-        self._rows.extend(
-            np.where(way >= 0, side, -np.inf), np.where(way <= 0, side, np.inf), labels
-        )
+        self._rows.extend(np.where(way >= 0, rhs, -np.inf), np.where(way <= 0, rhs, np.inf), labels)
         self._at = int(last[-1]) + 1
 
     def _some_bounds(self) -> None:

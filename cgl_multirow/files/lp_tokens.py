@@ -284,8 +284,8 @@ class Tokens:
         if word == "free":
             follows_name = self._section == "bounds" and self._last == NAME and is_on_the_line
             return "free" if follows_name else "name"
-        is_a_side = self._last == COMPARISON and is_on_the_line and word not in self._columns
-        return "number" if is_a_side or not self._is_spaced else "name"
+        is_rhs = self._last == COMPARISON and is_on_the_line and word not in self._columns
+        return "number" if is_rhs or not self._is_spaced else "name"
 
 
 def _goes_on(rest: str) -> bool:

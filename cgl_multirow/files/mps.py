@@ -93,8 +93,8 @@ class _Mps:
         try:
             if self._section == "COLUMNS":
                 self._entries(fields)
-            elif self._section in self._draft.sides:
-                self._side(fields)
+            elif self._section in self._draft.row_values:
+                self._row_value(fields)
             elif self._section == "BOUNDS":
                 self._bound(fields)
             elif self._section in _OF_ROWS:
@@ -245,12 +245,12 @@ class _Mps:
         if self._draft.set_names.setdefault(self._section, name) != name:
             raise self._fault(f"a second {self._section} set, {quoted(name)}: keep only one")
 
-    def _side(self, fields: list[str]) -> None:
+    def _row_value(self, fields: list[str]) -> None:
         self._drop_comment(fields)
         if len(fields) % 2:
             self._in_one_set(fields.pop(0))
         for row, value in self._pairs(fields, finite=False):
-            self._draft.sides[self._section].append(row, value, self._line)
+            self._draft.row_values[self._section].append(row, value, self._line)
 
     def _bound(self, fields: list[str]) -> None:
         kind, draft = fields[0].upper(), self._draft

@@ -74,13 +74,13 @@ def _columns(draft: MpsDraft, block: Block) -> None:
     draft.in_markers = bool(states[-1])
 
 
-def _sides(section: str, draft: MpsDraft, block: Block) -> None:
+def _row_values(section: str, draft: MpsDraft, block: Block) -> None:
     has_set = int(block.counts[0] % 2)
     words, (line, place) = block.words, block.pairs(has_set)
     rows = _codes(draft.rows, words[place])
     require((rows >= 0).all())
     require(not has_set or (words[block.heads] == draft.set_names.get(section)).all())
-    draft.sides[section].extend(rows, numbers(words[place + 1].tolist()), block.lines[line])
+    draft.row_values[section].extend(rows, numbers(words[place + 1].tolist()), block.lines[line])
 
 
 def _bounds(draft: MpsDraft, block: Block) -> None:
@@ -96,7 +96,7 @@ def _bounds(draft: MpsDraft, block: Block) -> None:
 SECTION_READERS: dict[str, Callable[[MpsDraft, Block], None]] = {
     "ROWS": _rows,
     "COLUMNS": _columns,
-    "RHS": partial(_sides, "RHS"),
-    "RANGES": partial(_sides, "RANGES"),
+    "RHS": partial(_row_values, "RHS"),
+    "RANGES": partial(_row_values, "RANGES"),
     "BOUNDS": _bounds,
 }

@@ -29,7 +29,7 @@ class MpsDraft(Draft):
         self.in_markers = False
         self.entries = Table("iidi")
         """Row, column and value."""
-        self.sides = {"RHS": Table("idi"), "RANGES": Table("idi")}
+        self.row_values = {"RHS": Table("idi"), "RANGES": Table("idi")}
         self.bound_lines = Table("bidi")
         """A place in ``BOUND_KINDS``, column and value."""
         self.set_names: dict[str, str] = {}
@@ -47,14 +47,14 @@ class MpsDraft(Draft):
         elif self.objective not in self.rows or not is_free[self.rows[self.objective]]:
             raise LineError(line, f"OBJNAME {quoted(self.objective)} is not an N row")
         matrix, cost = self._matrix(), np.zeros(len(self.columns))
-        side, extent = (
+        rhs, extent = (
             np.nan_to_num(self._values("RHS"), posinf=np.inf, neginf=-np.inf),
             self._values("RANGES"),
         )
         if self.objective is not None:
             row, self.objective_name = self.rows[self.objective], self.objective
             cost = matrix[row].toarray()[0]
-            self.offset = (side[row] if self._habits.states_constant else -side[row]) + 0.0
+            self.offset = (rhs[row] if self._habits.states_constant else -rhs[row]) + 0.0
         if stated_sense is not None:
             self.maximize = stated_sense
         elif self._habits.negates_costs:
@@ -63,7 +63,7 @@ class MpsDraft(Draft):
         if any(is_free[row] for row, *_ in (*self.indicators, *self.converses)):
             raise LineError(line, "an N row cannot have an indicator")
         self.unused_rows.update(np.flatnonzero(is_free).tolist())
-        return self.model(cost, matrix, _row_bounds(kinds, side, extent), list(self.rows))
+        return self.model(cost, matrix, _row_bounds(kinds, rhs, extent), list(self.rows))
 
     def _matrix(self) -> sparse.csr_matrix:
         rows, columns, values, lines = self.entries.arrays()
@@ -78,7 +78,7 @@ class MpsDraft(Draft):
 
     def _values(self, section: str) -> Floats:
         """NaN where the section gives none."""
-        rows, values, lines = self.sides[section].arrays()
+        rows, values, lines = self.row_values[section].arrays()
         found = np.full(len(self.rows), np.nan)
         found[rows[::-1]] = values[::-1]
         if len(others := np.flatnonzero(found[rows] != values)):
@@ -120,11 +120,11 @@ class MpsDraft(Draft):
             warnings.warn(f"{problem}: it is read as a column that no row uses", stacklevel=2)
 
 
-def _row_bounds(kinds: np.ndarray, side: Floats, extent: Floats) -> tuple[Floats, Floats]:
+def _row_bounds(kinds: np.ndarray, rhs: Floats, extent: Floats) -> tuple[Floats, Floats]:
     is_equation = kinds == b"E"
     width = np.where(np.isnan(extent), np.where(is_equation, 0.0, np.inf), np.abs(extent))
     goes_down = (kinds == b"L") | (is_equation & (extent < 0))
     with np.errstate(invalid="ignore"):
-        other = np.where(goes_down, side - width, side + width)
+        other = np.where(goes_down, rhs - width, rhs + width)
     other = np.where(np.isinf(width), np.where(goes_down, -np.inf, np.inf), other)
-    return np.where(goes_down, other, side), np.where(goes_down, side, other)
+    return np.where(goes_down, other, rhs), np.where(goes_down, rhs, other)

@@ -88,7 +88,7 @@ def _exact(value: float) -> str:
 def _mps_rows(
     lower: float, upper: float, has_indicator: bool = False
 ) -> list[tuple[str, float, float]]:
-    """Kind, side and range. Readers find the far side by a sum, and where no sum gives it exactly,
+    """Kind, rhs and range. Readers find the far bound by a sum, and where no sum gives it exactly,
     there are two rows. So there are under an indicator, which takes no range."""
     if lower == upper or lower == -math.inf:
         return [("E" if lower == upper else "L", upper, 0.0)]
@@ -111,8 +111,8 @@ def _mps_lines(model: Model) -> Iterator[str]:
     for name, lower, upper in zip(
         rows, *map(list, (model.row_lower, model.row_upper)), strict=True
     ):
-        (kind, side, extent), *more = _mps_rows(float(lower), float(upper), len(lines) in optional)
-        lines.append([(name, kind, side, extent)])
+        (kind, rhs, extent), *more = _mps_rows(float(lower), float(upper), len(lines) in optional)
+        lines.append([(name, kind, rhs, extent)])
         for other in more:
             taken.add(name := unused_name(f"{name}_upper", taken))
             lines[-1].append((name, *other))
@@ -137,7 +137,7 @@ def _mps_lines(model: Model) -> Iterator[str]:
     yield "RHS"
     if model.offset:
         yield f" RHS {objective} {_exact(-model.offset)}"
-    yield from (f" RHS {name} {_exact(side)}" for name, _, side, _ in stated)
+    yield from (f" RHS {name} {_exact(rhs)}" for name, _, rhs, _ in stated)
     if ranged := [(name, extent) for name, _, _, extent in stated if extent]:
         yield "RANGES"
         yield from (f" RNG {name} {_exact(size)}" for name, size in ranged)

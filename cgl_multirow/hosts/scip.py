@@ -38,11 +38,11 @@ _AFTER_SCIPS_OWN = -100_000
 _GUARDS = {
     # Symmetry found during presolve outlives the fixing of independent blocks, and loses optima.
     "propagating/symmetry/maxprerounds": 0,
-    # It can round a row with decimals in both its coefficients and its side too far.
+    # It can round a row with decimals in both its coefficients and its right-hand side too far.
     "constraints/linear/simplifyinequalities": False,
     # Its cuts from SOS sets lose their digits beside a bound in the billions.
     "separating/disjunctive/freq": -1,
-    # It divides a conflict by the costs' common factor, but moves its side by the undivided gain.
+    # It divides a conflict by the costs' common factor, but moves its rhs by the undivided gain.
     "conflict/cleanboundexceedings": False,
 }
 _LESS_ROOT_EFFORT = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5}
@@ -75,11 +75,13 @@ def loaded(problem: Any) -> tuple[Any, list[Any]]:
 
     scales = off_integers(matrix.indptr, matrix.data)
     values = (matrix.data * np.repeat(scales, np.diff(matrix.indptr))).tolist()
-    columns, sides = (
+    columns, row_bounds = (
         matrix.indices.tolist(),
         (scales * problem.row_lower, scales * problem.row_upper),
     )
-    for row, (ends, lower, upper) in enumerate(zip(pairwise(matrix.indptr), *sides, strict=True)):
+    for row, (ends, lower, upper) in enumerate(
+        zip(pairwise(matrix.indptr), *row_bounds, strict=True)
+    ):
         total = pyscipopt.quicksum(values[k] * variables[columns[k]] for k in range(*ends))
         if row in indicators:
             add_if(variables[indicators[row][0]], indicators[row][1], total, lower, upper)

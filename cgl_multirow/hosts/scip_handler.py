@@ -40,7 +40,7 @@ class _Handler(pyscipopt.Conshdlr):  # type: ignore[misc]
             self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
 
     def _rows(self, read: Any, callback: str = "lazy") -> Any:
-        """The columns, values and sides of each. None if the search must stop."""
+        """The columns, values and bounds of each. None if the search must stop."""
         x = np.fromiter(map(read, self._variables), float, len(self._variables))
         return self._caller.call(callback, x)
 

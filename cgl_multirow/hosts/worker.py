@@ -27,7 +27,7 @@ FIRST_CHECKPOINT = 256
 _SIGNAL_AT_PARENTS_DEATH, _LINE_BUFFERED = 1, 1
 
 Row = tuple[Ints, Floats, float]
-"""A cut's columns, coefficients and lower side."""
+"""A cut's columns, coefficients and lower bound."""
 ReadLp = Callable[[], tuple[Problem, Ints]]
 
 

@@ -18,9 +18,9 @@ def primitive(values: Iterable[Any]) -> Vector:
     """The shortest integer vector in the same direction."""
     values = list(values)
     scale = math.lcm(*(value.denominator for value in values))
-    whole = [int(value * scale) for value in values]
-    divisor = math.gcd(*whole) or 1
-    return tuple(value // divisor for value in whole)
+    integers = [int(value * scale) for value in values]
+    divisor = math.gcd(*integers) or 1
+    return tuple(value // divisor for value in integers)
 
 
 def echelon(vectors: Iterable[Sequence[Any]]) -> dict[int, list[Fraction]]:

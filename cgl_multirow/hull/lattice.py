@@ -19,7 +19,7 @@ def is_inside(faces: Sequence[Face], point: tuple[int, int]) -> bool:
 def far_enough(faces: Sequence[Face]) -> int:
     """A box of this reach holds every vertex and, if there is one, an integer point.
 
-    Such a point is a vertex plus less than one of each of two whole rays. By Cramer's rule, none
+    Such a point is a vertex plus less than one of each of two integral rays. By Cramer's rule, none
     of the three has an entry above the largest subdeterminant.
     """
     return 6 * (max(abs(number) for face in faces for number in face) + 1) ** 2

@@ -58,12 +58,12 @@ def add_rows(
 
 
 def solve_small(
-    cost: Floats, matrix: Floats, sides: Floats, most: float
+    cost: Floats, matrix: Floats, rhs: Floats, most: float
 ) -> tuple[Floats, Floats] | None:
-    """The optimum and the duals of ``matrix @ x = sides`` with ``0 <= x <= most``, if any."""
+    """The optimum and the duals of ``matrix @ x = rhs`` with ``0 <= x <= most``, if any."""
     height, width = matrix.shape
     rows = np.arange(height + 1) * width, np.tile(np.arange(width), height), matrix.ravel()
-    lower, upper = np.append(np.zeros(width), sides), np.append(np.full(width, most), sides)
+    lower, upper = np.append(np.zeros(width), rhs), np.append(np.full(width, most), rhs)
     simplex = new_simplex(rows, lower, upper, np.ascontiguousarray(cost))
     simplex.scaling = 0  # an entry that is only noise would set the scale, and hide the optimum
     simplex.primal()

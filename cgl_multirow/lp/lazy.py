@@ -26,7 +26,7 @@ class LazyLp:
         self._lower, self._upper = system.lower[len(cost) :], system.upper[len(cost) :]
         self._size = system.row_size
         self._loaded, self._idle = np.empty(0, np.int64), np.empty(0, np.int64)
-        bounds = {side: getattr(system, side)[: len(cost)] for side in ("lower", "upper")}
+        bounds = {name: getattr(system, name)[: len(cost)] for name in ("lower", "upper")}
         self._lp = Lp(system._replace(**bounds), cost, clock)
 
     @property

@@ -167,7 +167,7 @@ def _plan_of(kinds: Ints, keys: Ints, values: Floats) -> Plan:
     """From the nodes and leaves in preorder."""
     plan: Plan = []
     waiting: list[tuple[int, int]] = []
-    for kind, column, side in zip(kinds.tolist(), keys.tolist(), values.tolist(), strict=True):
+    for kind, column, bound in zip(kinds.tolist(), keys.tolist(), values.tolist(), strict=True):
         if kind not in (NODE, LEAF) or (plan and not waiting):
             break
         parent, way = waiting.pop() if waiting else (-1, 0)
@@ -175,5 +175,5 @@ def _plan_of(kinds: Ints, keys: Ints, values: Floats) -> Plan:
             if plan:
                 plan[parent][2][way] = len(plan)
             waiting += [(len(plan), 1), (len(plan), 0)]
-            plan.append((column, side, [-1, -1]))
+            plan.append((column, bound, [-1, -1]))
     return plan

@@ -23,7 +23,7 @@ PIN: a column, and the coefficient that the weights must give it again.
 VBOUND, INDICATOR: the column of a variable bound, and then its indicator, with the bound's sign.
 SOURCE: a column whose tableau row a shape is placed on.
 DIVISOR: the column whose coefficient, times the value, is the divisor.
-NODE, LEAF: a tree in preorder. A node has its column, and the most that it is on the lower side.
+NODE, LEAF: a tree in preorder. A node has its column, and the most that it is in the down branch.
 """
 
 MOST_ROWS, MOST_PINS, MOST_RANK = 400, 800, 12

@@ -93,9 +93,9 @@ class Notes:
         system = how.basis.system if isinstance(how, Intersection) else how.system
         places = self._spaces[id(system.reach)]
         if isinstance(how, Disjunction):
-            kinds, columns, sides = in_preorder(how)
+            kinds, columns, bounds = in_preorder(how)
             keys = np.append(places.columns, -1)[columns]
-            return None if depth else Hint(TREE, family, origin.shape, 0.0, kinds, keys, sides)
+            return None if depth else Hint(TREE, family, origin.shape, 0.0, kinds, keys, bounds)
         if isinstance(how, Rounding):
             recipe = self.recipes.of_rounding(how, places.lp.logic.vbounds, origin.sources)
         elif family in FittedShapes.families:  # they suit only the point that they were fitted to

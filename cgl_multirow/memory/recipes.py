@@ -131,13 +131,13 @@ def in_preorder(how: Disjunction) -> tuple[Ints, Ints, Floats]:
     """The leaves come from left to right, so each adds the nodes that no earlier one had."""
     lines, seen = [], set()
     for path in how.paths:
-        for node, column, sign, side in path:
+        for node, column, sign, bound in path:
             if node not in seen:
                 seen.add(node)
-                lines.append((NODE, column, side - (sign > 0)))
+                lines.append((NODE, column, bound - (sign > 0)))
         lines.append((LEAF, -1, 0.0))
-    kinds, columns, sides = zip(*lines, strict=True)
-    return np.array(kinds, np.int8), np.array(columns), np.array(sides, float)
+    kinds, columns, bounds = zip(*lines, strict=True)
+    return np.array(kinds, np.int8), np.array(columns), np.array(bounds, float)
 
 
 @kernel

@@ -37,10 +37,10 @@ def with_carries(model: Model, rows: Flags) -> Model:
         for sign, rhs in ((1, model.row_upper[row]), (-1, -model.row_lower[row])):
             if math.isfinite(rhs):
                 built.add(matrix.indices[entries], sign * matrix.data[entries], rhs)
-    columns, values, sides = zip(*built.rows, strict=True) if built.rows else ((), (), ())
+    columns, values, uppers = zip(*built.rows, strict=True) if built.rows else ((), (), ())
     parts = np.concatenate([[], *values]), np.concatenate([[], *columns])
     width, carries = len(built.lower), len(built.lower) - own
-    new = sparse.csr_matrix((*parts, np.cumsum([0, *map(len, values)])), (len(sides), width))
+    new = sparse.csr_matrix((*parts, np.cumsum([0, *map(len, values)])), (len(uppers), width))
     kept = matrix[~rows]
     kept.resize(kept.shape[0], width)
     conditions = renumbered(model, np.arange(own), np.flatnonzero(~rows))
@@ -48,8 +48,8 @@ def with_carries(model: Model, rows: Flags) -> Model:
     return Model(
         np.append(model.objective, np.zeros(carries)),
         sparse.vstack([kept, new]),
-        np.append(model.row_lower[~rows], np.full(len(sides), -np.inf)),
-        np.append(model.row_upper[~rows], sides),
+        np.append(model.row_lower[~rows], np.full(len(uppers), -np.inf)),
+        np.append(model.row_upper[~rows], uppers),
         np.append(model.col_lower, built.lower[own:]),
         np.append(model.col_upper, built.upper[own:]),
         np.append(model.integer, np.ones(carries, bool)),

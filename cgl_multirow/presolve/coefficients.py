@@ -15,8 +15,14 @@ from cgl_multirow.core.jit import kernel, span
 from cgl_multirow.core.model import Model
 from cgl_multirow.presolve.history import new_log
 from cgl_multirow.presolve.noise import noisy_rows
+from cgl_multirow.presolve.one_sided import (
+    OneSidedRows,
+    add_exactly,
+    error_of,
+    one_sided_rows,
+    room_at,
+)
 from cgl_multirow.presolve.propagation import integral_bounds, propagate
-from cgl_multirow.presolve.sides import Sides, add_exactly, error_of, room_at, sides_of
 
 _LEAST_EXCESS = 1e-4
 """Relative to the row's smallest coefficient, or to 1. Less may be rounding in the data."""
@@ -26,36 +32,36 @@ _PADDING = 1e-12
 
 @kernel
 def tighten_coefficients(
-    sides: Sides, lower: Floats, upper: Floats, eligible: Flags, least_factor: float
+    rows: OneSidedRows, lower: Floats, upper: Floats, eligible: Flags, least_factor: float
 ) -> Flags:
-    """Change, in place, the sides in which a coefficient shrinks by a factor. Says which."""
-    changed = np.zeros(len(sides.limit), np.bool_)
-    for side in range(len(changed)):
-        if not eligible[side]:
+    """Change, in place, the rows in which a coefficient shrinks by a factor. Says which."""
+    changed = np.zeros(len(rows.rhs), np.bool_)
+    for row in range(len(changed)):
+        if not eligible[row]:
             continue
-        room, infinite = room_at(sides, side, upper, lower)
+        room, infinite = room_at(rows, row, upper, lower)
         excess, smallest, largest, continuous = -room, 1.0, 0.0, 0.0
-        for entry in span(sides.starts, side):
-            j, size = sides.columns[entry], abs(sides.values[entry])
+        for entry in span(rows.starts, row):
+            j, size = rows.columns[entry], abs(rows.values[entry])
             smallest = min(smallest, size)
-            largest = max(largest, size * sides.integer[j])
-            if not sides.integer[j]:
-                continuous += size * abs(upper[j] if sides.values[entry] > 0 else lower[j])
+            largest = max(largest, size * rows.integer[j])
+            if not rows.integer[j]:
+                continuous += size * abs(upper[j] if rows.values[entry] > 0 else lower[j])
         least = max(_LEAST_EXCESS * smallest, _PADDING * continuous)
         if infinite or excess < least or largest <= least_factor * excess:
             continue
         limit, lost, error = -excess, 0.0, error_of(excess, 1.0)
-        for entry in span(sides.starts, side):
-            j, value = sides.columns[entry], sides.values[entry]
-            if sides.integer[j] and abs(value) > excess:
-                value = sides.values[entry] = np.copysign(excess, value)
+        for entry in span(rows.starts, row):
+            j, value = rows.columns[entry], rows.values[entry]
+            if rows.integer[j] and abs(value) > excess:
+                value = rows.values[entry] = np.copysign(excess, value)
             worst = upper[j] if value > 0 else lower[j]
             limit, lost = add_exactly(limit, lost, value * worst)
             error += error_of(value, worst)
         limit += lost
         # Noise around a limit of 0 would hide that ``x <= u y`` is a variable bound.
-        sides.limit[side] = 0.0 if -4 * error <= limit <= 4 * error else limit + error
-        changed[side] = True
+        rows.rhs[row] = 0.0 if -4 * error <= limit <= 4 * error else limit + error
+        changed[row] = True
     return changed
 
 
@@ -68,18 +74,18 @@ def with_tight_coefficients(
     """
     lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
     noisy = np.flatnonzero(noisy_rows(model))
-    sides = sides_of(with_free_rows(model, noisy))
-    implying = sides_of(with_free_rows(cutoff, noisy)) if cutoff else sides
+    rows = one_sided_rows(with_free_rows(model, noisy))
+    implying = one_sided_rows(with_free_rows(cutoff, noisy)) if cutoff else rows
     if (lower > upper).any() or not propagate(implying, lower, upper, new_log(0)):
         return model
     one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
-    changed = tighten_coefficients(sides, lower, upper, one_sided[sides.row], least_factor)
+    changed = tighten_coefficients(rows, lower, upper, one_sided[rows.model_row], least_factor)
     if not changed.any():
         return model
     used = np.zeros(len(lower), bool)
-    used[sides.columns[np.repeat(changed, np.diff(sides.starts))]] = True
+    used[rows.columns[np.repeat(changed, np.diff(rows.starts))]] = True
     return replace(
-        with_sides(model, sides, changed),
+        with_changed_rows(model, rows, changed),
         col_lower=np.where(used, lower, model.col_lower),
         col_upper=np.where(used, upper, model.col_upper),
     )
@@ -91,18 +97,20 @@ def with_free_rows(model: Model, rows: Ints) -> Model:
     return replace(model, row_lower=lower, row_upper=upper) if len(rows) else model
 
 
-def with_sides(model: Model, sides: Sides, changed: Flags) -> Model:
+def with_changed_rows(model: Model, one_sided: OneSidedRows, changed: Flags) -> Model:
     """The model with some of its one-sided rows replaced."""
     if not changed.any():
         return model
-    rows, sign = sides.row[changed], sides.sign[changed]
-    shape = len(sides.limit), len(sides.integer)
-    tight = sparse.csr_matrix((sides.values, sides.columns.view(np.int32), sides.starts), shape)
+    rows, sign = one_sided.model_row[changed], one_sided.sign[changed]
+    shape = len(one_sided.rhs), len(one_sided.integer)
+    tight = sparse.csr_matrix(
+        (one_sided.values, one_sided.columns.view(np.int32), one_sided.starts), shape
+    )
     tight = sparse.diags(sign) @ tight[changed]
     order = np.arange(len(model.row_lower))
     order[rows] = len(order) + np.arange(len(rows))
     row_lower, row_upper = model.row_lower.copy(), model.row_upper.copy()
-    row_upper[rows[sign > 0]] = sides.limit[changed][sign > 0]
-    row_lower[rows[sign < 0]] = -sides.limit[changed][sign < 0]
+    row_upper[rows[sign > 0]] = one_sided.rhs[changed][sign > 0]
+    row_lower[rows[sign < 0]] = -one_sided.rhs[changed][sign < 0]
     matrix = sparse.vstack([model.matrix, tight], format="csr")[order]
     return replace(model, matrix=matrix, row_lower=row_lower, row_upper=row_upper)

@@ -1,4 +1,4 @@
-"""Columns that equal another, but for a sign and a whole number, and their substitution.
+"""Columns that equal another, but for a sign and an integer, and their substitution.
 
 Other factors would round the rows, and they are rare.
 """
@@ -14,9 +14,9 @@ from cgl_multirow.core.model import Model
 
 BY_PROBING = -1
 _LARGEST_SHIFT = 1e6
-"""Of a side or the objective. A larger one would cost it its last digits."""
+"""Of a right-hand side or the objective. A larger one would cost it its last digits."""
 _LARGEST_ENTRY = 1e12
-"""Sums of whole numbers up to this are exact."""
+"""Sums of integers up to this are exact."""
 _CANCELLED = 1e-6
 """Of its terms. A smaller sum that is not 0 may be mere rounding."""
 _SAME_BOUND = 1e-12

@@ -24,7 +24,7 @@ class Log(NamedTuple):
     """Or ``END``, or ``FAILURE``."""
     value: Floats
     cause: Ints
-    """The side that implies it, or one of the marks above."""
+    """The row that implies it, or one of the marks above."""
     length: Ints
 
 
@@ -42,13 +42,13 @@ def note(log: Log, place: int | np.int64, value: float, cause: int) -> None:
 
 
 class Stage(NamedTuple):
-    """The rows from some event on. Sides keep their numbers from stage to stage."""
+    """The rows from some event on. One-sided rows keep their numbers from stage to stage."""
 
     kind: str
     model: Model
     time: int
     literals: Ints | None = None
-    """For each side, the literal that it was lifted by."""
+    """For each row, the literal that it was lifted by."""
     equivalences: Equivalences | None = None
     """Those that were substituted."""
 

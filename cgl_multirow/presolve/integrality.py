@@ -44,7 +44,7 @@ def _row_factors(starts: Ints, values: Floats, wanted: Flags) -> Floats:
 
 
 def with_integral_rows(model: Model) -> tuple[Model, Flags]:
-    """Rows on integers get integral, coprime coefficients and sides. Says which became tighter."""
+    """Rows on integers get integral, coprime coefficients and bounds. Says which became tighter."""
     matrix = model.matrix.copy()
     is_pure = abs(matrix) @ ~model.integer == 0
     factors = _row_factors(matrix.indptr.astype(np.int64), matrix.data, is_pure)
@@ -88,18 +88,18 @@ def _is_integral(value: float) -> bool:
 
 @kernel
 def _mark_implied(
-    starts: Ints, columns: Ints, values: Floats, sides: Floats, integer: Flags
+    starts: Ints, columns: Ints, values: Floats, rhs: Floats, integer: Flags
 ) -> tuple[Ints, Ints]:
     """Returns the columns that it marks, and their rows."""
-    marked, rows, count = np.empty(len(sides), np.int64), np.empty(len(sides), np.int64), 0
+    marked, rows, count = np.empty(len(rhs), np.int64), np.empty(len(rhs), np.int64), 0
     for _ in range(30):
         before = count
-        for row in range(len(sides)):
+        for row in range(len(rhs)):
             continuous, column, pivot = 0, np.uint32(0), 1.0
             for entry in span(starts, row):
                 if not integer[columns[entry]]:
                     continuous, column, pivot = continuous + 1, columns[entry], values[entry]
-            if continuous == 1 and _is_integral(sides[row] / pivot):
+            if continuous == 1 and _is_integral(rhs[row] / pivot):
                 follows = True
                 for entry in span(starts, row):
                     follows &= _is_integral(values[entry] / pivot)

@@ -11,8 +11,8 @@ from scipy import sparse
 from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.jit import kernel, span
 from cgl_multirow.core.model import Model
+from cgl_multirow.presolve.one_sided import PAD, OneSidedRows, one_sided_rows, room_at
 from cgl_multirow.presolve.propagation import TOLERANCE
-from cgl_multirow.presolve.sides import PAD, Sides, room_at, sides_of
 
 
 class VariableBounds(NamedTuple):
@@ -65,17 +65,17 @@ def conflicts_of(model: Model, implications: Floats) -> Ints:
 
 def logic_of(model: Model, implications: Floats | None = None) -> Logic:
     """From single rows, and from the implications that probing found."""
-    sides, binary = sides_of(model), binaries_of(model)
+    rows, binary = one_sided_rows(model), binaries_of(model)
     lines = np.empty((0, 5)) if implications is None else implications
     edges = conflicts_of(model, lines).ravel()
     on_others = lines[~binary[lines[:, 1].astype(np.int64)]]
     indicator, column, sign, at_0, at_1 = _useful(model, on_others)
     slope = at_1 - at_0
     slope += np.where((at_0 % 1 == 0) & (at_1 % 1 == 0), 0, PAD * np.abs(at_0))
-    parts = zip(_stated_vbounds(sides, binary), (column, indicator, sign, at_0, slope), strict=True)
+    parts = zip(_stated_vbounds(rows, binary), (column, indicator, sign, at_0, slope), strict=True)
     vbounds = VariableBounds._make(np.concatenate(pair) for pair in parts)
 
-    starts, literals = _row_cliques(sides, model.col_lower.copy(), model.col_upper.copy(), binary)
+    starts, literals = _row_cliques(rows, model.col_lower.copy(), model.col_upper.copy(), binary)
     starts = np.concatenate([starts, starts[-1] + np.arange(2, len(edges) + 1, 2)])
     literals = np.concatenate([literals, edges])
     shape = len(starts) - 1, 2 * len(binary)
@@ -84,42 +84,44 @@ def logic_of(model: Model, implications: Floats | None = None) -> Logic:
     return Logic(vbounds, Cliques(starts, literals, *index))
 
 
-def _stated_vbounds(sides: Sides, binary: Flags) -> VariableBounds:
+def _stated_vbounds(rows: OneSidedRows, binary: Flags) -> VariableBounds:
     """Rows with two entries, one of them on an integer. Two binaries make a clique instead."""
-    pairs = np.flatnonzero(np.diff(sides.starts) == 2)
-    first = sides.starts[pairs]
+    pairs = np.flatnonzero(np.diff(rows.starts) == 2)
+    first = rows.starts[pairs]
     own, other = np.concatenate([first, first + 1]), np.concatenate([first + 1, first])
-    column, indicator = sides.columns[own].astype(np.int64), sides.columns[other].astype(np.int64)
-    size = np.abs(sides.values[own])
-    constant, slope = np.tile(sides.limit[pairs], 2) / size, -sides.values[other] / size
+    column, indicator = rows.columns[own].astype(np.int64), rows.columns[other].astype(np.int64)
+    size = np.abs(rows.values[own])
+    constant, slope = np.tile(rows.rhs[pairs], 2) / size, -rows.values[other] / size
     constant += np.where(size == 1, 0, PAD * np.abs(constant))
-    useful = sides.integer[indicator] & ~binary[column]
+    useful = rows.integer[indicator] & ~binary[column]
     return VariableBounds._make(
-        part[useful] for part in (column, indicator, np.sign(sides.values[own]), constant, slope)
+        part[useful] for part in (column, indicator, np.sign(rows.values[own]), constant, slope)
     )
 
 
 @kernel
-def _row_cliques(sides: Sides, lower: Floats, upper: Floats, binary: Flags) -> tuple[Ints, Ints]:
-    """In each side, the heaviest literals, as long as no two of them fit into its room."""
+def _row_cliques(
+    rows: OneSidedRows, lower: Floats, upper: Floats, binary: Flags
+) -> tuple[Ints, Ints]:
+    """In each row, the heaviest literals, as long as no two of them fit into its room."""
     starts, literals = (
-        np.zeros(len(sides.limit) + 1, np.int64),
-        np.empty(len(sides.values), np.int64),
+        np.zeros(len(rows.rhs) + 1, np.int64),
+        np.empty(len(rows.values), np.int64),
     )
     count = 0
-    for side in range(len(sides.limit)):
-        room, infinite = room_at(sides, side, lower, upper)
+    for row in range(len(rows.rhs)):
+        room, infinite = room_at(rows, row, lower, upper)
         if infinite:
             continue
         half, used, lightest = (room + TOLERANCE) / 2, starts[count], np.inf
         best, best_size = np.int64(-1), 0.0
-        for entry in span(sides.starts, side):
-            j, size = np.int64(sides.columns[entry]), abs(sides.values[entry])
+        for entry in span(rows.starts, row):
+            j, size = np.int64(rows.columns[entry]), abs(rows.values[entry])
             if binary[j] and size > half:
-                literals[used], lightest = 2 * j + (sides.values[entry] > 0), min(lightest, size)
+                literals[used], lightest = 2 * j + (rows.values[entry] > 0), min(lightest, size)
                 used += 1
             elif binary[j] and size > best_size:
-                best, best_size = 2 * j + (sides.values[entry] > 0), size
+                best, best_size = 2 * j + (rows.values[entry] > 0), size
         if best >= 0 and used > starts[count] and best_size + lightest > 2 * half:
             literals[used] = best
             used += 1

@@ -53,23 +53,23 @@ def rows_lost_as_noise(model: Model, x: Floats) -> Ints:
 
 
 def without_negligible_numbers(model: Model) -> Model:
-    """With such entries, sides and bounds at 0. It serves to judge the units, never to solve."""
-    sides = np.array([model.row_lower, model.row_upper])
+    """With such entries and bounds at 0. It serves to judge the units, never to solve."""
+    row_bounds = np.array([model.row_lower, model.row_upper])
     bounds = np.array([model.col_lower, model.col_upper])
-    if not any(_is_tiny(part).any() for part in (model.matrix.data, sides, bounds)):
+    if not any(_is_tiny(part).any() for part in (model.matrix.data, row_bounds, bounds)):
         return model
     entries, usual, clean = _Entries(model), _usual_quantity(model), model.matrix.copy()
     clean.data[entries.is_negligible] = 0.0
     clean.eliminate_zeros()
     beside_sides = np.minimum(usual, entries.of_row)
     beside_bounds = 1 / np.maximum(entries.of_column, 1 / usual)
-    sides = np.where(_is_tiny(sides, beside_sides), 0.0, sides)
+    row_bounds = np.where(_is_tiny(row_bounds, beside_sides), 0.0, row_bounds)
     bounds = np.where(_is_tiny(bounds, beside_bounds), 0.0, bounds)
     return replace(
         model,
         matrix=clean,
-        row_lower=sides[0],
-        row_upper=sides[1],
+        row_lower=row_bounds[0],
+        row_upper=row_bounds[1],
         col_lower=bounds[0],
         col_upper=bounds[1],
     )
@@ -120,10 +120,10 @@ def _excess_without(model: Model, left_out: Flags) -> Floats:
     """The most by which each row can be missed within the bounds."""
     matrix, excess = model.matrix, np.full(len(model.row_lower), -np.inf)
     ends = np.array([model.col_lower, model.col_upper])[:, matrix.indices]
-    for sign, side in ((1, model.row_upper), (-1, model.row_lower)):
+    for sign, rhs in ((1, model.row_upper), (-1, model.row_lower)):
         terms = np.where(left_out, 0.0, (sign * matrix.data * ends).max(axis=0))
-        most, has_side = by_row(np.add, terms, matrix.indptr, 0.0), np.isfinite(side)
-        excess[has_side] = np.maximum(excess[has_side], most[has_side] - sign * side[has_side])
+        most, is_finite = by_row(np.add, terms, matrix.indptr, 0.0), np.isfinite(rhs)
+        excess[is_finite] = np.maximum(excess[is_finite], most[is_finite] - sign * rhs[is_finite])
     return excess
 
 
@@ -132,7 +132,7 @@ def _is_tiny(values: Floats, beside: Floats | float = 1.0) -> Flags:
 
 
 def _largest_quantity(model: Model) -> float:
-    """Among the sides, and the terms at their bounds."""
+    """Among the right-hand sides, and the terms at their bounds."""
     terms = model.matrix.data * _reach(model)[model.matrix.indices]
     sizes = np.abs(np.concatenate([terms, model.row_lower, model.row_upper]))
     return float(sizes[sizes < np.inf].max(initial=1.0))

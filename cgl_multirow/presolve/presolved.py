@@ -123,7 +123,7 @@ def reformulated(
     is_free = stays & (model.col_lower < model.col_upper)
     is_free[stays.argmax()] |= not is_free.any()  # a model needs a column
     columns, fixed = np.flatnonzero(is_free), np.where(stays & ~is_free, model.col_lower, 0.0)
-    shift = model.matrix.astype(np.longdouble) @ fixed  # a big-M must not swallow the side
+    shift = model.matrix.astype(np.longdouble) @ fixed  # a big-M must not swallow the rhs
     matrix, bounds = model.matrix[:, columns], (model.col_lower[columns], model.col_upper[columns])
     lower, upper = (model.row_lower - shift).astype(float), (model.row_upper - shift).astype(float)
     is_needed = can_bind(matrix, lower, upper, *bounds)

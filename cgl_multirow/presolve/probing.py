@@ -12,11 +12,11 @@ from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.clock import SLICE, Clock
 from cgl_multirow.core.jit import borrowing_kernel, kernel, span
 from cgl_multirow.presolve.history import ASSUMED, EITHER, END, FAILURE, History, Log, note
+from cgl_multirow.presolve.one_sided import OneSidedRows, error_of, room_at
 from cgl_multirow.presolve.propagation import TOLERANCE, implied_bound, is_progress
-from cgl_multirow.presolve.sides import Sides, error_of, room_at
 
 _MOST_IMPLICATIONS = 1_500_000
-_WORK_PER_ENTRY, _WORK_PER_SIDE = 6, 40
+_WORK_PER_ENTRY, _WORK_PER_ROW = 6, 40
 _LEAST_PROBE_WORK, _PROBE_WORK_PER_ENTRY = 200_000, 30
 """Where one probe is cut short: general integers in a cycle of rows can creep for long."""
 
@@ -27,7 +27,7 @@ class Findings(NamedTuple):
     implications: Floats
     """Lines of a binary, a column, a sign, and the most of sign times column at 0 and at 1."""
     slack: Floats
-    """For each side, the most by which some literal leaves it slack."""
+    """For each row, the most by which some literal leaves it slack."""
     slack_literal: Ints
     """Twice the binary, plus its value."""
 
@@ -40,10 +40,10 @@ class _Trail(NamedTuple):
     """The bounds that ``room`` reflects."""
     root: Floats
     room: Floats
-    """Only tells which sides are worth a look. It is then computed with care."""
+    """Only tells which rows are worth a look. It is then computed with care."""
     root_room: Floats
     widest: Floats
-    """The most room that one term of a side can use."""
+    """The most room that one term of a row can use."""
     moved: Ints
     pending: Ints
     dirty: Ints
@@ -54,7 +54,7 @@ class _Trail(NamedTuple):
 
 
 def probe(
-    sides: Sides,
+    rows: OneSidedRows,
     lower: Floats,
     upper: Floats,
     order: Ints,
@@ -63,8 +63,8 @@ def probe(
     history: History,
 ) -> Findings | None:
     """Tighten the bounds in place. None if neither value of some binary seems feasible."""
-    count, bound = len(sides.limit), np.column_stack([-lower, upper]).ravel()
-    room, widest = _rooms(sides, lower, upper)
+    count, bound = len(rows.rhs), np.column_stack([-lower, upper]).ravel()
+    room, widest = _rooms(rows, lower, upper)
     trail = _Trail(
         bound=bound,
         counted=bound.copy(),
@@ -85,7 +85,7 @@ def probe(
     while 0 <= done < len(order) and clock.work < end:
         trail.counts[_WORK] = 0
         allowed = int(min(SLICE, end - clock.work)) + 1
-        done = _probe(sides, trail, found, order, done, allowed, history.open_log())
+        done = _probe(rows, trail, found, order, done, allowed, history.open_log())
         clock.spend(int(trail.counts[_WORK]))
     lower[:], upper[:] = 0.0 - trail.root[::2], trail.root[1::2]
     implications = found.implications[: trail.counts[_FOUND]].copy()
@@ -93,13 +93,13 @@ def probe(
 
 
 @kernel
-def _rooms(sides: Sides, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    room, widest = np.empty(len(sides.limit)), np.zeros(len(sides.limit))
-    for side in range(len(room)):
-        room[side] = room_at(sides, side, lower, upper)[0]
-        for entry in span(sides.starts, side):
-            j = sides.columns[entry]
-            widest[side] = max(widest[side], abs(sides.values[entry]) * (upper[j] - lower[j]))
+def _rooms(rows: OneSidedRows, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    room, widest = np.empty(len(rows.rhs)), np.zeros(len(rows.rhs))
+    for row in range(len(room)):
+        room[row] = room_at(rows, row, lower, upper)[0]
+        for entry in span(rows.starts, row):
+            j = rows.columns[entry]
+            widest[row] = max(widest[row], abs(rows.values[entry]) * (upper[j] - lower[j]))
     return room, widest
 
 
@@ -116,11 +116,11 @@ def _lower_bound_at(trail: _Trail, place: int, value: float) -> None:
 
 
 @borrowing_kernel
-def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats, log: Log) -> bool:
+def _follow(rows: OneSidedRows, trail: _Trail, lower: Floats, upper: Floats, log: Log) -> bool:
     """Propagate the pending bounds, which ``lower`` and ``upper`` mirror. False if it fails."""
     bound, counted, room, counts = trail.bound, trail.counted, trail.room, trail.counts
     widest, queue, is_queued, is_dirty = trail.widest, trail.queue, trail.is_queued, trail.is_dirty
-    starts, columns, values, integer = sides.starts, sides.columns, sides.values, sides.integer
+    starts, columns, values, integer = rows.starts, rows.columns, rows.values, rows.integer
     work, holds = 0, True
     while counts[_PENDING]:
         queued = 0
@@ -129,30 +129,30 @@ def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats, log: Log)
             lower[j], upper[j] = -bound[2 * j], bound[2 * j + 1]
             step = (counted[place] if np.isfinite(counted[place]) else 0.0) - bound[place]
             counted[place] = bound[place]
-            for entry in span(sides.column_starts, j):
-                value, side = sides.column_values[entry], sides.column_sides[entry]
+            for entry in span(rows.column_starts, j):
+                value, row = rows.column_values[entry], rows.column_rows[entry]
                 if value * sign < 0:
-                    room[side] -= abs(value) * step
-                    if not is_dirty[side]:
-                        is_dirty[side], trail.dirty[counts[_DIRTY]] = True, side
+                    room[row] -= abs(value) * step
+                    if not is_dirty[row]:
+                        is_dirty[row], trail.dirty[counts[_DIRTY]] = True, row
                         counts[_DIRTY] += 1
-                    if room[side] < widest[side] and not is_queued[side]:
-                        is_queued[side], queue[queued] = True, side
+                    if room[row] < widest[row] and not is_queued[row]:
+                        is_queued[row], queue[queued] = True, row
                         queued += 1
-            work += _WORK_PER_ENTRY * (sides.column_starts[j + 1] - sides.column_starts[j])
+            work += _WORK_PER_ENTRY * (rows.column_starts[j + 1] - rows.column_starts[j])
         counts[_PENDING] = 0
-        for side in queue[:queued]:
-            is_queued[side] = False
+        for row in queue[:queued]:
+            is_queued[row] = False
             if not holds or work > _LEAST_PROBE_WORK + _PROBE_WORK_PER_ENTRY * len(values):
                 continue
-            work += _WORK_PER_SIDE + _WORK_PER_ENTRY * (starts[side + 1] - starts[side])
-            left, infinite = room_at(sides, side, lower, upper)
+            work += _WORK_PER_ROW + _WORK_PER_ENTRY * (starts[row + 1] - starts[row])
+            left, infinite = room_at(rows, row, lower, upper)
             holds = infinite > 0 or left >= -TOLERANCE
             if not holds:
-                note(log, FAILURE, 0.0, side)
+                note(log, FAILURE, 0.0, row)
             if infinite > 1 or not holds:
                 continue
-            for entry in span(starts, side):
+            for entry in span(starts, row):
                 value, j = values[entry], columns[entry]
                 start = lower[j] if value > 0 else upper[j]
                 if infinite and not np.isfinite(start):
@@ -164,8 +164,8 @@ def _follow(sides: Sides, trail: _Trail, lower: Floats, upper: Floats, log: Log)
                 place, new = (2 * j + 1, new) if value > 0 else (2 * j, -new)
                 if is_progress(bound[place], new, -bound[place ^ 1], integer[j]):
                     _lower_bound_at(trail, place, max(new, -bound[place ^ 1]))
-                    note(log, np.int64(place), bound[place], side)
-    counts[_WORK] += work + _WORK_PER_SIDE
+                    note(log, np.int64(place), bound[place], row)
+    counts[_WORK] += work + _WORK_PER_ROW
     return holds
 
 
@@ -179,40 +179,46 @@ def _settle(trail: _Trail, lower: Floats, upper: Floats, keep: bool) -> None:
             upper[place >> 1] = root[place]
         else:
             lower[place >> 1] = -root[place]
-    for side in trail.dirty[: counts[_DIRTY]]:
-        trail.root_room[side] = trail.room[side] if keep else trail.root_room[side]
-        trail.room[side], trail.is_dirty[side] = trail.root_room[side], False
+    for row in trail.dirty[: counts[_DIRTY]]:
+        trail.root_room[row] = trail.room[row] if keep else trail.root_room[row]
+        trail.room[row], trail.is_dirty[row] = trail.root_room[row], False
     counts[_MOVED] = counts[_DIRTY] = 0
 
 
 @borrowing_kernel
-def _rounding_of(sides: Sides, side: int, lower: Floats, upper: Floats) -> float:
-    error = error_of(sides.limit[side], 1.0)
-    for entry in span(sides.starts, side):
-        value, j = sides.values[entry], sides.columns[entry]
+def _rounding_of(rows: OneSidedRows, row: int, lower: Floats, upper: Floats) -> float:
+    error = error_of(rows.rhs[row], 1.0)
+    for entry in span(rows.starts, row):
+        value, j = rows.values[entry], rows.columns[entry]
         error += error_of(value, max(1.0, abs(upper[j] if value > 0 else lower[j])))
     return error
 
 
 @borrowing_kernel
 def _note_slack(
-    sides: Sides, found: Findings, binary: int, value: int, lower: Floats, upper: Floats
+    rows: OneSidedRows, found: Findings, binary: int, value: int, lower: Floats, upper: Floats
 ) -> int:
     work = 0
-    for entry in span(sides.column_starts, binary):
-        side = sides.column_sides[entry]
-        if (sides.column_values[entry] > 0) == (value == 0):
-            slack, infinite = room_at(sides, side, upper, lower)
-            work += _WORK_PER_SIDE + 3 * (sides.starts[side + 1] - sides.starts[side])
-            if not infinite and slack > found.slack[side]:
-                slack -= 4 * _rounding_of(sides, side, lower, upper)  # ``room_at`` errs upwards
-                found.slack[side], found.slack_literal[side] = slack, 2 * binary + value
+    for entry in span(rows.column_starts, binary):
+        row = rows.column_rows[entry]
+        if (rows.column_values[entry] > 0) == (value == 0):
+            slack, infinite = room_at(rows, row, upper, lower)
+            work += _WORK_PER_ROW + 3 * (rows.starts[row + 1] - rows.starts[row])
+            if not infinite and slack > found.slack[row]:
+                slack -= 4 * _rounding_of(rows, row, lower, upper)  # ``room_at`` errs upwards
+                found.slack[row], found.slack_literal[row] = slack, 2 * binary + value
     return work
 
 
 @kernel
 def _probe(
-    sides: Sides, trail: _Trail, found: Findings, order: Ints, done: int, max_work: int, log: Log
+    rows: OneSidedRows,
+    trail: _Trail,
+    found: Findings,
+    order: Ints,
+    done: int,
+    max_work: int,
+    log: Log,
 ) -> int:
     """Returns the next place in the order, or -1 if no point seems feasible."""
     root, counts, lines = trail.root, trail.counts, found.implications
@@ -229,10 +235,10 @@ def _probe(
         for value in range(2):
             _lower_bound_at(trail, 2 * binary + 1 - value, -1.0 * value)
             note(log, 2 * binary + 1 - value, -1.0 * value, ASSUMED)
-            holds[value] = _follow(sides, trail, lower, upper, log)
+            holds[value] = _follow(rows, trail, lower, upper, log)
             note(log, END, 0.0, END)
             if holds[value] and counts[_MOVED] > 1:
-                counts[_WORK] += _note_slack(sides, found, binary, value, lower, upper)
+                counts[_WORK] += _note_slack(rows, found, binary, value, lower, upper)
             for place in trail.moved[: counts[_MOVED]]:
                 if value == 0 or implied[place, 0] == np.inf:
                     places[count] = place
@@ -252,8 +258,8 @@ def _probe(
                 line[0], line[1], line[2] = binary, place >> 1, 2.0 * (place & 1) - 1.0
                 line[3], line[4] = at_0, at_1
                 counts[_FOUND] += 1
-        counts[_WORK] += _WORK_PER_SIDE * count
-        if not (holds[0] or holds[1]) or not _follow(sides, trail, lower, upper, log):
+        counts[_WORK] += _WORK_PER_ROW * count
+        if not (holds[0] or holds[1]) or not _follow(rows, trail, lower, upper, log):
             return -1
         _settle(trail, lower, upper, keep=True)
     return done

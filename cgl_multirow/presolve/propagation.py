@@ -7,16 +7,18 @@ import numpy as np
 from cgl_multirow.core.arrays import Flags, Floats
 from cgl_multirow.core.jit import inline_kernel, kernel, span
 from cgl_multirow.core.model import Model
-from cgl_multirow.presolve.history import Log, note
-from cgl_multirow.presolve.sides import PAD, Sides, error_of, room_at
+from cgl_multirow.presolve.history import Log, new_log, note
+from cgl_multirow.presolve.one_sided import PAD, OneSidedRows, error_of, one_sided_rows, room_at
 
 TOLERANCE = 1e-6
 """A point that misses a row by this much, in the row's units or the column's, is kept."""
 LEAST_STEP = 1e-3
 """Of its range, by which a continuous bound must move: rows in a cycle could creep for ever."""
 LARGEST_BOUND = 1e15
-_VISITS_PER_SIDE = 200
+_VISITS_PER_ROW = 200
 """On average. Bounds travel one link at a time along a chain of periods."""
+
+Bounds = tuple[Floats, Floats]
 
 
 def integral_bounds(lower: Floats, upper: Floats, integer: Flags) -> tuple[Floats, Floats]:
@@ -32,6 +34,13 @@ def with_integral_bounds(model: Model) -> Model:
     lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
     is_same = (lower == model.col_lower).all() and (upper == model.col_upper).all()
     return model if is_same else replace(model, col_lower=lower, col_upper=upper)
+
+
+def propagated(model: Model, bounds: Bounds | None = None) -> Bounds | None:
+    """Tighter copies of some bounds, or of the model's. None if no point seems feasible."""
+    lower, upper = integral_bounds(*bounds or (model.col_lower, model.col_upper), model.integer)
+    is_feasible = propagate(one_sided_rows(model), lower, upper, new_log(0))
+    return (lower, upper) if is_feasible and (lower <= upper).all() else None
 
 
 @inline_kernel
@@ -59,43 +68,43 @@ def is_progress(old: float, new: float, opposite: float, is_integer: bool) -> bo
 
 
 @kernel
-def propagate(sides: Sides, lower: Floats, upper: Floats, log: Log) -> bool:
+def propagate(rows: OneSidedRows, lower: Floats, upper: Floats, log: Log) -> bool:
     """Tighten the bounds in place. False if no point seems to satisfy some row."""
-    count = len(sides.limit)
+    count = len(rows.rhs)
     waiting = np.ones(count, np.bool_)
-    budget, backwards, any_waiting = _VISITS_PER_SIDE * (len(sides.values) + count), False, True
+    budget, backwards, any_waiting = _VISITS_PER_ROW * (len(rows.values) + count), False, True
     while any_waiting and budget > 0:
         any_waiting, budget, backwards = False, budget - count, not backwards
         for place in range(count):
-            side = count - 1 - place if backwards else place
-            if not waiting[side]:
+            row = count - 1 - place if backwards else place
+            if not waiting[row]:
                 continue
-            waiting[side] = False
-            budget -= 4 * (sides.starts[side + 1] - sides.starts[side])
-            room, infinite = room_at(sides, side, lower, upper)
+            waiting[row] = False
+            budget -= 4 * (rows.starts[row + 1] - rows.starts[row])
+            room, infinite = room_at(rows, row, lower, upper)
             if not infinite and room < -TOLERANCE:
                 return False
             if infinite > 1:
                 continue
-            for entry in span(sides.starts, side):
-                value, j = sides.values[entry], sides.columns[entry]
+            for entry in span(rows.starts, row):
+                value, j = rows.values[entry], rows.columns[entry]
                 start = lower[j] if value > 0 else upper[j]
                 if infinite and np.isfinite(start):
                     continue
                 if infinite:
-                    bound = implied_bound(value, 0.0, room, sides.integer[j])
+                    bound = implied_bound(value, 0.0, room, rows.integer[j])
                 else:
-                    bound = implied_bound(value, start, max(room, 0.0), sides.integer[j])
-                if value > 0 and is_progress(upper[j], bound, lower[j], sides.integer[j]):
+                    bound = implied_bound(value, start, max(room, 0.0), rows.integer[j])
+                if value > 0 and is_progress(upper[j], bound, lower[j], rows.integer[j]):
                     upper[j] = bound
-                    note(log, 2 * np.int64(j) + 1, bound, side)
-                elif value < 0 and is_progress(-lower[j], -bound, -upper[j], sides.integer[j]):
+                    note(log, 2 * np.int64(j) + 1, bound, row)
+                elif value < 0 and is_progress(-lower[j], -bound, -upper[j], rows.integer[j]):
                     lower[j] = bound
-                    note(log, 2 * np.int64(j), -bound, side)
+                    note(log, 2 * np.int64(j), -bound, row)
                 else:
                     continue
                 any_waiting = True
-                for other in span(sides.column_starts, j):
-                    if sides.column_values[other] * value < 0:
-                        waiting[sides.column_sides[other]] = True
+                for other in span(rows.column_starts, j):
+                    if rows.column_values[other] * value < 0:
+                        waiting[rows.column_rows[other]] = True
     return True

@@ -11,7 +11,7 @@ import numpy as np
 from cgl_multirow.core.arrays import Flags, Floats
 from cgl_multirow.core.clock import Clock
 from cgl_multirow.core.model import Model
-from cgl_multirow.presolve.coefficients import tighten_coefficients, with_sides
+from cgl_multirow.presolve.coefficients import tighten_coefficients, with_changed_rows
 from cgl_multirow.presolve.equivalences import (
     Equivalences,
     from_conflicts,
@@ -22,9 +22,9 @@ from cgl_multirow.presolve.equivalences import (
 from cgl_multirow.presolve.history import History
 from cgl_multirow.presolve.integrality import implied_integers, with_integral_rows
 from cgl_multirow.presolve.logic import binaries_of, conflicts_of
+from cgl_multirow.presolve.one_sided import OneSidedRows, one_sided_rows
 from cgl_multirow.presolve.probing import Findings, probe
 from cgl_multirow.presolve.propagation import integral_bounds, propagate
-from cgl_multirow.presolve.sides import Sides, sides_of
 
 
 class PresolveParameters(NamedTuple):
@@ -108,37 +108,35 @@ def reduced(
             tighter |= rounded
         lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
         history.note_rounding(model, lower, upper)
-        sides, log = sides_of(model), history.open_log()
-        if (
-            (lower > upper).any()
-            or not propagate(sides, lower, upper, log)
-            or (lower > upper).any()
-        ):
+        rows, log = one_sided_rows(model), history.open_log()
+        if (lower > upper).any() or not propagate(rows, lower, upper, log) or (lower > upper).any():
             return None
         bounded = replace(model, col_lower=lower, col_upper=upper)
         if (model := substitutions.applied_to(bounded)) is not bounded:
-            sides = sides_of(model)
-        eligible = one_sided[sides.row]
-        changed = tighten_coefficients(sides, lower, upper, eligible, parameters.least_factor)
-        model = replace(with_sides(model, sides, changed), col_lower=lower, col_upper=upper)
+            rows = one_sided_rows(model)
+        eligible = one_sided[rows.model_row]
+        changed = tighten_coefficients(rows, lower, upper, eligible, parameters.least_factor)
+        model = replace(with_changed_rows(model, rows, changed), col_lower=lower, col_upper=upper)
         history.note_rows("capped", model)
         binaries = np.flatnonzero(binaries_of(model) & ~substitutions.is_replaced)
         if work_left > 0 and len(binaries):
-            sides, work = sides_of(model), clock.work
-            uses = np.diff(sides.column_starts)[binaries]
+            rows, work = one_sided_rows(model), clock.work
+            uses = np.diff(rows.column_starts)[binaries]
             order = binaries[np.lexsort((-uses, -priority[binaries]))]
             share = work_left if work_left < parameters.probing_work / 4 else work_left / 2
-            if (found := probe(sides, lower, upper, order, clock, share, history)) is None:
+            if (found := probe(rows, lower, upper, order, clock, share, history)) is None:
                 return None
             work_left -= clock.work - work
             if implications is None or clock.work - work < share:
                 implications = found.implications
-            sides, lifted = _with_less_slack(sides, found, eligible)
-            model = replace(with_sides(model, sides, lifted), col_lower=lower, col_upper=upper)
+            rows, lifted = _with_less_slack(rows, found, eligible)
+            model = replace(
+                with_changed_rows(model, rows, lifted), col_lower=lower, col_upper=upper
+            )
             history.note_rows("lifted", model, found.slack_literal)
             changed |= lifted
             model = substitutions.applied_to(model, found.implications)
-        tighter[sides.row[changed]] = True
+        tighter[rows.model_row[changed]] = True
         moved = model.integer & (upper - lower < before.col_upper - before.col_lower)
         moved |= substitutions.is_replaced & ~was_replaced
         if moved.sum() + changed.sum() <= parameters.paying_share * (len(moved) + len(changed)):
@@ -146,17 +144,19 @@ def reduced(
     return Reduced(model, tighter, implications, substitutions.made)
 
 
-def _with_less_slack(sides: Sides, found: Findings, eligible: Flags) -> tuple[Sides, Flags]:
-    """If a literal leaves a side slack by d, then d times that literal can be added to it."""
-    owner = np.repeat(np.arange(len(sides.limit)), np.diff(sides.starts))
-    entries = np.flatnonzero(sides.columns == (found.slack_literal >> 1)[owner])
-    side, value = owner[entries], sides.values[entries]
-    slack = np.minimum(found.slack[side], np.abs(value))
-    chosen = eligible[side] & (slack > 1e-3 * np.abs(value)) & (slack < 0.999999 * np.abs(value))
-    side, entries, slack = side[chosen], entries[chosen], slack[chosen]
-    values, limit, lifted = sides.values.copy(), sides.limit.copy(), np.zeros(len(eligible), bool)
-    is_one = found.slack_literal[side] & 1
+def _with_less_slack(
+    rows: OneSidedRows, found: Findings, eligible: Flags
+) -> tuple[OneSidedRows, Flags]:
+    """If a literal leaves a row slack by d, then d times that literal can be added to it."""
+    owner = np.repeat(np.arange(len(rows.rhs)), np.diff(rows.starts))
+    entries = np.flatnonzero(rows.columns == (found.slack_literal >> 1)[owner])
+    row, value = owner[entries], rows.values[entries]
+    slack = np.minimum(found.slack[row], np.abs(value))
+    chosen = eligible[row] & (slack > 1e-3 * np.abs(value)) & (slack < 0.999999 * np.abs(value))
+    row, entries, slack = row[chosen], entries[chosen], slack[chosen]
+    values, limit, lifted = rows.values.copy(), rows.rhs.copy(), np.zeros(len(eligible), bool)
+    is_one = found.slack_literal[row] & 1
     values[entries] += np.where(is_one, slack, -slack)
-    limit[side] -= np.where(is_one, 0.0, slack)
-    lifted[side] = True
-    return sides._replace(values=values, limit=limit), lifted
+    limit[row] -= np.where(is_one, 0.0, slack)
+    lifted[row] = True
+    return rows._replace(values=values, rhs=limit), lifted

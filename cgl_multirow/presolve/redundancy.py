@@ -19,7 +19,7 @@ def can_bind(
 
 
 def is_repeated(matrix: sparse.csr_matrix, lower: Floats, upper: Floats) -> Flags:
-    """Rows with the entries of others, or their negatives, whose sides are at least as tight."""
+    """Rows with the entries of others, or their negatives, whose bounds are at least as tight."""
     mark = matrix @ np.random.default_rng(0).uniform(1, 2, matrix.shape[1])
     sign = np.where(mark < 0, -1.0, 1.0)
     lower, upper = np.sort([sign * lower, sign * upper], axis=0)
@@ -28,8 +28,8 @@ def is_repeated(matrix: sparse.csr_matrix, lower: Floats, upper: Floats) -> Flag
     is_alike = np.diff((signed != signed[first[group]]).indptr) == 0
     group = np.where(is_alike, group, len(first) + np.arange(len(group)))
     is_tightest = np.zeros(len(group), bool)
-    for side, other in ((-lower, upper), (upper, -lower)):
-        order = np.lexsort((other, side, group))
+    for row, other in ((-lower, upper), (upper, -lower)):
+        order = np.lexsort((other, row, group))
         leaders = order[np.diff(group[order], prepend=-1) > 0]
-        is_tightest[leaders] |= np.isfinite(side[leaders])
+        is_tightest[leaders] |= np.isfinite(row[leaders])
     return ~is_tightest

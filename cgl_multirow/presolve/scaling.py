@@ -22,7 +22,7 @@ from cgl_multirow.presolve.noise import without_negligible_numbers
 
 _ORDINARY_SPREAD, _LEAST_GAIN = 14.0, 6.0
 """In powers of two. Scaling hides integral rows from the solvers, so it has to gain much."""
-_FAINT = 2.0**-8
+_SMALL_ENTRY = 2.0**-8
 """A row or column with no larger entry is lost in the solvers' tolerances."""
 _SMALL_COST, _LARGE_COST = -3.0, 24.0
 """The exponents between which the median cost suits the solvers' absolute tolerances."""
@@ -151,13 +151,13 @@ def _entry_rows(model: Model) -> Ints:
 
 
 def _has_negligible_line(model: Model) -> bool:
-    matrix, is_clear = model.matrix, np.abs(model.matrix.data) >= _FAINT
-    if is_clear.all():
+    matrix, is_large = model.matrix, np.abs(model.matrix.data) >= _SMALL_ENTRY
+    if is_large.all():
         return False
     rows, columns = _entry_rows(model), matrix.indices
-    negligible_columns = np.setdiff1d(columns[~is_clear], columns[is_clear])
+    negligible_columns = np.setdiff1d(columns[~is_large], columns[is_large])
     return bool(
-        len(np.setdiff1d(rows[~is_clear], rows[is_clear]))
+        len(np.setdiff1d(rows[~is_large], rows[is_large]))
         or (~model.integer[negligible_columns]).any()
     )
 
@@ -177,7 +177,7 @@ def stays_finite(model: Model, scaling: Scaling) -> bool:
     rows, columns, objective = scaling
     sizes = np.concatenate(
         [
-            *(side * rows for side in (model.row_lower, model.row_upper)),
+            *(bounds * rows for bounds in (model.row_lower, model.row_upper)),
             *(bound / columns for bound in (model.col_lower, model.col_upper)),
             model.objective * columns * objective,
             model.matrix.data * rows[_entry_rows(model)] * columns[model.matrix.indices],
@@ -196,15 +196,15 @@ def _fitted_exponents(model: Model, clock: Clock) -> tuple[Floats, Floats]:
     free = np.where(model.integer, unit, height + np.arange(width))
     first, second = [_entry_rows(model)], [free[model.matrix.indices]]
     size, is_bound = [np.log2(np.abs(model.matrix.data))], [np.zeros(model.matrix.nnz, bool)]
-    for owner, sides, sign in (
+    for owner, pair, sign in (
         (np.arange(height), (model.row_lower, model.row_upper), 1.0),
         (free, (model.col_lower, model.col_upper), -1.0),
     ):
-        for side in sides:
-            given = np.isfinite(side) & (side != 0) & (owner != unit)
+        for bounds in pair:
+            given = np.isfinite(bounds) & (bounds != 0) & (owner != unit)
             first.append(owner[given])
             second.append(np.full(given.sum(), unit))
-            size.append(sign * np.log2(np.abs(side[given])))
+            size.append(sign * np.log2(np.abs(bounds[given])))
             is_bound.append(np.full(given.sum(), sign < 0))
     ends = np.concatenate(first), np.concatenate(second)
     exponents = np.rint(_fit(*ends, np.concatenate(size), np.concatenate(is_bound), unit, clock))

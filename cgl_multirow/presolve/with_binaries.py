@@ -24,8 +24,8 @@ from cgl_multirow.core.jit import without_waiting
 from cgl_multirow.core.model import Model, without_free_rows
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.presolve.history import new_log
+from cgl_multirow.presolve.one_sided import PAD, OneSidedRows, one_sided_rows
 from cgl_multirow.presolve.propagation import LARGEST_BOUND, integral_bounds, propagate
-from cgl_multirow.presolve.sides import PAD, Sides, sides_of
 
 LARGEST_GOOD_M = 1 / TOLERANCE
 """Over its row's smallest entry. From here on, a binary that passes for 0 lets a unit through."""
@@ -39,7 +39,7 @@ class _Implications(NamedTuple):
     indicators: sparse.csr_matrix
     value: Floats
     row: Ints
-    """The indicator row that it is a side of, or -1."""
+    """The indicator row that it comes from, or -1."""
 
 
 def with_binaries(model: Model, largest_m: float = np.inf) -> Model:
@@ -159,11 +159,11 @@ def _tighten_bounds(
 ) -> bool:
     """In place, by the rows and by the cases of each condition. False if no point is left."""
     with without_waiting(bare.matrix.nnz):
-        sides, log = sides_of(bare), new_log(0)
-        while (lower <= upper).all() and propagate(sides, lower, upper, log):
+        one_sided, log = one_sided_rows(bare), new_log(0)
+        while (lower <= upper).all() and propagate(one_sided, lower, upper, log):
             before = np.log2(1 + np.minimum(upper - lower, LARGEST_BOUND))
             _bound_by_cases(rows, lower, upper)
-            _bound_members(sides, sets, lower, upper)
+            _bound_members(one_sided, sets, lower, upper)
             lower[:], upper[:] = integral_bounds(lower, upper, bare.integer)
             if (np.log2(1 + np.clip(upper - lower, 0, LARGEST_BOUND)) > before - 1).all():
                 return bool((lower <= upper).all())
@@ -192,23 +192,26 @@ def _bound_by_cases(rows: _Implications, lower: Floats, upper: Floats) -> None:
     upper[:], lower[:] = bounds[: len(lower)], -bounds[len(lower) :]
 
 
-def _bound_members(sides: Sides, sets: Sets, lower: Floats, upper: Floats) -> None:
+def _bound_members(one_sided: OneSidedRows, sets: Sets, lower: Floats, upper: Floats) -> None:
     """A member of an SOS1 set is 0, or else its rows hold without the set's other members."""
     width, is_alone = len(lower), sets.kinds[sets.owners] == 1
     owner = np.full(width, -1)
     owner[sets.columns[is_alone]] = sets.owners[is_alone]
-    columns, count = sides.columns.astype(np.int64), len(sides.limit)
-    matrix = sparse.csr_matrix((sides.values, columns, sides.starts), (count, width))
-    terms, rows = _terms(matrix, lower, upper), np.repeat(np.arange(count), np.diff(sides.starts))
+    columns, count = one_sided.columns.astype(np.int64), len(one_sided.rhs)
+    matrix = sparse.csr_matrix((one_sided.values, columns, one_sided.starts), (count, width))
+    terms, rows = (
+        _terms(matrix, lower, upper),
+        np.repeat(np.arange(count), np.diff(one_sided.starts)),
+    )
     group = np.unique(rows * (len(sets) + 1) + owner[columns], return_inverse=True)[1]
     is_open, terms = np.isinf(terms), np.where(np.isinf(terms), 0.0, terms)
     others, open_others = (
         np.bincount(rows, part)[rows] - np.bincount(group, part)[group] for part in (terms, is_open)
     )
-    error = PAD * (np.bincount(rows, np.abs(terms))[rows] + np.abs(sides.limit[rows]))
-    most = np.maximum(0.0, (sides.limit[rows] - others + error) / np.abs(sides.values))
+    error = PAD * (np.bincount(rows, np.abs(terms))[rows] + np.abs(one_sided.rhs[rows]))
+    most = np.maximum(0.0, (one_sided.rhs[rows] - others + error) / np.abs(one_sided.values))
     used, bounds = (open_others == 0) & (owner[columns] >= 0), np.append(upper, -lower)
-    ends = columns + width * (sides.values < 0)
+    ends = columns + width * (one_sided.values < 0)
     used &= bounds[ends] >= LARGEST_GOOD_M  # the error could make a good M a tiny one
     np.minimum.at(bounds, ends[used], most[used])
     upper[:], lower[:] = bounds[:width], -bounds[width:]
@@ -219,7 +222,7 @@ def _bound_needed(
 ) -> InputError:
     entries = slice(*rows.matrix.indptr[place : place + 2])
     entry = entries.start + _terms(rows.matrix, upper, lower)[entries].argmax()
-    column, side = (
+    column, which = (
         rows.matrix.indices[entry],
         "an upper" if rows.matrix.data[entry] > 0 else "a lower",
     )
@@ -227,6 +230,6 @@ def _bound_needed(
     if rows.row[place] >= 0:
         use = f"is in the indicator row {model.row_name(rows.row[place])}"
     return InputError(
-        f"column {model.col_name(column)} needs {side} bound, below 1e15 in size: it {use}, and "
+        f"column {model.col_name(column)} needs {which} bound, below 1e15 in size: it {use}, and "
         "no row implies one. With the scip extra it needs none"
     )

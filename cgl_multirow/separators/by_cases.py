@@ -32,7 +32,7 @@ class ByCases(NamedTuple):
     def prove(self, steps: "Steps") -> "Fact | None":
         if self.disjunction is None:
             return None
-        model, left, side = self.presolved.model, *steps.cut
+        model, left, rhs = self.presolved.model, *steps.cut
         splits = [each for each in map(self._split, *zip(*self.disjunction, strict=True)) if each]
         forms = sparse.csr_matrix(np.reshape([form for form, _ in splits], (-1, len(left))))
         limits, count = np.array([most for _, most in splits]), len(splits)
@@ -41,7 +41,7 @@ class ByCases(NamedTuple):
             lower = np.where(np.arange(count) == case, limits + 1, -np.inf)
             branches = Rows(forms, lower, np.where(np.arange(count) < case, limits, np.inf))
             lp = with_rows(replace(model, objective=left, offset=0.0), branches)
-            if (duals := _duals(lp, side, steps.clock)) is None:
+            if (duals := _duals(lp, rhs, steps.clock)) is None:
                 return None
             line[:] = duals
         on_rows, on_splits = np.split(weights, [len(model.row_lower)], axis=1)
@@ -66,14 +66,14 @@ class ByCases(NamedTuple):
         return (form, float(np.floor(limit))) if form.any() and is_integral else None
 
 
-def _duals(lp: Model, side: float, clock: Clock) -> Floats | None:
-    """Weights of the rows that show the objective to be at least ``side``.
+def _duals(lp: Model, rhs: float, clock: Clock) -> Floats | None:
+    """Weights of the rows that show the objective to be at least ``rhs``.
 
     A case may have no point. So each row may be missed, at a price that rises until it suffices.
     """
     for price in _PRICES * np.abs(lp.objective).max():
         outcome, highs = solve_lp(elastic(lp, lp.objective, price), clock)
-        if outcome == "optimal" and highs.getObjectiveValue() >= side - TOLERANCE / 100:
+        if outcome == "optimal" and highs.getObjectiveValue() >= rhs - TOLERANCE / 100:
             duals = np.array(highs.getSolution().row_dual)
             return np.where(np.isfinite(np.where(duals > 0, lp.row_lower, lp.row_upper)), duals, 0)
     return None

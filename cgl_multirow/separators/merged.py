@@ -52,11 +52,11 @@ class Merger(NamedTuple):
         known = [([(steps.clique(literals.tolist()), 1)], largest * (1 - units[count]))]
         tree: Tree = count
         for k, literal in enumerate(literals.tolist()):
-            split, *sides = steps.split(self.system, np.array([literal >> 1]), np.ones(1), 0)
+            split, *branches = steps.split(self.system, np.array([literal >> 1]), np.ones(1), 0)
             known += [
                 (steps.vbound(int(vbounds[k])), units[k]),
-                (sides[literal & 1], (largest - sizes[k] + slopes[k]) * units[k]),
-                (sides[1 - (literal & 1)], sizes[k] * units[count]),
+                (branches[literal & 1], (largest - sizes[k] + slopes[k]) * units[k]),
+                (branches[1 - (literal & 1)], sizes[k] * units[count]),
             ]
             tree = Node(split, tree, k) if literal & 1 else Node(split, k, tree)
         return steps.combine(known, None, tree)

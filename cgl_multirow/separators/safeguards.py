@@ -11,7 +11,7 @@ MAX_RATIO = 1e6
 MIN_VIOLATION = 1e-4
 """Of ``alpha . s >= 1``, for a cut to be worth building."""
 MIN_SCALED_VIOLATION = 1e-6  # ten times CLP's tolerance, on the finished cut
-_MAX_SIDE = 1e9
+_MAX_RHS = 1e9
 
 ACCEPTED, REPAIRED, EMPTY, CANCELLED, RATIO, TOO_LONG, WEAK = range(7)
 VERDICTS = (
@@ -82,7 +82,7 @@ def clean(
         length += 1
         activity += value * x[j]
     rhs -= 1e-11 + 1e-13 * abs(rhs) + 4.0 * ROUNDOFF * mass
-    if not abs(rhs) < _MAX_SIDE:
+    if not abs(rhs) < _MAX_RHS:
         return RATIO, 0, rhs, scale
     if length > max_length:
         return TOO_LONG, 0, rhs, scale

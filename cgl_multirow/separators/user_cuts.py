@@ -40,6 +40,6 @@ class UserCuts(Separator):
         if (fractionality(x[presolved.original.integer]) <= TOLERANCE).all():
             return
         matrix, lower, upper = self._function(x)
-        sides = np.append(lower, -upper)
-        matrix = sparse.vstack([matrix, -matrix], format="csr")[sides > -np.inf]
-        yield from crushed(presolved, USER_CUTS, matrix, sides[sides > -np.inf], lambda _: None)
+        rhs = np.append(lower, -upper)
+        matrix = sparse.vstack([matrix, -matrix], format="csr")[rhs > -np.inf]
+        yield from crushed(presolved, USER_CUTS, matrix, rhs[rhs > -np.inf], lambda _: None)

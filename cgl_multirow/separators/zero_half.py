@@ -1,4 +1,4 @@
-"""Zero-half cuts: half a sum of integral rows, even on the columns that matter and odd on its side.
+"""Zero-half cuts: half a sum of integral rows, even on the columns that matter, with an odd rhs.
 
 The sums are found by elimination modulo 2, after Koster, Zymolka and Kutschka.
 """
@@ -33,7 +33,7 @@ _FILL = 1e-4
 class _Parities(NamedTuple):
     rows: Ints
     lines: Ints
-    """For each row, 1 where it is odd: on the columns, on the rows' slacks, and on its side."""
+    """For each row, 1 where it is odd: on the columns, the rows' slacks and its right-hand side."""
     distance: Floats
     """Of each of those from its nearer bound. The columns come farthest first."""
 
@@ -62,18 +62,18 @@ def _parities_at(system: System, point: Floats) -> _Parities | None:
     if not len(rows):
         return None
     matrix, anchor = matrix_of(system)[rows], np.where(np.isfinite(anchor), np.rint(anchor), 0.0)
-    side = (matrix @ anchor[:width] - anchor[width + rows]) % 2
+    rhs = (matrix @ anchor[:width] - anchor[width + rows]) % 2
     columns = np.flatnonzero(distance[:width] > INSIDE)
     columns = columns[np.argsort(-distance[columns], kind="stable")]
     odd = matrix[:, columns]
     odd.data %= 2
     odd.eliminate_zeros()
     lengths, slack = np.diff(odd.indptr), distance[width + rows]
-    kept = np.flatnonzero((lengths > 0) | (side > 0))
+    kept = np.flatnonzero((lengths > 0) | (rhs > 0))
     kept = kept[np.lexsort((lengths[kept], slack[kept].round(4)))][:_MOST_ROWS]
     used = np.unique(odd[kept].indices)[:_MOST_COLUMNS]
     lines = np.zeros((len(kept), len(used) + len(kept) + 1), np.uint8)
-    lines[odd[kept][:, used].nonzero()], lines[:, -1] = 1, side[kept]
+    lines[odd[kept][:, used].nonzero()], lines[:, -1] = 1, rhs[kept]
     np.fill_diagonal(lines[:, len(used) :], 1)
     distance = np.concatenate([distance[columns[used]], slack[kept], [0.0]])
     return _Parities(rows[kept], lines, distance) if lines[:, -1].any() else None

@@ -18,8 +18,8 @@ from cgl_multirow.core.points import (
 )
 from cgl_multirow.lp.highs import solve_lp
 from cgl_multirow.presolve.noise import without_noise
+from cgl_multirow.presolve.one_sided import PAD
 from cgl_multirow.presolve.scaling import scaled, scaling_for
-from cgl_multirow.presolve.sides import PAD
 
 _UNSEEN = 1e-10
 """A violation in ordinary units, and a share of a cost."""
@@ -64,9 +64,11 @@ def vertex_at(model: Model, x: Floats, clock: Clock, keeps_x: bool = False) -> V
     if not free.any():
         return found
     fixed, rows = model.matrix @ np.where(free, 0.0, x), np.diff(matrix.indptr) > 0
-    sides = np.array([model.row_lower - fixed, model.row_upper - fixed])
+    row_bounds = np.array([model.row_lower - fixed, model.row_upper - fixed])
     rounding = np.minimum(PAD * (abs(model.matrix) @ np.where(free, 0.0, np.abs(x))), TOLERANCE)
-    lower, upper = np.where(np.abs(sides) <= rounding, 0.0, sides)  # or a huge cost would show it
+    lower, upper = np.where(
+        np.abs(row_bounds) <= rounding, 0.0, row_bounds
+    )  # or a huge cost would show it
     if keeps_x:
         lower, upper = np.minimum(lower, matrix @ x[free]), np.maximum(upper, matrix @ x[free])
     bounds = model.col_lower[free], model.col_upper[free]
@@ -85,6 +87,6 @@ def vertex_at(model: Model, x: Floats, clock: Clock, keeps_x: bool = False) -> V
 
 
 def duals_at(model: Model, x: Floats, clock: Clock) -> tuple[Floats, Floats] | None:
-    """Of the rows and the columns: the objective's change for each unit that a side moves."""
+    """Of the rows and the columns: the objective's change for each unit that a bound moves."""
     vertex = vertex_at(decided_by(model, x), x, clock, keeps_x=True)
     return vertex and (vertex.duals + 0.0, model.objective - vertex.duals @ model.matrix)

@@ -93,8 +93,8 @@ class Ladder:
             bound = math.inf if found.status == "infeasible" else -math.inf
         # A solver that was given the constant, for its gap, has rounded the bound to that size.
         bound = bound / unit - 2 * math.ulp(request.constant) * bool(request.constant)
-        is_whole = prepared.original is self.prepared.original
-        reports.made.append(Report(rung.host, bound, found.status, rung.has_carries, is_whole))
+        is_full_model = prepared.original is self.prepared.original
+        reports.made.append(Report(rung.host, bound, found.status, rung.has_carries, is_full_model))
 
     @property
     def is_settled(self) -> bool:
@@ -232,7 +232,7 @@ class Ladder:
             notes.append(f"The answer is from {host.title}.")
         if len({each.name for each in hosts}) == 1 and not is_settled:
             notes.append("No second solver has confirmed it.")
-        bound = max((each.bound for each in standing if each.is_whole), default=reports.bound)
+        bound = max((each.bound for each in standing if each.is_full_model), default=reports.bound)
         endless = {each.host.name for each in reports.made if each.status == "unbounded"}
         is_native = conditions_in(self.prepared.model)
         if is_native and x is not None and has_improving_ray(decided_by(model, x), self.clock):

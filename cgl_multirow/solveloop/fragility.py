@@ -43,8 +43,8 @@ def _steps_per_term(model: Model) -> Floats:
     steps = by_row(np.gcd, np.where(is_decimal, np.rint(counts), 1).astype(np.int64), starts, 1.0)
     terms, finest = largest_integer_terms(model), np.full(len(steps), np.inf)
     for limit in (model.row_upper, -model.row_lower):
-        side = np.where(np.isfinite(limit), limit, 0.0)
-        least_miss = (steps - np.floor(side / _FINEST_STEP + 0.5) % steps) * _FINEST_STEP
+        rhs = np.where(np.isfinite(limit), limit, 0.0)
+        least_miss = (steps - np.floor(rhs / _FINEST_STEP + 0.5) % steps) * _FINEST_STEP
         rows = np.isfinite(limit) & (terms > 0)
         finest[rows] = np.minimum(
             finest[rows], np.where(has_step, least_miss, 1.0)[rows] / terms[rows]

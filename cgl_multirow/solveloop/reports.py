@@ -33,7 +33,7 @@ class Report(NamedTuple):
     """Nothing costs less: infinite for ``infeasible``."""
     status: str
     has_carries: bool = False
-    is_whole: bool = True
+    is_full_model: bool = True
     """If not, it is of the part near a solution, and can only second another."""
 
     @property
@@ -60,12 +60,12 @@ class Reports:
     @property
     def bound(self) -> float:
         most = self.cost + self.closely
-        bounds = [each.bound for each in self.made if each.is_whole and each.bound <= most]
+        bounds = [each.bound for each in self.made if each.is_full_model and each.bound <= most]
         return min(self.cost, max(bounds, default=-math.inf))
 
     def standing(self, loosely: bool = False) -> list[Report]:
         found = [each for each in self.made if each.is_final and self._fits(each, loosely)]
-        return found if any(each.is_whole for each in found) else []
+        return found if any(each.is_full_model for each in found) else []
 
     def refuted(self, loosely: bool = False) -> list[Report]:
         return [each for each in self.made if each.is_final and not self._fits(each, loosely)]

@@ -37,9 +37,9 @@ class Restricted(NamedTuple):
     """No solution outside the part costs less."""
 
     def expanded(self, x: Floats) -> Floats:
-        whole = np.zeros(self.width)
-        whole[self.columns] = x
-        return whole
+        full = np.zeros(self.width)
+        full[self.columns] = x
+        return full
 
     def start_from(self, x: Floats | None) -> Floats | None:
         """None if the solution lies outside."""
@@ -49,8 +49,8 @@ class Restricted(NamedTuple):
         return own if ((bare.col_lower <= own) & (own <= bare.col_upper)).all() else None
 
     def narrowed(self, rows: Rows) -> Rows:
-        is_whole = len(self.columns) == self.width
-        return rows if is_whole else rows._replace(matrix=rows.matrix[:, self.columns])
+        is_full_model = len(self.columns) == self.width
+        return rows if is_full_model else rows._replace(matrix=rows.matrix[:, self.columns])
 
 
 class Root:
@@ -118,13 +118,13 @@ class Root:
     def _price(self, x: Floats, duals: Floats, loaded: Ints) -> None:
         """Lagrange's bound holds for any duals, so it does not rest on the LP's tolerances."""
         lp = with_rows(self._bare, self.source.pool.rows.at(loaded))
-        sides = np.where(duals > 0, lp.row_lower, lp.row_upper)
-        duals, sides = np.where(np.isinf(sides), 0.0, [duals, sides])
+        rhs = np.where(duals > 0, lp.row_lower, lp.row_upper)
+        duals, rhs = np.where(np.isinf(rhs), 0.0, [duals, rhs])
         reduced = lp.objective - duals @ lp.matrix
         rounding = CONTINUOUS_NOISE * (np.abs(lp.objective) + np.abs(duals) @ abs(lp.matrix))
         ends = np.where(reduced > 0, lp.col_lower, lp.col_upper)
         is_zero = np.abs(reduced) <= rounding
-        terms = np.append(duals * sides, reduced * np.where(is_zero & np.isinf(ends), x, ends))
+        terms = np.append(duals * rhs, reduced * np.where(is_zero & np.isinf(ends), x, ends))
         margin = TOLERANCE * np.abs(duals).sum() + rounding @ (1 + np.abs(x))
         self._own_bound = float(terms.sum() - margin)
         self._reduced_costs = np.where(is_zero, 0.0, reduced)

@@ -24,9 +24,11 @@ class RowPool:
     def put(self, rows: Rows, is_lazy: bool) -> Ints:
         """Gives their numbers."""
         matrix, numbers, new = rows.matrix, np.empty(len(rows.lower), int), []
-        for row, sides in enumerate(zip(rows.lower.tolist(), rows.upper.tolist(), strict=True)):
+        for row, row_bounds in enumerate(
+            zip(rows.lower.tolist(), rows.upper.tolist(), strict=True)
+        ):
             part = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            key = sides, matrix.indices[part].tobytes(), matrix.data[part].tobytes()
+            key = row_bounds, matrix.indices[part].tobytes(), matrix.data[part].tobytes()
             new += [row] * (key not in self._numbers)
             numbers[row] = self._numbers.setdefault(key, len(self._numbers))
         if new:

@@ -44,9 +44,9 @@ def search(ladder: Ladder, callback: CutCallback | None) -> Ladder:
         request = replace(request, separator=callback if callback.in_loop else None)
     found, is_exact = channel.search(host, model, request, clock), model is not prepared.model
     if request.lazy_rows:  # the report is on the model with them, and is checked there
-        whole = with_rows(prepared.original, request.lazy_rows())
-        ladder = Ladder(host, first_form(whole, host, clock)[1], ladder.request, clock)
-        prepared = prepared._replace(original=whole)
+        full = with_rows(prepared.original, request.lazy_rows())
+        ladder = Ladder(host, first_form(full, host, clock)[1], ladder.request, clock)
+        prepared = prepared._replace(original=full)
     ladder.record(Rung(host), prepared, found, is_exact)
     return ladder
 

@@ -92,6 +92,6 @@ def duals_of(found: Solution, clock: Clock) -> tuple[Floats, Floats] | None:
     """Lazy rows are in the LP, but their duals are not given."""
     if found.x is None or (model := found._model) is None:
         return None
-    whole = model if found._lazy_rows is None else with_rows(model, found._lazy_rows)
-    duals = duals_at(whole, found.x, clock)
+    full = model if found._lazy_rows is None else with_rows(model, found._lazy_rows)
+    duals = duals_at(full, found.x, clock)
     return duals and (duals[0][: len(model.row_lower)], duals[1])

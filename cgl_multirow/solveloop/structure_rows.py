@@ -29,15 +29,15 @@ class StructureRows(RowSource):
     has_cuts, name = True, "cuts from the structure"
 
     def __init__(
-        self, whole: Model, structure: Structure, held: Flags, clock: Clock, statistics: Statistics
+        self, full: Model, structure: Structure, held: Flags, clock: Clock, statistics: Statistics
     ) -> None:
         """The ``held`` columns are 0 in ``model``, and their rows are left out."""
-        self._whole, self._structure, self._held, self._clock = whole, structure, held, clock
-        model, self.has_lazy = whole, bool(held.any())
-        is_held = abs(whole.matrix) @ held > 0
+        self._full, self._structure, self._held, self._clock = full, structure, held, clock
+        model, self.has_lazy = full, bool(held.any())
+        is_held = abs(full.matrix) @ held > 0
         self.held_rows: list[int] = np.flatnonzero(is_held).tolist()
         if self.has_lazy:
-            model = with_chosen_rows(whole, np.flatnonzero(~is_held))
+            model = with_chosen_rows(full, np.flatnonzero(~is_held))
             lower, upper = np.where(held, 0.0, [model.col_lower, model.col_upper])
             model = replace(model, col_lower=lower, col_upper=upper)
         self._directed = structure.directed
@@ -51,7 +51,7 @@ class StructureRows(RowSource):
 
     def keep(self, solution: Floats) -> None:
         """A checked one of the whole model, if it is the best."""
-        if (cost := value_at(self._whole, solution)) < self.cost:
+        if (cost := value_at(self._full, solution)) < self.cost:
             x = np.where(self._held, 0.0, self._structure.improved(solution))
             self.x = self._directed.extended(x) if self._directed else x
             self.solution, self.cost = solution, cost
@@ -60,7 +60,7 @@ class StructureRows(RowSource):
 
     def keep_vertex(self, solution: Floats) -> None:
         """Cuts and tolerances leave values a little off, as in 9.9999998."""
-        vertex = solution_at(self._whole, solution, self._clock)
+        vertex = solution_at(self._full, solution, self._clock)
         self.keep(solution if vertex is None else vertex)
 
     def offer(self, x: Floats) -> bool:
@@ -78,7 +78,7 @@ class StructureRows(RowSource):
             return rows
         if self.has_lazy and len(rows := self._put(self._cuts(own), x, True)):
             return rows
-        if value_at(self._whole, own) < self.cost:
+        if value_at(self._full, own) < self.cost:
             if (solution := self._completed(own)) is not None:
                 self.keep(solution)
             elif self.has_lazy and solution_at(self.model, x, self._clock) is not None:
@@ -117,10 +117,10 @@ class StructureRows(RowSource):
 
     def _completed(self, x: Floats) -> Floats | None:
         """Ranks and flows are integral at a vertex, if their data are."""
-        whole, clock = self._whole, self._clock
+        full, clock = self._full, self._clock
         if self.has_lazy:
-            case = decided_by(whole, x)
+            case = decided_by(full, x)
             case = replace(case, integer=case.integer & ~self._held)
             vertex = vertex_at(case, x, for_repair(clock))
             x = vertex.x if vertex else x
-        return solution_at(whole, x, clock, value_at(whole, x) if self.has_lazy else None)
+        return solution_at(full, x, clock, value_at(full, x) if self.has_lazy else None)

@@ -45,7 +45,7 @@ _LONGEST = 1000
 _ROOM = 1e-10
 """Where many cuts meet in the optimum with less to spare, HiGHS's presolve can lose it. With more,
 a solver's bound falls so far short of its solution that a second opinion is needed. A cut with an
-integral side is exact, and stays so."""
+integral right-hand side is exact, and stays so."""
 _TOLERANCE = 1e-4
 """For a solution in the tighter model, whose cuts can magnify its errors."""
 

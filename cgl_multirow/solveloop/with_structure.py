@@ -152,9 +152,9 @@ class _Solve:
     def _search(self, model: Model, request: Request, clock: Clock) -> Answer:
         """A memory serves only while the model's rows and columns are where it knows them."""
         callback, before = self.callback, (self.callback.clock, self.callback.recall)
-        is_whole = clock is self.clock and len(model.objective) == len(self.model.objective)
+        is_full_model = clock is self.clock and len(model.objective) == len(self.model.objective)
         callback.renew()
-        callback.clock, callback.recall = clock, self.recall if is_whole else None
+        callback.clock, callback.recall = clock, self.recall if is_full_model else None
         try:
             found = answer_for(model, self.host, callback, request, clock, callback.recall)
         finally:

@@ -75,8 +75,8 @@ class Arborescence(NamedTuple):
         sinks, sets = least_cuts(*ends, values[own], asked, np.zeros(len(asked), int))
         if len(sinks):
             signs = table(ends, own, [[-1], [1]], (len(asked) + 1, len(values)))[:-1]
-            sides = table(np.arange(len(sinks)), conditions[sinks], 1, (len(sinks), len(values)))
-            yield Inequalities((sets @ signs).maximum(0) - sides)
+            rhs = table(np.arange(len(sinks)), conditions[sinks], 1, (len(sinks), len(values)))
+            yield Inequalities((sets @ signs).maximum(0) - rhs)
 
 
 def arborescence_in(network: Network) -> Arborescence | None:

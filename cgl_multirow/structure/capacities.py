@@ -1,4 +1,4 @@
-"""Sides that close a group of flows: ``sum of flows <= sum of capacity * indicator``.
+"""Rows that close a group of flows: ``sum of flows <= sum of capacity * indicator``.
 
 An indicator is a literal, or an integer that counts units of capacity.
 """
@@ -16,7 +16,7 @@ _UNLIMITED = 1e30
 
 
 class Capacities(NamedTuple):
-    sides: Ints
+    rows: Ints
     indicators: sparse.csr_matrix
     """For each group, the capacity that each literal gives."""
     group_of: Ints
@@ -35,19 +35,19 @@ def capacities_in(form: NormalForm) -> Capacities | None:
     flows, counts, odd = (np.bincount(owners, each, count) for each in (is_flow, is_count, is_odd))
     is_chosen = (flows > 0) & (counts + form.literal_counts > 0) & (odd == 0) & ~form.is_equation
     is_chosen &= form.limit - form.total_weights <= form.error
-    if not len(sides := np.flatnonzero(is_chosen)):
+    if not len(rows := np.flatnonzero(is_chosen)):
         return None
-    units = by_row(np.minimum, np.where(is_flow, others.data, np.inf), others.indptr, 1.0)[sides]
-    sizes = np.where(form.indicator[sides] < 0, 1 / units, _UNLIMITED)
-    binaries, entries = form.literals[sides].tocoo(), others[sides].tocoo()
+    units = by_row(np.minimum, np.where(is_flow, others.data, np.inf), others.indptr, 1.0)[rows]
+    sizes = np.where(form.indicator[rows] < 0, 1 / units, _UNLIMITED)
+    binaries, entries = form.literals[rows].tocoo(), others[rows].tocoo()
     is_flow = entries.data > 0
     groups = np.append(binaries.row, entries.row[~is_flow])
     literals = np.append(binaries.col ^ 1, 2 * entries.col[~is_flow])
     capacities = np.append(binaries.data, -entries.data[~is_flow]) * sizes[groups]
     capacities *= 1 + ROUNDING * (capacities % 1 != 0)
-    indicators = table(groups, literals, capacities, (len(sides), form.literal_count))
+    indicators = table(groups, literals, capacities, (len(rows), form.literal_count))
     totals = by_row(np.add, indicators.data, indicators.indptr, 0.0)
     groups, group_of = entries.row[is_flow], np.full(form.width, -1)
-    order = np.lexsort((-totals[groups], flows[sides][groups]))
+    order = np.lexsort((-totals[groups], flows[rows][groups]))
     group_of[entries.col[is_flow][order]] = groups[order]
-    return Capacities(sides, indicators, group_of)
+    return Capacities(rows, indicators, group_of)

@@ -15,17 +15,17 @@ from cgl_multirow.structure.normal_form import NormalForm
 
 Literals = frozenset[int]
 _Candidates = dict[int, tuple[int, list[int]]]
-"""For each clique: how many arcs its members may bound, and by which sides."""
+"""For each clique: how many arcs its members may bound, and by which rows."""
 _TRIED = 3
 """Cliques for each stop, of those that cover the most arcs."""
 
 
 class Part(NamedTuple):
-    """The sum of the arcs is at most that of the members, by a side."""
+    """The sum of the arcs is at most that of the members, by a row."""
 
     arcs: Literals
     members: Literals
-    side: int
+    row: int
 
 
 class Degree(NamedTuple):
@@ -52,34 +52,34 @@ class Stop(NamedTuple):
 class Degrees:
     def __init__(self, form: NormalForm) -> None:
         self._form, most = form, form.most_literals
-        sides = np.flatnonzero((most >= 1) & (most < form.literal_counts))
-        matrix = (form.literals[sides] > 0).astype(np.int64)
-        self._sides, self._by_literal = sides, matrix.T.tocsr()
-        cliques = np.flatnonzero(most[sides] == 1)
+        rows = np.flatnonzero((most >= 1) & (most < form.literal_counts))
+        matrix = (form.literals[rows] > 0).astype(np.int64)
+        self._rows, self._by_literal = rows, matrix.T.tocsr()
+        cliques = np.flatnonzero(most[rows] == 1)
         complements = matrix[cliques]
         complements.indices = complements.indices ^ 1
         shared = (matrix @ complements.T).tocoo()
-        bounds = shared.data >= most[sides[shared.row]]
+        bounds = shared.data >= most[rows[shared.row]]
         self._bounded_by = defaultdict[int, list[int]](list)
-        for side, clique in zip(shared.row[bounds], cliques[shared.col[bounds]], strict=True):
-            self._bounded_by[int(sides[side])].append(int(sides[clique]))
+        for row, clique in zip(shared.row[bounds], cliques[shared.col[bounds]], strict=True):
+            self._bounded_by[int(rows[row])].append(int(rows[clique]))
         self._is_bounded = np.isin(np.arange(len(most)), list(self._bounded_by))
 
-    def literals_of(self, side: int) -> Literals:
-        return frozenset(entries_of(self._form.literals, side).tolist())
+    def literals_of(self, row: int) -> Literals:
+        return frozenset(entries_of(self._form.literals, row).tolist())
 
-    def is_exact(self, side: int) -> bool:
+    def is_exact(self, row: int) -> bool:
         """It is an equation, and always has as many literals at 1 as it can."""
         form = self._form
-        is_even = form.total_weights[side] <= form.least_weights[side] * (
-            form.literal_counts[side] + 1e-9
+        is_even = form.total_weights[row] <= form.least_weights[row] * (
+            form.literal_counts[row] + 1e-9
         )
-        rest = form.limit[side] / form.least_weights[side] - form.most_literals[side]
-        return bool(form.is_equation[side] and is_even and abs(rest) < 1e-9)
+        rest = form.limit[row] / form.least_weights[row] - form.most_literals[row]
+        return bool(form.is_equation[row] and is_even and abs(rest) < 1e-9)
 
     def is_equality(self, part: Part) -> bool:
-        """Its side's other literals sum to the same as its members."""
-        return self.is_exact(part.side) and self._form.most_literals[part.side] == len(part.members)
+        """Its row's other literals sum to the same as its members."""
+        return self.is_exact(part.row) and self._form.most_literals[part.row] == len(part.members)
 
     def stop(self, entering: Literals, leaving: Literals) -> Stop:
         ins, outs = self._candidates(entering), self._candidates(leaving)
@@ -106,16 +106,16 @@ class Degrees:
     def _candidates(self, arcs: Literals) -> _Candidates:
         """Of the cliques that hold arcs themselves, only those with the most."""
         own = self._by_literal[np.fromiter(arcs, int, len(arcs))].indices
-        sides, counts = np.unique(self._sides[own], return_counts=True)
+        rows, counts = np.unique(self._rows[own], return_counts=True)
         order = np.argsort(-counts, kind="stable")
-        sides, counts, found = sides[order], counts[order], _Candidates()
-        is_clique = self._form.most_literals[sides] == 1
-        is_used = self._is_bounded[sides] | (is_clique & (np.cumsum(is_clique) <= 2 * _TRIED))
-        for side, count in zip(sides[is_used].tolist(), counts[is_used].tolist(), strict=True):
-            is_own = bool(self._form.most_literals[side] == 1)
-            for clique in [side] * is_own + self._bounded_by.get(side, []):
+        rows, counts, found = rows[order], counts[order], _Candidates()
+        is_clique = self._form.most_literals[rows] == 1
+        is_used = self._is_bounded[rows] | (is_clique & (np.cumsum(is_clique) <= 2 * _TRIED))
+        for row, count in zip(rows[is_used].tolist(), counts[is_used].tolist(), strict=True):
+            is_own = bool(self._form.most_literals[row] == 1)
+            for clique in [row] * is_own + self._bounded_by.get(row, []):
                 total, bounding = found.get(clique, (0, []))
-                found[clique] = total + count, [*bounding, side]
+                found[clique] = total + count, [*bounding, row]
         return found
 
     def _best(self, arcs: Literals, candidates: _Candidates) -> Degree:
@@ -129,11 +129,11 @@ class Degrees:
     def _degree(self, arcs: Literals, clique: int, candidates: _Candidates) -> Degree:
         members, parts = self.literals_of(clique), []
         counted = used = arcs & members
-        for side in (each for each in candidates[clique][1] if each != clique):
-            literals = self.literals_of(side)
+        for row in (each for each in candidates[clique][1] if each != clique):
+            literals = self.literals_of(row)
             bounding = frozenset(each ^ 1 for each in literals) & members
             own = frozenset(a for a in (literals & arcs) - counted if a ^ 1 not in members)
             if own and bounding.isdisjoint(used):
-                parts.append(Part(own, bounding, side))
+                parts.append(Part(own, bounding, row))
                 counted, used = counted | own, used | bounding
         return Degree(counted, used, tuple(parts), clique)

@@ -1,4 +1,4 @@
-"""Sides that say ``head >= tail + weight`` of two columns, once some literals are 1.
+"""Rows that say ``head >= tail + weight`` of two columns, once some literals are 1.
 
 They order the stops of a route and the jobs of a machine. Columns that an equation ties together,
 such as a job's start and its end, count as one.
@@ -36,25 +36,25 @@ class Bounds:
 
 class Differences:
     def __init__(self, form: NormalForm) -> None:
-        sides, others = np.flatnonzero(form.other_counts == 2), form.others
-        first = others.indptr[sides]
+        rows, others = np.flatnonzero(form.other_counts == 2), form.others
+        first = others.indptr[rows]
         is_opposite = others.data[first] == -others.data[first + 1]
-        sides, first = sides[is_opposite], first[is_opposite]
+        rows, first = rows[is_opposite], first[is_opposite]
         is_reversed = others.data[first] < 0
         tails, heads = others.indices[first + is_reversed], others.indices[first + ~is_reversed]
-        self.form, self.sides, self.units = form, sides, np.abs(others.data[first])
-        self.bases: Floats = -(form.limit + form.error)[sides] / self.units
+        self.form, self.rows, self.units = form, rows, np.abs(others.data[first])
+        self.bases: Floats = -(form.limit + form.error)[rows] / self.units
         """The weights with all literals at 0."""
         self.lower, self.upper = form.lower, form.upper
         self.standing_for: Ints = np.arange(form.width)
         self.shifts = np.zeros(form.width)
         """Each column is the one that stands for it, plus this."""
-        is_tie = form.is_equation[sides] & (form.literal_counts[sides] == 0) & (tails < heads)
+        is_tie = form.is_equation[rows] & (form.literal_counts[rows] == 0) & (tails < heads)
         if is_tie.any():
-            self._tie(tails[is_tie], heads[is_tie], -(form.limit[sides] / self.units)[is_tie])
+            self._tie(tails[is_tie], heads[is_tie], -(form.limit[rows] / self.units)[is_tie])
         self.tails, self.heads = self.standing_for[tails], self.standing_for[heads]
         self.bases += self.shifts[tails] - self.shifts[heads]
-        self.is_conditional = (form.literal_counts[sides] > 0) & (self.tails != self.heads)
+        self.is_conditional = (form.literal_counts[rows] > 0) & (self.tails != self.heads)
 
     def _tie(self, firsts: Ints, seconds: Ints, shifts: Floats) -> None:
         """Only pairs that no other such equation touches."""
@@ -67,29 +67,29 @@ class Differences:
         self.upper[firsts] = np.minimum(self.upper[firsts], self.upper[seconds] - shifts)
 
     def by_one_literal(self) -> tuple[Ints, Ints, Floats]:
-        """Each place in ``sides``, a literal of it, and the weight that this gives by itself."""
+        """Each place in ``rows``, a literal of it, and the weight that this gives by itself."""
         places = np.flatnonzero(self.is_conditional)
-        literals = self.form.literals[self.sides[places]]
+        literals = self.form.literals[self.rows[places]]
         places = places[owners_of(literals)]
-        indicators = self.form.indicator[self.sides[places]]
+        indicators = self.form.indicator[self.rows[places]]
         holds = (indicators < 0) | (indicators == literals.indices)
         weights = self.bases[places] + literals.data / self.units[places]
         return places[holds], literals.indices[holds], weights[holds]
 
     def by_all_literals(self) -> Floats:
-        return self.bases + self.form.total_weights[self.sides] / self.units
+        return self.bases + self.form.total_weights[self.rows] / self.units
 
     def implied_lower_bounds(self) -> Bounds:
-        """From the sides on the column alone, and from the bound of one that it comes after."""
+        """From the rows on the column alone, and from the bound of one that it comes after."""
         form, (places, arcs, weights) = self.form, self.by_one_literal()
         by_arcs = self.heads[places], arcs, self.lower[self.tails[places]] + weights
-        sides = np.flatnonzero((form.other_counts == 1) & (form.literal_counts > 0))
-        sides = sides[form.others.data[form.others.indptr[sides]] < 0]
-        literals = form.literals[sides]
-        sides = sides[owners_of(literals)]
-        entry, indicators = form.others.indptr[sides], form.indicator[sides]
+        rows = np.flatnonzero((form.other_counts == 1) & (form.literal_counts > 0))
+        rows = rows[form.others.data[form.others.indptr[rows]] < 0]
+        literals = form.literals[rows]
+        rows = rows[owners_of(literals)]
+        entry, indicators = form.others.indptr[rows], form.indicator[rows]
         columns = form.others.indices[entry]
-        least = (literals.data - (form.limit + form.error)[sides]) / -form.others.data[entry]
+        least = (literals.data - (form.limit + form.error)[rows]) / -form.others.data[entry]
         parts = self.standing_for[columns], literals.indices, least - self.shifts[columns]
         holds = (indicators < 0) | (indicators == literals.indices)
         joined = (np.append(a[holds], b) for a, b in zip(parts, by_arcs, strict=True))

@@ -13,7 +13,7 @@ from cgl_multirow.core.arrays import Floats, Ints
 
 ONE = -1
 LEAST_VIOLATION = 1e-3
-"""Of a cut whose side is about 1."""
+"""Of a cut whose right-hand side is about 1."""
 SUPPORT = 1e-6
 """A smaller value is taken for 0 in the search for cuts."""
 

@@ -50,8 +50,8 @@ def jobs_of(form: NormalForm, machines: list[Machine]) -> list[Jobs]:
     is_cover = form.is_on_binaries & (form.most_literals < form.literal_counts)
     is_assignment = np.isin(form.literals.indices ^ 1, list(places))
     counts = np.diff(np.append(0, np.cumsum(is_assignment))[form.literals.indptr])
-    for side in np.flatnonzero(is_cover & (counts == form.literal_counts)):
-        own = sorted(places[each ^ 1][0] for each in form.literals[side].indices.tolist())
+    for row in np.flatnonzero(is_cover & (counts == form.literal_counts)):
+        own = sorted(places[each ^ 1][0] for each in form.literals[row].indices.tolist())
         if len(times := {machines[number].times[place] for number, place in own}) == 1:
             shared[tuple(number for number, _ in own)][times.pop()] = [place for _, place in own]
     found = (

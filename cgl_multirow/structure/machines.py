@@ -1,6 +1,6 @@
 """Find machines: jobs of which any two exclude each other, perhaps only if both are assigned to it.
 
-Two sides say that one job comes after the other, and the reverse. One of them holds in any case if
+Two rows say that one job comes after the other, and the reverse. One of them holds in any case if
 their literals are complements, or if a short row keeps both from being 0.
 """
 
@@ -20,7 +20,7 @@ from cgl_multirow.structure.literals import ONE, entries_of, groups_of, owners_o
 from cgl_multirow.structure.normal_form import NormalForm
 
 _MOST_LITERALS = 4
-"""In one side: an order for each of two jobs, and their assignments."""
+"""In one row: an order for each of two jobs, and their assignments."""
 _LEAST_JOBS = 3
 
 Operation = tuple[int, int]
@@ -46,7 +46,7 @@ class Machine(NamedTuple):
     rows: Ints
 
 
-class _Side(NamedTuple):
+class _Precedence(NamedTuple):
     literals: frozenset[int]
     weight: float
     number: int
@@ -54,15 +54,15 @@ class _Side(NamedTuple):
 
 def machines_in(differences: Differences) -> list[Machine]:
     form, weights = differences.form, differences.by_all_literals()
-    is_short = form.literal_counts[differences.sides] <= _MOST_LITERALS
+    is_short = form.literal_counts[differences.rows] <= _MOST_LITERALS
     places = np.flatnonzero(differences.is_conditional & is_short & (weights > LEAST_WEIGHT))
     tails, heads = differences.tails.astype(np.int64), differences.heads.astype(np.int64)
     keys, reverses = tails * form.width + heads, heads * form.width + tails
     if not len(places := places[np.isin(keys[places], reverses[places])]):
         return []
     # The usual case needs no search: one binary for the order of two jobs.
-    single = places[form.literal_counts[differences.sides[places]] == 1]
-    literals = form.literals.indices[form.literals.indptr[differences.sides[single]]].astype(
+    single = places[form.literal_counts[differences.rows[places]] == 1]
+    literals = form.literals.indices[form.literals.indptr[differences.rows[single]]].astype(
         np.int64
     )
     codes = np.unique(np.append(keys[single], reverses[single]), return_inverse=True)[1].reshape(
@@ -75,53 +75,53 @@ def machines_in(differences: Differences) -> list[Machine]:
     # A literal assigns the job with which it occurs most.
     counts = Counter((j, a) for ends, *_, condition in exclusions for j in ends for a in condition)
     pairs: Pairs = defaultdict(dict)
-    sides = defaultdict[Operation, set[int]](set)
+    one_sided = defaultdict[Operation, set[int]](set)
     for (i, j), one, other, condition in exclusions:
         ordered = sorted(condition, key=lambda each: (counts[j, each] - counts[i, each], each))
         if len(ordered) == 1:
             ordered.insert(int(counts[i, ordered[0]] >= counts[j, ordered[0]]), ONE)
         first, second = zip((i, j), ordered or (ONE, ONE), strict=True)
         pairs[first][second], pairs[second][first] = one.weight, other.weight
-        sides[first] |= {one.number, other.number}
+        one_sided[first] |= {one.number, other.number}
     for group in map(plain.__getitem__, groups_of(tails[plain])):
         first, others = (int(tails[group[0]]), ONE), zip(heads[group].tolist(), repeat(ONE))
         pairs[first].update(zip(others, weights[group].tolist(), strict=True))
-        sides[first].update(differences.sides[group].tolist())
+        one_sided[first].update(differences.rows[group].tolist())
     if not pairs:
         return []
-    precedences, rows = _Precedences(differences), form.row
+    precedences, rows = _Precedences(differences), form.model_row
     return [
-        precedences.machine_of(jobs, pairs, rows[[side for job in jobs for side in sides[job]]])
+        precedences.machine_of(jobs, pairs, rows[[row for job in jobs for row in one_sided[job]]])
         for jobs in _cliques(pairs)
     ]
 
 
 def _exclusions(
     differences: Differences, places: Ints, weights: Floats
-) -> Iterator[tuple[tuple[int, int], _Side, _Side, frozenset[int]]]:
-    """Two jobs, a side for each order, and the literals with which one of those holds."""
+) -> Iterator[tuple[tuple[int, int], _Precedence, _Precedence, frozenset[int]]]:
+    """Two jobs, a row for each order, and the literals with which one of those holds."""
     form, tails, heads = differences.form, differences.tails, differences.heads
-    nogoods, sides = _nogoods(form) if len(places) else {}, defaultdict(list)
-    literals = form.literals[differences.sides[places]]
+    nogoods, rows = _nogoods(form) if len(places) else {}, defaultdict(list)
+    literals = form.literals[differences.rows[places]]
     is_resolved = np.isin(literals.indices ^ 1, np.append(literals.indices, list(nogoods)))
     for line in np.unique(owners_of(literals)[is_resolved]).tolist():
         place, own = places[line], frozenset(entries_of(literals, line).tolist())
         ends = int(tails[place]), int(heads[place])
-        sides[ends].append(_Side(own, weights[place], differences.sides[place]))
-    for ends in (each for each in sides if each[0] < each[1]):
-        for one, other in product(sides[ends], sides.get(ends[::-1], ())):
+        rows[ends].append(_Precedence(own, weights[place], differences.rows[place]))
+    for ends in (each for each in rows if each[0] < each[1]):
+        for one, other in product(rows[ends], rows.get(ends[::-1], ())):
             for condition in _conditions(one.literals, other.literals, nogoods):
                 yield ends, one, other, condition
 
 
 def _nogoods(form: NormalForm) -> dict[int, list[frozenset[int]]]:
-    """The short sides whose literals cannot all be 1, by each literal."""
+    """The short rows whose literals cannot all be 1, by each literal."""
     is_nogood = form.total_weights > form.limit + form.error + TOLERANCE
     found = defaultdict(list)
-    for side in np.flatnonzero(
+    for row in np.flatnonzero(
         form.is_on_binaries & is_nogood & (form.literal_counts <= _MOST_LITERALS)
     ):
-        literals = frozenset(entries_of(form.literals, side).tolist())
+        literals = frozenset(entries_of(form.literals, row).tolist())
         for literal in literals:
             found[literal].append(literals)
     return found
@@ -159,13 +159,13 @@ def _cliques(pairs: Pairs) -> Iterator[list[Operation]]:
 
 
 class _Precedences:
-    """What the sides without literals say of the times."""
+    """What the rows without literals say of the times."""
 
     def __init__(self, differences: Differences) -> None:
         self._differences, self._implied = differences, differences.implied_lower_bounds()
         form, tails, heads = differences.form, differences.tails, differences.heads
-        holds = (form.literal_counts[differences.sides] == 0) & (
-            form.indicator[differences.sides] < 0
+        holds = (form.literal_counts[differences.rows] == 0) & (
+            form.indicator[differences.rows] < 0
         )
         labels = components(tails[holds], heads[holds], form.width, "strong")
         holds &= labels[tails] != labels[heads]

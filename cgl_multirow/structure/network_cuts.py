@@ -101,8 +101,8 @@ class NetworkCuts:
         cuts += table(lines[as_flow], flows[as_flow], 1 / remainders[lines[as_flow]], shape)
         if network.even_sums.nnz and not self._is_proving:
             cuts, counts = rounded_to_even(cuts, counts, sets.nodes @ network.even_sums, values)
-        sides = table(np.arange(len(needs)), sets.conditions, counts, shape)
-        return Inequalities(cuts - sides, proofs)
+        rhs = table(np.arange(len(needs)), sets.conditions, counts, shape)
+        return Inequalities(cuts - rhs, proofs)
 
 
 def _rounding(

@@ -74,8 +74,8 @@ class NetworkSets:
                 # A commodity that is supplied in the set is needed outside it.
                 signs = np.sign((inside @ self._needs).round(9))
                 signs *= self._is_undirected | (signs == sign)
-                sides = np.where(inside[:, network.places], 1, -1)
-                found.append(sparse.csr_matrix(signs[:, network.parts] == sides, dtype=float))
+                directions = np.where(inside[:, network.places], 1, -1)
+                found.append(sparse.csr_matrix(signs[:, network.parts] == directions, dtype=float))
         return self._with_needs(sparse.vstack(found, format="csr"))
 
     def behind_least_cuts(self, opened: Floats, values: Floats) -> Sets:

@@ -53,8 +53,8 @@ def networks_in(form: NormalForm) -> list[Network]:
     if not form.others.nnz or not (capacities := capacities_in(form)):
         return []
     keys = _keys(form, capacities)
-    sides = _oriented(form, _balances(form, capacities), keys)
-    entries, count = form.others[sides], len(sides)
+    rows = _oriented(form, _balances(form, capacities), keys)
+    entries, count = form.others[rows], len(rows)
     nodes, columns, is_in = owners_of(entries), entries.indices, entries.data < 0
     ins, outs = (np.bincount(columns[each], minlength=form.width) for each in (is_in, ~is_in))
     tail_of = np.full(form.width, count)
@@ -62,9 +62,9 @@ def networks_in(form: NormalForm) -> list[Network]:
     tail_of[columns[is_tail]] = nodes[is_tail]
     heads, flows = nodes[is_in], columns[is_in]
     tails, groups, units = tail_of[flows], capacities.group_of[flows], largest_entries(entries)
-    needs = -(form.limit + form.error)[sides] / units
-    needs[np.abs(needs) <= 2 * form.error[sides] / units] = 0.0
-    optional = _optional_needs(form, sides, units, needs)
+    needs = -(form.limit + form.error)[rows] / units
+    needs[np.abs(needs) <= 2 * form.error[rows] / units] = 0.0
+    optional = _optional_needs(form, rows, units, needs)
     is_inner = tails < count
     parts = components(tails[is_inner], heads[is_inner], count) if count else heads
     is_of_use = np.isin(parts, parts[(needs > LEAST_WEIGHT) | (optional.getnnz(axis=1) > 0)])
@@ -72,12 +72,12 @@ def networks_in(form: NormalForm) -> list[Network]:
     if not is_of_use.any():
         return []
     numbers, arcs = np.append(np.cumsum(is_of_use) - 1, is_of_use.sum()), is_of_use[heads]
-    times = np.ones(len(capacities.sides))  # a flow may enter several nodes
+    times = np.ones(len(capacities.rows))  # a flow may enter several nodes
     np.maximum.at(times, groups[groups >= 0], ins[flows][groups >= 0])
     closed = arcs & (groups >= 0)
     into = table(numbers[heads[closed]], groups[closed], 1, (numbers[-1], len(times)))
     even, equations = even_sums(form, into @ capacities.indicators)
-    used = np.concatenate([sides[is_of_use], capacities.sides[groups[closed]], equations])
+    used = np.concatenate([rows[is_of_use], capacities.rows[groups[closed]], equations])
     return [
         Network(
             *(numbers[tails[arcs]], numbers[heads[arcs]], flows[arcs]),
@@ -89,7 +89,7 @@ def networks_in(form: NormalForm) -> list[Network]:
             keys[flows[arcs]],
             even,
             bool(even.nnz and even.getnnz(axis=1)[needs[is_of_use] > 0].all()),
-            np.unique(form.row[used]),
+            np.unique(form.model_row[used]),
         )
     ]
 
@@ -113,12 +113,12 @@ def _signatures(entries: sparse.csr_matrix, keys: Ints) -> Ints:
 
 
 def _balances(form: NormalForm, capacities: Capacities) -> Flags:
-    """The sides on flows of one size. Equations come first, since limits look the same."""
+    """The rows on flows of one size. Equations come first, since limits look the same."""
     others = form.others
     is_even = (form.other_counts > 0) & (largest_entries(others) == smallest_entries(others))
     is_even &= by_row(np.minimum, 1.0 * flows_in(form)[others.indices], others.indptr, 0.0) > 0
     is_even &= form.indicator < 0
-    is_even[capacities.sides] = False
+    is_even[capacities.rows] = False
     is_equation = is_even & form.is_equation
     counts = np.bincount(others.indices, is_equation[owners_of(others)], form.width) / 2
     has_room = by_row(np.maximum, counts[others.indices], others.indptr, 0.0) < 2
@@ -128,34 +128,34 @@ def _balances(form: NormalForm, capacities: Capacities) -> Flags:
 
 
 def _oriented(form: NormalForm, is_balance: Flags, keys: Ints) -> Ints:
-    """One side of each row, so that arcs have opposite signs and the most nodes have a need."""
-    sides = np.flatnonzero(is_balance)
-    _, first, nodes = np.unique(form.row[sides], return_index=True, return_inverse=True)
+    """Each row in one direction, so that arcs have opposite signs and most nodes have a need."""
+    rows = np.flatnonzero(is_balance)
+    _, first, nodes = np.unique(form.model_row[rows], return_index=True, return_inverse=True)
     if not (count := len(first)):
-        return sides
-    side_of = np.full(2 * count, -1)  # each node as its first side has it, and then reversed
-    side_of[nodes + count * (sides != sides[first][nodes])] = sides
-    entries = form.others[sides[first]]
+        return rows
+    row_of = np.full(2 * count, -1)  # each node as its first row has it, and then reversed
+    row_of[nodes + count * (rows != rows[first][nodes])] = rows
+    entries = form.others[rows[first]]
     by_column = entries.tocsc()
     pairs = by_column.indptr[:-1][np.diff(by_column.indptr) == 2]
     ones, twos = by_column.indices[pairs], by_column.indices[pairs + 1]
     twos = twos + count * (by_column.data[pairs] * by_column.data[pairs + 1] > 0)
     ends = np.append(ones, ones + count), np.append(twos, (twos + count) % (2 * count))
     labels = components(*ends, 2 * count)
-    most = (by_row(np.maximum, form.literals.data, form.literals.indptr, 0.0) - form.limit)[side_of]
-    scores = sums_by(labels, (side_of >= 0) & (most > form.error[side_of]))
+    most = (by_row(np.maximum, form.literals.data, form.literals.indptr, 0.0) - form.limit)[row_of]
+    scores = sums_by(labels, (row_of >= 0) & (most > form.error[row_of]))
     # Between one source and one sink either way would do, but all commodities must take the same.
     leaning = entries.sign() @ (keys % 1021) * (_signatures(entries, keys) % 1019)
     scores += np.sign(np.bincount(labels, np.append(leaning, -leaning))) / 4
     scores += np.arange(len(scores)) / (8 * len(scores))
     own, opposite = scores[labels], scores[np.roll(labels, count)]
-    return side_of[(own > opposite) & (side_of >= 0)]
+    return row_of[(own > opposite) & (row_of >= 0)]
 
 
 def _optional_needs(
-    form: NormalForm, sides: Ints, units: Floats, needs: Floats
+    form: NormalForm, rows: Ints, units: Floats, needs: Floats
 ) -> sparse.csr_matrix:
-    entries = form.literals[sides].tocoo()
-    sizes = (entries.data - 3 * form.error[sides][entries.row]) / units[entries.row]
+    entries = form.literals[rows].tocoo()
+    sizes = (entries.data - 3 * form.error[rows][entries.row]) / units[entries.row]
     used = (needs[entries.row] == 0) & (sizes > LEAST_WEIGHT)
     return table(entries.row[used], entries.col[used], sizes[used], entries.shape)

@@ -62,8 +62,8 @@ def least_cuts(
     The source comes after the nodes. SciPy's calls cost more than its flows. So one flow serves a
     node of each of the parts, which no arc joins, in each of several copies of the graph.
     """
-    count, whole = len(needs), (np.clip(capacities, 0, 1) * _UNIT + _CREEP).astype(np.int64)
-    graph = table(tails, heads, whole, (count + 1,) * 2)
+    count, integral = len(needs), (np.clip(capacities, 0, 1) * _UNIT + _CREEP).astype(np.int64)
+    graph = table(tails, heads, integral, (count + 1,) * 2)
     graph.data = np.minimum(graph.data, 2 * _UNIT)
     is_open, arcs = np.append(needs > LEAST_VIOLATION, False), graph[:, :count].tocoo()
     is_open[_reached(graph >= _UNIT, count)] = False
@@ -76,11 +76,11 @@ def least_cuts(
         is_chosen = copies * arcs.nnz <= _ARCS_PER_FLOW
         is_open[waiting[is_chosen]] = False
         chosen, starts = waiting[is_chosen], count * copies[is_chosen]
-        near, far = _sides(arcs, starts + chosen, needs[chosen] - LEAST_VIOLATION)
+        near, far = _shores(arcs, starts + chosen, needs[chosen] - LEAST_VIOLATION)
         for node, start in zip(chosen.tolist(), starts.tolist(), strict=True):
             own = members[parts[node]]
-            for side in (near, far) if near[start + node] else ():
-                behind = own[side[start + own]]
+            for shore in (near, far) if near[start + node] else ():
+                behind = own[shore[start + own]]
                 found[behind.tobytes(), needs[node]] = node, behind
             is_open[own[near[start + own]]] = False
     sinks, sets = (
@@ -91,7 +91,7 @@ def least_cuts(
     return sinks, table(lines, np.concatenate([sinks[:0], *sets]), 1, (len(sets), count))
 
 
-def _sides(arcs: sparse.coo_matrix, sinks: Ints, needs: Floats) -> tuple[Flags, Flags]:
+def _shores(arcs: sparse.coo_matrix, sinks: Ints, needs: Floats) -> tuple[Flags, Flags]:
     """The nodes of the copies that reach a sink in the residual graph, and those out of reach."""
     count = arcs.shape[1]
     starts = count * np.arange(sinks.max() // count + 1)[:, None]

@@ -1,6 +1,6 @@
 """A model in the form that the detectors read, whatever its rows' scale, sign and order.
 
-Each side of a row reads ``weights . literals + coefficients . others <= limit``, where the weights
+Each one-sided row reads ``weights . literals + coefficients . others <= limit``, where the weights
 are positive and the others are not binary. Fixed columns are gone, and a bound that was written as
 a row is a bound.
 """
@@ -17,7 +17,7 @@ from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.structure.literals import owners_of, sums_by
 
 ROUNDING = 4e-16
-"""Relative to a side's terms."""
+"""Relative to a row's terms."""
 
 
 class NormalForm:
@@ -26,20 +26,20 @@ class NormalForm:
         self.model, self.width = model, len(model.objective)
         self.literal_count = 2 * self.width + 1
         self.lower, self.upper = bare.col_lower.copy(), bare.col_upper.copy()
-        sides = np.append(model.row_upper, -model.row_lower)
-        chosen = np.flatnonzero(np.isfinite(sides))
-        self.row: Ints = chosen % max(1, height)
-        """The model's, for each side."""
-        self.is_equation: Flags = (bare.row_lower == bare.row_upper)[self.row]
+        rhs = np.append(model.row_upper, -model.row_lower)
+        chosen = np.flatnonzero(np.isfinite(rhs))
+        self.model_row: Ints = chosen % max(1, height)
+        """The one that each of our rows comes from."""
+        self.is_equation: Flags = (bare.row_lower == bare.row_upper)[self.model_row]
         indicators, (rows, columns, values) = np.full(height, -1), model.indicators.table
         indicators[rows] = 2 * columns + 1 - values
-        self.indicator: Ints = indicators[self.row]
-        """A literal without which the side says nothing, or -1. Its weight is then arbitrary."""
-        matrix = model.matrix[self.row]
+        self.indicator: Ints = indicators[self.model_row]
+        """A literal without which the row says nothing, or -1. Its weight is then arbitrary."""
+        matrix = model.matrix[self.model_row]
         matrix.data *= np.repeat(np.where(chosen < height, 1.0, -1.0), np.diff(matrix.indptr))
-        self._tighten_bounds(matrix, sides[chosen])
+        self._tighten_bounds(matrix, rhs[chosen])
         self.is_binary: Flags = model.integer & (self.lower == 0) & (self.upper == 1)
-        self._split(matrix, sides[chosen])
+        self._split(matrix, rhs[chosen])
 
     def _tighten_bounds(self, matrix: sparse.csr_matrix, limit: Floats) -> None:
         """By rows of one column, and an integer by any row: many a binary is declared as less."""
@@ -94,29 +94,29 @@ class NormalForm:
             self._add_indicators(conditional, mass[conditional])
         self.literal_counts: Ints = np.diff(self.literals.indptr)
         self.other_counts: Ints = np.diff(self.others.indptr)
-        # With all its literals at 0, a side bounds its only other column.
+        # With all its literals at 0, a row bounds its only other column.
         single = np.flatnonzero((self.other_counts == 1) & (self.indicator < 0))
         single = single[self.literal_counts[single] > 0]
         entry, limit = self.others.indptr[single], (self.limit + self.error)[single]
         self._impose(self.others.indices[entry], self.others.data[entry], limit)
 
-    def _add_indicators(self, sides: Ints, mass: Floats) -> None:
-        """Where the bounds give a big-M, the side is like any other."""
+    def _add_indicators(self, rows: Ints, mass: Floats) -> None:
+        """Where the bounds give a big-M, the row is like any other."""
         values, columns = self.others.data, self.others.indices
         terms = values * np.where(values > 0, self.upper[columns], self.lower[columns])
         most = by_row(np.add, terms, self.others.indptr, 0.0)
         most += by_row(np.add, self.literals.data, self.literals.indptr, 0.0)
-        excess, literals = (most - self.limit)[sides], self.indicator[sides]
+        excess, literals = (most - self.limit)[rows], self.indicator[rows]
         has_m = excess * TOLERANCE < mass
         weights = np.where(has_m, np.maximum(np.ceil(excess), 1.0), np.ceil(mass))
         binaries = literals // 2
         is_on = (self.lower == self.upper)[binaries] & (self.lower[binaries] != literals % 2)
         is_open = self.is_binary[binaries]
-        entries = weights[is_open], (sides[is_open], literals[is_open])
+        entries = weights[is_open], (rows[is_open], literals[is_open])
         self.literals += sparse.csr_matrix(entries, self.literals.shape)
-        self.limit[sides] += np.where(is_open, weights, np.where(is_on, 0.0, np.inf))
-        self.error[sides] *= 1 + 2 * weights / np.maximum(mass, TOLERANCE)
-        self.indicator[sides[has_m | ~is_open]] = -1
+        self.limit[rows] += np.where(is_open, weights, np.where(is_on, 0.0, np.inf))
+        self.error[rows] *= 1 + 2 * weights / np.maximum(mass, TOLERANCE)
+        self.indicator[rows[has_m | ~is_open]] = -1
         has_both = np.zeros(len(self.limit), bool)  # a row may hold its own indicator
         has_both[owners_of(self.literals)[1:][self._is_repeated()]] = True
         is_void = has_both | np.isinf(self.limit)
@@ -145,6 +145,6 @@ class NormalForm:
 
     @cached_property
     def most_literals(self) -> Floats:
-        """How many of a side's literals can be 1, where it is on binaries."""
+        """How many of a row's literals can be 1, where it is on binaries."""
         most = np.floor((self.limit + self.error) / self.least_weights + TOLERANCE)
         return np.where(self.is_on_binaries, most, np.inf)

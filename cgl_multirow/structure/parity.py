@@ -15,16 +15,16 @@ _ROUNDING = 1e-9
 
 
 def even_sums(form: NormalForm, at_nodes: sparse.csr_matrix) -> tuple[sparse.csr_matrix, Ints]:
-    """Those rows of ``at_nodes`` whose literals have an even sum by an equation, and its side."""
-    sides = np.flatnonzero(form.is_equation & form.is_on_binaries)
-    literals, units = form.literals[sides], form.least_weights[sides]
-    counts, halves = literals.data / units[owners_of(literals)], form.limit[sides] / units / 2
-    misfit = sums_by(owners_of(literals), np.abs(counts - np.rint(counts)), len(sides))
+    """Those rows of ``at_nodes`` whose literals have an even sum by an equation, and that one."""
+    rows = np.flatnonzero(form.is_equation & form.is_on_binaries)
+    literals, units = form.literals[rows], form.least_weights[rows]
+    counts, halves = literals.data / units[owners_of(literals)], form.limit[rows] / units / 2
+    misfit = sums_by(owners_of(literals), np.abs(counts - np.rint(counts)), len(rows))
     is_even = misfit + np.abs(halves - np.rint(halves)) < _ROUNDING
     literals.data = np.rint(counts) % 2
     literals.eliminate_zeros()
     literals.sort_indices(), at_nodes.sort_indices()
-    known = dict(zip(_keys(literals[is_even]), sides[is_even].tolist(), strict=True))
+    known = dict(zip(_keys(literals[is_even]), rows[is_even].tolist(), strict=True))
     found = np.array([known.get(key, -1) for key in _keys(at_nodes)] if known else [], int)
     nodes = np.flatnonzero(found >= 0)
     return table(nodes, nodes, 1, (at_nodes.shape[0],) * 2) @ at_nodes.sign(), found[nodes]

@@ -52,7 +52,7 @@ class Products(NamedTuple):
         return x
 
 
-class _Sides(NamedTuple):
+class _Rows(NamedTuple):
     """``z_entry * z + x_entry * x + y_entry * y <= limit``, each for one of the products."""
 
     products: Ints
@@ -76,10 +76,10 @@ def products_in(form: NormalForm) -> list[Products]:
     entries = matrix[:, z].tocoo()
     on_x, on_y = (np.asarray(matrix[entries.row, each[entries.col]])[0] for each in (x, y))
     limits = ((form.limit + form.error)[short] - constants)[entries.row]
-    sides = _Sides(entries.col, entries.data, on_x, on_y, limits)
+    one_sided = _Rows(entries.col, entries.data, on_x, on_y, limits)
     # Each column twice: with the lines above it, and with those above its negative.
     (slope, level), (other_slope, other_level) = (
-        np.hstack([_lines(form, sides, z, y, sign, at) for sign in (1, -1)]) for at in (0, 1)
+        np.hstack([_lines(form, one_sided, z, y, sign, at) for sign in (1, -1)]) for at in (0, 1)
     )
     with np.errstate(invalid="ignore"):
         factors, on_x = other_slope - slope, other_level - level
@@ -94,7 +94,7 @@ def products_in(form: NormalForm) -> list[Products]:
     )
     is_tight = is_alone & form.is_binary[y] & (signs * cost_of(form.model)[z] < 0)
     is_tight &= not conditions_in(form.model)
-    rows = np.unique(form.row[short[entries.row]])
+    rows = np.unique(form.model_row[short[entries.row]])
     return [Products(x, y, np.sign(factors[own]), bounds, z, is_tight, rows)] * (len(own) > 1)
 
 
@@ -113,14 +113,14 @@ def _with_two_partners(matrix: sparse.csr_matrix, is_binary: Flags) -> tuple[Int
 
 
 def _lines(
-    form: NormalForm, sides: _Sides, z: Ints, y: Ints, sign: int, at: int
+    form: NormalForm, rows: _Rows, z: Ints, y: Ints, sign: int, at: int
 ) -> tuple[Floats, Floats]:
     """The slope and the level of a line in y that ``sign * z`` stays below, where x has a value."""
-    used, count = sign * sides.on_z > 0, len(z)
-    sizes, products = np.abs(sides.on_z[used]), np.append(sides.products[used], np.arange(count))
-    slopes = np.append(-sides.on_y[used] / sizes, np.zeros(count))
+    used, count = sign * rows.on_z > 0, len(z)
+    sizes, products = np.abs(rows.on_z[used]), np.append(rows.products[used], np.arange(count))
+    slopes = np.append(-rows.on_y[used] / sizes, np.zeros(count))
     own_bounds = (form.upper if sign > 0 else -form.lower)[z]
-    levels = np.append((sides.limits - at * sides.on_x)[used] / sizes, own_bounds)
+    levels = np.append((rows.limits - at * rows.on_x)[used] / sizes, own_bounds)
     corners = np.full((2, count), np.inf)
     for value, corner in enumerate(corners):
         np.minimum.at(corner, products, levels + value * slopes)

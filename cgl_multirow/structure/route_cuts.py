@@ -69,7 +69,7 @@ def _least_cuts(support: sparse.csr_matrix, y: Floats) -> Flags:
 
 
 def _slacks(routes: Routes, sets: Flags, y: Floats) -> tuple[Floats, Floats]:
-    """The right sides at the point, by the visits and by the loads."""
+    """The right-hand sides at the point, by the visits and by the loads."""
     by_visits = sets @ y - (sets * y).max(axis=1, initial=0.0)
     return by_visits, sets.sum(axis=1) - _paths_needed(sets @ _loads(routes))
 

@@ -159,9 +159,9 @@ def _routes_of(
     latest = np.array([differences.upper[list(own)].max() for own in merged])
     by_knapsacks, knapsacks = loads_by_knapsacks(form, degrees, merged)
     loads = max(loads_by_ranks(tails, heads, weights, earliest, latest), by_knapsacks, key=np.sum)
-    sides = [*differences.sides[places], *(knapsacks if loads is by_knapsacks else ())]
+    rows = [*differences.rows[places], *(knapsacks if loads is by_knapsacks else ())]
     for degree in (each for stop in stops for each in (stop.entering, stop.leaving)):
-        sides += [degree.clique, *(part.side for part in degree.parts)]
+        rows += [degree.clique, *(part.row for part in degree.parts)]
     return Routes(
         *(tails, heads, literals, weights),
         visits=table(owners, np.concatenate(visits), 1.0, (len(merged), form.literal_count)),
@@ -171,17 +171,17 @@ def _routes_of(
         latest=latest,
         loads=loads.clip(0, 1),
         ranks=np.flatnonzero(np.isin(differences.standing_for, list(numbers))),
-        rows=np.unique(form.row[[side for side in sides if side >= 0]]),
+        rows=np.unique(form.model_row[[row for row in rows if row >= 0]]),
     )
 
 
 def _visit(degrees: Degrees, stops: list[Stop]) -> tuple[list[int], bool]:
     """The literals of stops that are taken as one, and whether one is always 1."""
     visit, clique = frozenset[int]().union(*(s.visit for s in stops)), stops[0].entering.clique
-    is_whole = (
+    is_always_visited = (
         stops[0].is_shared and degrees.is_exact(clique) and visit == degrees.literals_of(clique)
     )
-    return sorted(visit) or [ONE], stops[0].is_visited or is_whole or not visit
+    return sorted(visit) or [ONE], stops[0].is_visited or is_always_visited or not visit
 
 
 def _earliest(bounds: Bounds, stops: dict[int, Stop]) -> float:

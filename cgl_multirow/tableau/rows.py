@@ -162,7 +162,7 @@ def _rows(
         count, solve_work = inverse_row(
             factor, sources[done], solve_scratch, solve_touched, tight, weights
         )
-        # Accumulate the right side of  x[source] = x[source] + sum_i y_i (activity_i - a_i . x).
+        # Sum the right-hand side of  x[source] = x[source] + sum_i y_i (activity_i - a_i . x).
         row[sources[done]] = 1.0
         touched[sources[done] >> BLOCK_BITS] = 1
         largest, mass = 0.0, 0.0

@@ -70,9 +70,9 @@ def variable_values(system: System, x: Floats) -> Floats:
 
 def dual_terms(system: System, cost: Floats, duals: Floats) -> tuple[Floats, Floats]:
     """What each row adds to the dual's value, and the reduced costs."""
-    sides = np.where(duals > 0, system.lower[len(cost) :], system.upper[len(cost) :])
-    duals = np.where(np.isfinite(sides), duals, 0.0)
-    return duals * np.where(duals == 0, 0, sides), cost - duals @ matrix_of(system)
+    rhs = np.where(duals > 0, system.lower[len(cost) :], system.upper[len(cost) :])
+    duals = np.where(np.isfinite(rhs), duals, 0.0)
+    return duals * np.where(duals == 0, 0, rhs), cost - duals @ matrix_of(system)
 
 
 def _row_mass(starts: Ints, columns: Ints, values: Floats, reach: Floats) -> Floats:
@@ -126,13 +126,13 @@ def _implied_bounds(
     for _ in range(_PROPAGATION_PASSES):
         changed = False
         for row in range(len(starts) - 1):
-            for side in (1.0, -1.0):  # the row as side * a . x <= limit
-                limit = upper[width + row] if side > 0 else -lower[width + row]
+            for sign in (1.0, -1.0):  # the row as sign * a . x <= limit
+                limit = upper[width + row] if sign > 0 else -lower[width + row]
                 if not np.isfinite(limit):
                     continue
                 least, mass, unbounded = 0.0, abs(limit), 0
                 for entry in range(starts[row], starts[row + 1]):
-                    a, j = side * values[entry], columns[entry]
+                    a, j = sign * values[entry], columns[entry]
                     term = a * (low[j] if a > 0 else high[j])
                     if np.isfinite(term):
                         least += term
@@ -140,7 +140,7 @@ def _implied_bounds(
                     else:
                         unbounded += 1
                 for entry in range(starts[row], starts[row + 1]):
-                    a, j = side * values[entry], columns[entry]
+                    a, j = sign * values[entry], columns[entry]
                     term = a * (low[j] if a > 0 else high[j])
                     is_open = not np.isfinite(high[j] if a > 0 else low[j])
                     if not is_open or unbounded != (0 if np.isfinite(term) else 1):

@@ -107,13 +107,13 @@ class _Checker:
         names = [tokens.word() for _ in range(tokens.count())]
         self._width = len(names)
         tokens.one_of("INT")
-        self._integers = {tokens.whole("a column", self._width) for _ in range(tokens.count())}
+        self._integers = {tokens.integer("a column", self._width) for _ in range(tokens.count())}
         tokens.one_of("OBJ")
         maximize = self._maximize = tokens.one_of("min", "max") == "max"
         self._objective = self._left = self._vector()
         tokens.one_of("CON")
         count = tokens.count()
-        tokens.whole("the number of bounds", count + 1)
+        tokens.integer("the number of bounds", count + 1)
         constraints = [(tokens.label(), self._constraint()) for _ in range(count)]
         self._known = [constraint for _, constraint in constraints]
         return Statement(names, self._integers, maximize, self._objective, constraints)
@@ -165,7 +165,7 @@ class _Checker:
         if reason == "asm":
             assumptions = frozenset([number])
         elif reason == "uns":
-            a, i, b, j = (tokens.whole("an earlier constraint", number) for _ in range(4))
+            a, i, b, j = (tokens.integer("an earlier constraint", number) for _ in range(4))
             rules.check_split(self._used(i), self._used(j), self._integers)
             for branch in (a, b):
                 rules.check_implies(self._used(branch), claimed, f"branch {branch}")
@@ -186,7 +186,7 @@ class _Checker:
             raise FaultError("too many assumptions are open for a file of this size")
         tokens.one_of("}")
         if not tokens.skip(b"-1"):
-            self._last_use[number] = tokens.whole("the number of a constraint", 1 << 62)
+            self._last_use[number] = tokens.integer("the number of a constraint", 1 << 62)
         tokens.skip(b"global")  # SCIP's hint for tools that complete a proof
         self._known.append(claimed._replace(assumptions=assumptions))
 

@@ -40,11 +40,11 @@ def check_implies(known: Constraint, claimed: Constraint, what: str) -> None:
     if known.sense not in (0, claimed.sense):
         raise FaultError(f"{what} has another sense")
     if not holds(claimed.sense, known.rhs, claimed.rhs):
-        raise FaultError(f"{what} has a weaker right side")
+        raise FaultError(f"{what} has a weaker right-hand side")
 
 
 def combination(terms: Sequence[tuple[Any, Constraint]]) -> Constraint:
-    """Its left side is not in lowest terms."""
+    """Its left-hand side is not in lowest terms."""
     terms = [term for term in terms if term[0]]
     senses = {term.sense if weight > 0 else -term.sense for weight, term in terms} - {0}
     if len(senses) > 1:
@@ -83,7 +83,7 @@ def check_split(first: Constraint, second: Constraint, integers: set[int]) -> No
     """That every integer point satisfies one of the two."""
     below, above = (first, second) if first.sense < 0 else (second, first)
     if (below.sense, above.sense) != (-1, 1) or below.left != above.left:
-        raise FaultError("the assumptions are not an L and a G constraint with one left side")
+        raise FaultError("the assumptions are not an L and a G constraint with one left-hand side")
     _check_integral(below.left, integers, "the split")
     if below.rhs.denominator != 1 or above.rhs != below.rhs + 1:
-        raise FaultError("the assumptions' right sides are not neighbouring integers")
+        raise FaultError("the assumptions' right-hand sides are not neighbouring integers")

@@ -73,20 +73,22 @@ def _compare(
 def _constraints(
     model: Model, places: list[int], exact: Callable[[float], Any]
 ) -> Iterator[tuple[str, Constraint]]:
-    def sides(name: str, left: Vector, *limits: float) -> Iterator[tuple[str, Constraint]]:
+    def inequalities(name: str, left: Vector, *limits: float) -> Iterator[tuple[str, Constraint]]:
         for sense, limit in zip((1, -1), limits, strict=True):
             if math.isfinite(limit):
                 yield name, Constraint(sense, exact(float(limit)), left)
 
     for j, place in enumerate(places):
         name = f"a bound of column {model.col_name(j)}"
-        yield from sides(name, Vector({place: 1}, 1), model.col_lower[j], model.col_upper[j])
+        yield from inequalities(name, Vector({place: 1}, 1), model.col_lower[j], model.col_upper[j])
     starts, columns, values = model.matrix.indptr, model.matrix.indices, model.matrix.data
     for i in range(len(model.row_lower)):
         span = slice(starts[i], starts[i + 1])
         entries = zip(columns[span].tolist(), values[span].tolist(), strict=True)
         left = vector_of({places[j]: exact(value) for j, value in entries})
-        yield from sides(f"row {model.row_name(i)}", left, model.row_lower[i], model.row_upper[i])
+        yield from inequalities(
+            f"row {model.row_name(i)}", left, model.row_lower[i], model.row_upper[i]
+        )
 
 
 def _half_spaces(constraint: Constraint) -> Iterator[object]:

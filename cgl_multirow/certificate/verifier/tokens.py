@@ -100,7 +100,7 @@ class Tokens:
         """Pass over this word, if it comes next."""
         return self._has_word() and self._words[-1] == word and bool(self._words.pop())
 
-    def whole(self, what: str, limit: int) -> int:
+    def integer(self, what: str, limit: int) -> int:
         word = self.word()
         if not word.isdigit():
             raise FaultError(f"expected {what}, not {shown(word)}")
@@ -109,7 +109,7 @@ class Tokens:
         return int(word)
 
     def count(self) -> int:
-        return self.whole("a count in a file of this size", self.size)
+        return self.integer("a count in a file of this size", self.size)
 
     def number(self) -> Any:
         word = self.word()
@@ -129,7 +129,7 @@ class Tokens:
 
     def pairs(self, what: str, limit: int) -> dict[int, Any]:
         count = self.count()
-        pairs = {self.whole(what, limit): self.number() for _ in range(count)}
+        pairs = {self.integer(what, limit): self.number() for _ in range(count)}
         if len(pairs) < count:
             raise FaultError(f"{what} is listed twice")
         return pairs

@@ -28,10 +28,10 @@ NEW_HANDLER = "_ZN15CbcEventHandlerC1EP8CbcModel"
 CLONE_HANDLER = "_ZNK15CbcEventHandler5cloneEv"
 SET_HANDLER = "_ZN8CbcModel18passInEventHandlerEPK15CbcEventHandler"
 SET_COLUMNS = "_ZN8CbcModel18setOriginalColumnsEPKii"
-SET_ROW_SIDES = "_ZN21OsiClpSolverInterface12setRowBoundsEidd"
+SET_ROW_BOUNDS = "_ZN21OsiClpSolverInterface12setRowBoundsEidd"
 SET_BOUNDS = "_ZN21OsiClpSolverInterface12setColBoundsEidd"
 _CXX_NAMES = (
-    *(DRIVER, NEW_GENERATOR, ADD_GENERATOR, SIMPLEX_OF, SET_ROW_SIDES, SET_BOUNDS),
+    *(DRIVER, NEW_GENERATOR, ADD_GENERATOR, SIMPLEX_OF, SET_ROW_BOUNDS, SET_BOUNDS),
     *(NEW_HANDLER, CLONE_HANDLER, SET_HANDLER, SET_COLUMNS),
 )
 
@@ -47,8 +47,8 @@ _PIVOTS_PER_ITERATION, _PIVOTS_PER_EVENT = 6, 10
 _WORDS_SEARCHED = 160
 """Of a CbcModel, which is longer."""
 _WORD, _INFINITY = ctypes.sizeof(c_void_p), np.finfo(float).max
-_LARGEST_SIDE = 1e9
-"""A larger side or bound swallows the digits that a cut is rounded by."""
+_LARGEST_BOUND = 1e9
+"""A larger bound on a row or column swallows the digits that a cut is rounded by."""
 
 
 def relative_to_the_larger(gap: float) -> float:
@@ -89,7 +89,7 @@ def _value(getter: str, handle: object, if_none: float) -> float:
     return value if abs(value) < NO_VALUE else if_none
 
 
-def _whole(solver: int) -> c_void_p:
+def _most_derived(solver: int) -> c_void_p:
     """CBC points to a solver's virtual base. Its table holds the distance to the whole object."""
     table = c_void_p.from_address(solver).value or 0
     return c_void_p(solver + ctypes.c_ssize_t.from_address(table - 2 * _WORD).value)
@@ -117,7 +117,7 @@ def _loaded(problem: Problem) -> c_void_p:
 
 def _lp_of(solver: int) -> tuple[Problem, Ints]:
     """CLP's columns may have gaps between them."""
-    simplex = _simplex_of(_whole(solver))
+    simplex = _simplex_of(_most_derived(solver))
     width, height = (_call(f"Clp_getNum{what}", simplex) for what in ("Cols", "Rows"))
     starts = _array("Clp_getVectorStarts", simplex, width + 1, np.int32)
     packed = np.append(0, np.cumsum(_array("Clp_getVectorLengths", simplex, width, np.int32)))
@@ -137,10 +137,10 @@ def _lp_of(solver: int) -> tuple[Problem, Ints]:
 def _bound_free_rows(solver: int) -> bool:
     """Its preprocessing can leave a row free, which its MIR cuts then take for an equation.
 
-    Such a row gets a side that the bounds imply. False if one has none.
+    Such a row gets a bound that its columns' bounds imply. False if one has none.
     """
-    height = _call("Clp_getNumRows", simplex := _simplex_of(_whole(solver)))
-    lower, upper = (_array(f"Clp_row{side}", simplex, height) for side in ("Lower", "Upper"))
+    height = _call("Clp_getNumRows", simplex := _simplex_of(_most_derived(solver)))
+    lower, upper = (_array(f"Clp_row{end}", simplex, height) for end in ("Lower", "Upper"))
     if not (is_free := np.minimum(-lower, upper) > NO_VALUE).any():
         return True
     lp = _lp_of(solver)[0]
@@ -149,11 +149,11 @@ def _bound_free_rows(solver: int) -> bool:
     terms = np.sort(values * bounds[:, np.repeat(np.arange(width), np.diff(starts))], axis=0)
     least, most = (np.bincount(rows, part, height) for part in terms)
     for row in np.flatnonzero(is_free).tolist():
-        if min(abs(least[row]), abs(most[row])) > _LARGEST_SIDE:
+        if min(abs(least[row]), abs(most[row])) > _LARGEST_BOUND:
             return False
         has_lower = abs(least[row]) < abs(most[row])
-        sides = (least[row], _INFINITY) if has_lower else (-_INFINITY, most[row])
-        _call(SET_ROW_SIDES, _whole(solver), row, *map(c_double, sides))
+        row_bounds = (least[row], _INFINITY) if has_lower else (-_INFINITY, most[row])
+        _call(SET_ROW_BOUNDS, _most_derived(solver), row, *map(c_double, row_bounds))
     return True
 
 
@@ -162,14 +162,14 @@ def _drop_huge_bounds(solver: int) -> None:
 
     A bound that the LP's optimum rests on stays. The check holds a solution to the user's own.
     """
-    width = _call("Clp_getNumCols", simplex := _simplex_of(_whole(solver)))
+    width = _call("Clp_getNumCols", simplex := _simplex_of(_most_derived(solver)))
     names = "columnLower", "columnUpper", "primalColumnSolution"
     *bounds, x = (_array(f"Clp_{name}", simplex, width) for name in names)
-    is_huge = (np.abs(bounds) > _LARGEST_SIDE) & (np.abs(bounds) < NO_VALUE)
-    is_huge &= np.abs(x) < _LARGEST_SIDE
+    is_huge = (np.abs(bounds) > _LARGEST_BOUND) & (np.abs(bounds) < NO_VALUE)
+    is_huge &= np.abs(x) < _LARGEST_BOUND
     ends = np.where(is_huge, [[-_INFINITY], [_INFINITY]], bounds)
     for column in np.flatnonzero(is_huge.any(axis=0)).tolist():
-        _call(SET_BOUNDS, _whole(solver), column, *map(c_double, ends[:, column]))
+        _call(SET_BOUNDS, _most_derived(solver), column, *map(c_double, ends[:, column]))
 
 
 def _place_of_original_columns() -> int:
@@ -317,7 +317,7 @@ class _Events:
 
     def _separate(self, solver: int, cuts: int, _: int) -> None:
         def read_value() -> float:
-            return _value("Clp_objectiveValue", _simplex_of(_whole(solver)), math.nan)
+            return _value("Clp_objectiveValue", _simplex_of(_most_derived(solver)), math.nan)
 
         for columns, values, lower in self._caller.separate(read_value, lambda: _lp_of(solver)):
             row = len(values), columns.astype(np.int32).tobytes(), values.tobytes()

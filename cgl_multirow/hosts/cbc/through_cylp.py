@@ -89,8 +89,11 @@ class Root:
         self._data, self._bounds = self._data_of(simplex), self._bounds_of(simplex)
 
     def _data_of(self, simplex: Any) -> list[bytes]:
-        sides = simplex.constraintsLower[: self._height], simplex.constraintsUpper[: self._height]
-        return [np.asarray(part).tobytes() for part in (simplex.objective, *sides)]
+        row_bounds = (
+            simplex.constraintsLower[: self._height],
+            simplex.constraintsUpper[: self._height],
+        )
+        return [np.asarray(part).tobytes() for part in (simplex.objective, *row_bounds)]
 
     def _bounds_of(self, simplex: Any) -> list[bytes]:
         return [simplex.variablesLower.tobytes(), simplex.variablesUpper.tobytes()]

@@ -163,7 +163,7 @@ def _derive(
     for i in range(q):
         row = placed.rows[c, i]
         at[i], stop[i] = tableau.starts[row], tableau.starts[row + 1]
-        # A row's error acts as one more continuous column, whose term moves to the right side.
+        # A row's error acts as one more continuous column, whose term moves to the right-hand side.
         steepest = 0.0
         for k in range(faces):
             steepest = max(steepest, abs(theta[k, i]))

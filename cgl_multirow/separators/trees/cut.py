@@ -1,7 +1,7 @@
 """The cut of a tree, from each leaf's duals. Whatever they are, the cut is valid or there is none.
 
 The root's duals less a leaf's weigh the rows into an equation. With the leaf's branches added, it
-becomes ``terms . variables >= side`` in that leaf. The cut takes each variable's largest term, and
+becomes ``terms . variables >= rhs`` in that leaf. The cut takes each variable's largest term, and
 bounds make up for what the other leaves lack.
 """
 
@@ -40,7 +40,7 @@ class _Inequality(NamedTuple):
 
     variables: Ints
     terms: Floats
-    side: float
+    rhs: float
     on_nodes: dict[int, float]
     has_moved: Flags
     """The variables that the leaf holds at their other bound."""
@@ -51,7 +51,7 @@ class _Table(NamedTuple):
 
     variables: Ints
     terms: Floats
-    sides: Floats
+    rhs: Floats
     on_nodes: Floats
     asked: Floats
     """What each leaf needs the cut's coefficients to be."""
@@ -79,10 +79,8 @@ class Root:
         return row
 
     def _priced(self, cost: Floats, duals: Floats) -> Floats:
-        sides = np.where(
-            duals > 0, self._system.lower[len(cost) :], self._system.upper[len(cost) :]
-        )
-        duals = np.where(np.isfinite(sides), duals, 0.0)
+        rhs = np.where(duals > 0, self._system.lower[len(cost) :], self._system.upper[len(cost) :])
+        duals = np.where(np.isfinite(rhs), duals, 0.0)
         return np.concatenate([cost - duals @ self._matrix, duals])
 
     def _inequality(self, leaf: Leaf) -> _Inequality:
@@ -93,20 +91,20 @@ class Root:
         noise = NOISE * np.abs(own[width:] * system.row_size).max(initial=0.0)
         weights[np.abs(weights) * system.row_size <= noise] = 0.0
         terms = np.concatenate([-(weights @ self._matrix), weights])
-        side, on_nodes = -8 * ROUNDOFF * float(np.abs(weights) @ system.row_mass), {}
+        rhs, on_nodes = -8 * ROUNDOFF * float(np.abs(weights) @ system.row_mass), {}
         for node, column, sign, bound in reversed(leaf.path):  # the last on a column is tightest
             if (weight := own[column]) * sign > 0:
                 on_nodes[node], own[column] = weight, 0.0
                 terms[column] += weight
-                side += weight * bound - 4 * ROUNDOFF * abs(weight * bound)
+                rhs += weight * bound - 4 * ROUNDOFF * abs(weight * bound)
         is_noise = np.abs(terms[:width]) <= max(noise, NOISE * np.abs(terms[:width]).max())
-        side -= np.abs(terms[:width][is_noise]) @ system.reach[is_noise]
+        rhs -= np.abs(terms[:width][is_noise]) @ system.reach[is_noise]
         terms[:width][is_noise] = 0.0
         has_moved = np.pad(np.abs(leaf.x - self._vertex[:width]) > _MOVED, (0, len(weights)))
         has_moved &= own * self.sign < -_MOVED * np.abs(terms)
         has_moved &= np.isfinite(system.upper - system.lower)
         variables = np.flatnonzero(terms)
-        return _Inequality(variables, terms[variables], side, on_nodes, has_moved[variables])
+        return _Inequality(variables, terms[variables], rhs, on_nodes, has_moved[variables])
 
     def _table(self, leaves: list[Leaf]) -> _Table:
         for leaf in leaves:
@@ -126,7 +124,7 @@ class Root:
             asked[k, places[line.variables]] = np.where(line.has_moved, at_root, line.terms)
             on_nodes[k, list(line.on_nodes)] = list(line.on_nodes.values())
         asked[(self.sign[variables] == 0) & (asked * self._way[variables] <= 0)] = 0.0
-        return _Table(variables, terms, np.array([line.side for line in lines]), on_nodes, asked)
+        return _Table(variables, terms, np.array([line.rhs for line in lines]), on_nodes, asked)
 
     def _least(self, table: _Table, coefficients: Floats) -> Floats:
         """For each leaf, what ``coefficients . variables`` is sure to reach there."""
@@ -140,9 +138,9 @@ class Root:
         parts = residual * np.hstack(
             [np.where(is_charged, reach, bounds[:, :count]), bounds[:, count:]]
         )
-        mass = np.abs(parts).sum(axis=1) + np.abs(table.sides)
+        mass = np.abs(parts).sum(axis=1) + np.abs(table.rhs)
         mass += np.abs(table.terms) @ (1 + np.abs(self._vertex[variables]))
-        least: Floats = table.sides + parts.sum(axis=1) - 16 * ROUNDOFF * mass
+        least: Floats = table.rhs + parts.sum(axis=1) - 16 * ROUNDOFF * mass
         self._allowance.spend()
         return least
 
@@ -162,8 +160,8 @@ class Root:
         shifts = best_shifts(asked * way, on_nodes, places, self._allowance) * way
         change = on_nodes @ shifts
         mass = (np.abs(terms) + np.abs(on_nodes) @ np.abs(shifts)) @ (1 + np.abs(anchor))
-        sides = table.sides / depth + change @ anchor - 16 * ROUNDOFF * mass
-        table = table._replace(terms=terms + change, sides=sides)
+        rhs = table.rhs / depth + change @ anchor - 16 * ROUNDOFF * mass
+        table = table._replace(terms=terms + change, rhs=rhs)
         alpha = ((asked + change) * way).max(axis=0) * way
         lower = float(self._least(table, alpha).min()) - _MARGIN
         coefficients = np.zeros(len(self.sign))

@@ -30,13 +30,15 @@ class Disjunction(NamedTuple):
         def stated(leaves: list[int], depth: int) -> Tree:
             if len(leaves) == 1:
                 return leaves[0]
-            sides = [[k for k in leaves if self.paths[k][depth].sign == sign] for sign in (-1, 1)]
-            node, column, _, most = self.paths[sides[0][0]][depth]
+            branches = [
+                [k for k in leaves if self.paths[k][depth].sign == sign] for sign in (-1, 1)
+            ]
+            node, column, _, most = self.paths[branches[0][0]][depth]
             shifts, weights = self.shifts[node], self.on_nodes[:, node]
             form = np.append(self.variables, column), np.append(shifts, 1.0)
             split, below, above = steps.split(system, *form, most + shifts @ self.anchor)
             known.extend([(below, np.maximum(-weights, 0.0)), (above, np.maximum(weights, 0.0))])
-            return Node(split, *(stated(side, depth + 1) for side in sides))
+            return Node(split, *(stated(branch, depth + 1) for branch in branches))
 
         tree, width = stated(list(range(len(self.paths))), 0), len(system.reach)
         is_row = self.variables >= width

@@ -1,4 +1,4 @@
-"""Grow a tree by always splitting its weakest leaf, on the column that gains most on both sides."""
+"""Grow a tree by splitting its weakest leaf, on the column that gains most in both branches."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,13 +13,13 @@ from cgl_multirow.tableau.rows import fractionality
 
 _LEAST_FRACTION = 1e-3
 _FIRST_TRIALS, _TRIALS = 16, 3
-"""Columns whose two sides are solved, at the root and at a later node."""
+"""Columns whose two branches are solved, at the root and at a later node."""
 _SIFTED_FROM = 1000
 _DEEPEST = 200  # proofs follow a tree by recursion
 _IDLE_SHARE = 0.4
 """The share of its work after which a turn is given up, if its weakest leaf has not risen."""
 _EMPTY_GAIN = 4
-"""An empty side counts as this many times the gain of the other, or of a usual one."""
+"""An infeasible branch counts as this many times the gain of the other, or of a usual one."""
 _LEAST_GAIN, _CALL_WORK = 1e-9, 100_000
 
 
@@ -27,8 +27,8 @@ class Branch(NamedTuple):
     node: int
     column: int
     sign: int
-    """1 for ``column >= side``, and -1 for ``column <= side``."""
-    side: float
+    """1 for ``column >= bound``, and -1 for ``column <= bound``."""
+    bound: float
 
 
 class Leaf(NamedTuple):
@@ -116,8 +116,8 @@ class Growth:
         return best
 
     def _child(self, leaf: Leaf, column: int, sign: int) -> Leaf | None:
-        side, lp = sign * np.ceil(sign * leaf.x[column]), self._lp
-        path = *leaf.path, Branch(len(self._leaves) - 1, int(column), sign, side)
+        bound, lp = sign * np.ceil(sign * leaf.x[column]), self._lp
+        path = *leaf.path, Branch(len(self._leaves) - 1, int(column), sign, bound)
         self._enter(path, leaf.status)
         outcome = lp.solve(max_work=self._end - self._clock.work)
         if outcome == "optimal":
@@ -139,8 +139,8 @@ class Growth:
 
     def _enter(self, path: tuple[Branch, ...], status: Ints) -> None:
         lower, upper = self._lower.copy(), self._upper.copy()
-        for _, column, sign, side in path:
-            (lower if sign > 0 else upper)[column] = side
+        for _, column, sign, bound in path:
+            (lower if sign > 0 else upper)[column] = bound
         self._lp.set_column_bounds(lower, upper)
         self._lp.set_status(status)
         self._clock.spend(_CALL_WORK)

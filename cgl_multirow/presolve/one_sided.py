@@ -1,4 +1,4 @@
-"""A model's rows as inequalities ``a . x <= limit``, one for each finite side."""
+"""A model's rows as inequalities ``a . x <= rhs``, one for each finite bound of a row."""
 
 from typing import NamedTuple
 
@@ -14,29 +14,29 @@ PAD = 1e-15
 _LARGEST_EXACT = 2.0**53
 
 
-class Sides(NamedTuple):
+class OneSidedRows(NamedTuple):
     starts: Ints
     columns: Ints
     values: Floats
-    limit: Floats
-    row: Ints
-    """The model's row that each is a side of."""
+    rhs: Floats
+    model_row: Ints
+    """The model's row that each comes from."""
     sign: Floats
-    """1 for a row's upper side, and -1 for its lower side."""
+    """1 for a row's upper bound, and -1 for its lower bound."""
     integer: Flags
     column_starts: Ints
-    column_sides: Ints
+    column_rows: Ints
     column_values: Floats
 
 
-def sides_of(model: Model) -> Sides:
+def one_sided_rows(model: Model) -> OneSidedRows:
     uppers, lowers = (np.flatnonzero(np.isfinite(b)) for b in (model.row_upper, model.row_lower))
     row = np.concatenate([uppers, lowers])
     sign = np.repeat([1.0, -1.0], [len(uppers), len(lowers)])
     matrix = sparse.csr_matrix(model.matrix[row])
     matrix.data *= np.repeat(sign, np.diff(matrix.indptr))
     by_column = matrix.tocsc()
-    return Sides(
+    return OneSidedRows(
         matrix.indptr.astype(np.int64),
         matrix.indices.astype(np.uint32),
         matrix.data,
@@ -67,15 +67,17 @@ def add_exactly(total: float, lost: float, term: float) -> tuple[float, float]:
 
 
 @borrowing_kernel
-def room_at(sides: Sides, side: int, if_positive: Floats, if_negative: Floats) -> tuple[float, int]:
-    """At least ``limit - a . x``, where x has one of two bounds by the sign of its coefficient.
+def room_at(
+    rows: OneSidedRows, row: int, if_positive: Floats, if_negative: Floats
+) -> tuple[float, int]:
+    """At least ``rhs - a . x``, where x has one of two bounds by the sign of its coefficient.
 
     Infinite bounds are left out, and their number is returned too.
     """
-    room, lost, infinite = sides.limit[side], 0.0, 0
+    room, lost, infinite = rows.rhs[row], 0.0, 0
     error = error_of(room, 1.0)
-    for entry in span(sides.starts, side):
-        value, column = sides.values[entry], sides.columns[entry]
+    for entry in span(rows.starts, row):
+        value, column = rows.values[entry], rows.columns[entry]
         bound = if_positive[column] if value > 0 else if_negative[column]
         if not np.isfinite(bound):
             infinite += 1

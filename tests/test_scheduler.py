@@ -1,12 +1,18 @@
 """The strong preset spends its work where it pays, and the cheap families come first."""
 
+from dataclasses import replace
 from itertools import count
 
 import pytest
 
 from benchmarks.unseen import knapsacks
-from cgl_multirow import tighten
+from cgl_multirow import CutMemory, tighten
+from cgl_multirow.cli.main import main
 from cgl_multirow.core import clock
+from cgl_multirow.cutloop.options import PRESETS
+from cgl_multirow.cutloop.parameters import StrongParameters
+from cgl_multirow.cutloop.relaxation import Relaxation
+from cgl_multirow.cutloop.run import Run
 from cgl_multirow.cutloop.scheduler import Scheduler
 
 SEVERAL = {"triangle", "cone", "split", "tree"}
@@ -55,6 +61,32 @@ def test_a_time_limit_lets_a_run_go_on_while_it_gains_and_it_repeats():
     assert longer.reason in ("stalled", "integral")
     assert longer.bound == again.bound != usual.bound
     assert abs(longer.bound - longer.lp_bound) > abs(usual.bound - usual.lp_bound)
+
+
+def test_a_stalled_run_with_effort_to_spare_gains_by_a_fresh_start():
+    """The objective's cut is left out, since it would round both bounds to the same."""
+    families = tuple(each for each in PRESETS["strong"].families if each != "objective")
+    given, gains = {"families": families, "effort": 20, "leaves": 8}, []
+    never = replace(PRESETS["strong"], strong=StrongParameters(restart_share=0.0), **given)
+    for seed in range(3):
+        model, memory = knapsacks(seed, items=30, resources=5), CutMemory()
+        without = Run(model, never, clock.Clock()).result()
+        result = tighten(model, "strong", memory=memory, **given)
+        assert len(memory)
+        gains.append(abs(result.bound - result.lp_bound) / abs(without.bound - without.lp_bound))
+    assert min(gains) > 0.999
+    assert max(gains) > 1.01
+
+
+def test_the_cuts_of_a_fresh_start_are_proved(monkeypatch, tmp_path):
+    started, usual = [], Relaxation.with_as_rows
+    monkeypatch.setattr(Relaxation, "with_as_rows", lambda *a: started.append(1) or usual(*a))
+    (model := knapsacks(1, items=30, resources=5)).write(path := tmp_path / "model.mps")
+    proof = tmp_path / "bound.vipr"
+    result = tighten(model, "strong", leaves=8, effort=20, certificate=proof)
+    assert started
+    assert (result.cuts_unproved, result.certified_bound) == (0, pytest.approx(result.bound))
+    assert main(["verify", str(path), str(proof)]) == 0
 
 
 def test_a_run_that_meets_its_time_limit_still_rounds_its_bound(monkeypatch):

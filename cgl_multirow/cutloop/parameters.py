@@ -29,6 +29,8 @@ class StrongParameters:
     """Steps have stalled when each has had a turn, and all added under this share to the gain."""
     idle_share: float = 0.4
     """A stalled run goes on with larger steps, until this share of its work was in vain."""
+    restart_share: float = 0.2
+    """With extra time or effort, a run that stalls within this share of that starts afresh."""
     longest_row_cut: int = 60
     """Cuts with no more nonzeros serve as rows to the separators that need no tableau."""
     clp_scales: bool = False

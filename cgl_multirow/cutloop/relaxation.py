@@ -1,5 +1,6 @@
 """The LP with cuts. It only ever shows a state that CLP solved to optimality."""
 
+import copy
 import math
 from functools import cached_property
 
@@ -92,6 +93,17 @@ class Relaxation:
             return other
         self.failures.append("infeasible" if outcome == "infeasible" else "failed")
         return None
+
+    def with_as_rows(self, chosen: Flags) -> "Relaxation | None":
+        """Another LP, with some of the cuts among its rows and no others. None on a failure."""
+        other = copy.copy(self)
+        other.system = with_cuts(self.system, take(self.cuts, chosen))
+        other.cuts, other.failures = no_cuts(len(self.cost)), []
+        other._lp = lp_for(other.system, self.cost, self._clock)
+        kept = np.append(np.ones(len(self.system.lower), bool), chosen)
+        is_solved = other.solve_first(self.status[kept]) == "optimal"
+        other.lp_value = self.lp_value
+        return other if is_solved else None
 
     def add(self, batch: Cuts, max_work: float = np.inf) -> str | None:
         """Reoptimise with more cuts. If CLP cannot, go back to the last good LP and say why."""

@@ -2,9 +2,13 @@
 
 Each round takes one step: a search for bases, or a call of a separator that solves LPs of its own.
 Steps and separators join in the order of their cost, each once the cheaper ones gain little.
+A run that stalls with time to spare starts afresh from its sparser cuts.
 """
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from cgl_multirow.cutloop.bases import BasisSearch
 from cgl_multirow.cutloop.intake import Intake
@@ -46,6 +50,8 @@ class StrongDriver:
             in_time = max(self._search_work, parameters.work_per_second * clock.time_limit)
             self._budget = max(self._budget, in_time * (effort >= 1))
             self._expected = min(self._budget, in_time)
+        self._last_restart = parameters.restart_share * self._budget * (self._budget > usual)
+        """The work beyond which no fresh start begins."""
         self._too_slow = (
             _TOO_SLOW * self._expected / max(self._expected, (effort > 1) * self._budget)
         )
@@ -61,6 +67,7 @@ class StrongDriver:
         loop.scheduler, self._joined_at = Scheduler(), 0.0
         self._history: list[tuple[float, float]] = []
         """The work and the bound after each round."""
+        self._has_stalled = False
         self._last_gain, self._idle, self._taken = (0.0, lp.value), set[Step](), set[Step]()
 
     @property
@@ -81,6 +88,13 @@ class StrongDriver:
         loop, lp, value, work = self._loop, self._lp, self._lp.value, self._work
         if work >= self._budget:
             return False
+        if self._has_stalled and work < self._last_restart:
+            self._start_afresh()
+            self._history.append((self._work, lp.value))
+            if not lp.has_gained(value, self._parameters.stall):
+                self._last_restart = 0.0
+            self._has_stalled = False
+            return bool(self._last_restart)
         del self._costs[: max(0, len(self._costs) - loop.options.rounds + len(self._history))]
         loop.most_cost = self._costs[0]
         if not self._ready:  # all get another turn, as after separators or other cuts have joined
@@ -95,7 +109,8 @@ class StrongDriver:
         if loop.scheduler:
             loop.scheduler.end_round()
         self.reason = "budget" if self._work >= self._budget else "stalled"
-        return self._work < self._budget and self._goes_on()
+        self._has_stalled = self._work < self._budget and not self._goes_on()
+        return self._work < (self._last_restart if self._has_stalled else self._budget)
 
     def finish(self) -> None:
         """A separator whose turn has not come gets one, beyond the budget."""
@@ -123,6 +138,22 @@ class StrongDriver:
         self._intake.read(search, work, self._scale)
         left = self._budget - self._work
         self._intake.absorb(work, left, max(left, _LAST_RESOLVE * self._budget))
+
+    def _start_afresh(self) -> None:
+        """Dense cuts have left the LP flat. Without them, and with the others as rows, all steps
+        find new cuts. That run gets as much work as this one has had, and we take its last cuts."""
+        loop, lengths = self._loop, np.diff(self._lp.cuts.starts)
+        if not (len(lengths) and (lp := self._lp.with_as_rows(lengths <= np.median(lengths)))):
+            return
+        options = replace(loop.options, strong=replace(self._parameters, restart_share=0.0))
+        fresh = replace(loop, lp=lp, options=options, on_cuts=None, on_batch=None)
+        driver, goes_on = StrongDriver(fresh), True
+        end = self._clock.work + max(self._work, self._unit)
+        while goes_on and self._clock.work < end:
+            fresh.begin_round()
+            goes_on = driver.play()
+            lp.drop(lp.slack)
+        loop.add(lp.cuts)
 
     def _goes_on(self) -> bool:
         lp, parameters, work = self._lp, self._parameters, self._work

@@ -35,6 +35,7 @@ FOR_SOLVERS = StrongParameters(
     least_search=5e6,
     stall=0.03,
     idle_share=0.0,
+    restart_share=0.0,
     longest_row_cut=0,
     clp_scales=True,
     papers_share=0.0,

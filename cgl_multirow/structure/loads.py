@@ -48,8 +48,10 @@ def loads_by_knapsacks(
     links = [(min(part.members), each) for part in parts for each in part.arcs | part.members]
     ones, twos = np.array(links, int).reshape(-1, 2).T
     vehicles = components(ones, twos, form.literal_count)
-    one_sided = np.flatnonzero(form.is_on_binaries & (form.limit > 0) & (form.most_literals > 1))
-    knapsacks = form.literals[one_sided]
+    knapsack_rows = np.flatnonzero(
+        form.is_on_binaries & (form.limit > 0) & (form.most_literals > 1)
+    )
+    knapsacks = form.literals[knapsack_rows]
     by_literal = knapsacks.T.tocsr()
     for carried in _ways_to_count(degrees, merged, vehicles):
         loads, used = np.full(len(merged), np.inf), []
@@ -57,15 +59,15 @@ def loads_by_knapsacks(
             numbers, sets = zip(*own, strict=True)
             literals = np.concatenate([list(each) for each in sets])
             starts = np.cumsum([0, *map(len, sets)])[:-1]
-            counts = np.bincount(by_literal[literals].indices, minlength=len(one_sided))
+            counts = np.bincount(by_literal[literals].indices, minlength=len(knapsack_rows))
             shares = [np.zeros(len(own))]
             rows = np.flatnonzero(2 * counts > len(literals))
             for row in rows if len(np.unique(literals)) == len(literals) else ():
                 least = np.minimum.reduceat(knapsacks[row, literals].toarray()[0], starts)
-                shares.append(least / (form.limit + form.error)[one_sided[row]])
+                shares.append(least / (form.limit + form.error)[knapsack_rows[row]])
             chosen = int(np.argmax(np.sum(shares, axis=1)))
             np.minimum.at(loads, list(numbers), shares[chosen])
-            used += [one_sided[rows[chosen - 1]]] if chosen else []
+            used += [knapsack_rows[rows[chosen - 1]]] if chosen else []
         best = max(best, (np.where(np.isinf(loads), 0.0, loads), used), key=lambda b: b[0].sum())
     return best
 

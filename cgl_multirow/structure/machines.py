@@ -75,23 +75,23 @@ def machines_in(differences: Differences) -> list[Machine]:
     # A literal assigns the job with which it occurs most.
     counts = Counter((j, a) for ends, *_, condition in exclusions for j in ends for a in condition)
     pairs: Pairs = defaultdict(dict)
-    one_sided = defaultdict[Operation, set[int]](set)
+    rows_of = defaultdict[Operation, set[int]](set)
     for (i, j), one, other, condition in exclusions:
         ordered = sorted(condition, key=lambda each: (counts[j, each] - counts[i, each], each))
         if len(ordered) == 1:
             ordered.insert(int(counts[i, ordered[0]] >= counts[j, ordered[0]]), ONE)
         first, second = zip((i, j), ordered or (ONE, ONE), strict=True)
         pairs[first][second], pairs[second][first] = one.weight, other.weight
-        one_sided[first] |= {one.number, other.number}
+        rows_of[first] |= {one.number, other.number}
     for group in map(plain.__getitem__, groups_of(tails[plain])):
         first, others = (int(tails[group[0]]), ONE), zip(heads[group].tolist(), repeat(ONE))
         pairs[first].update(zip(others, weights[group].tolist(), strict=True))
-        one_sided[first].update(differences.rows[group].tolist())
+        rows_of[first].update(differences.rows[group].tolist())
     if not pairs:
         return []
     precedences, rows = _Precedences(differences), form.model_row
     return [
-        precedences.machine_of(jobs, pairs, rows[[row for job in jobs for row in one_sided[job]]])
+        precedences.machine_of(jobs, pairs, rows[[row for job in jobs for row in rows_of[job]]])
         for jobs in _cliques(pairs)
     ]
 

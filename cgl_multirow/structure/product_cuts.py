@@ -114,12 +114,12 @@ def _multiplied_rows(form: NormalForm, products: Products, pairs: sparse.csr_mat
     on_binaries, constants = on_columns(form.literals)
     matrix, limits = on_binaries + form.others, form.limit + form.error - constants
     lengths, is_product = np.diff(matrix.indptr), np.isin(np.arange(form.width), products.columns)
-    one_sided = np.flatnonzero((form.indicator < 0) & (abs(matrix) @ is_product == 0))
-    counts = (sparse.csr_matrix(matrix[one_sided] != 0, dtype=float) @ pairs.T).tocoo()
-    order = np.argsort(-counts.data / lengths[one_sided[counts.row]], kind="stable")
+    eligible = np.flatnonzero((form.indicator < 0) & (abs(matrix) @ is_product == 0))
+    counts = (sparse.csr_matrix(matrix[eligible] != 0, dtype=float) @ pairs.T).tocoo()
+    order = np.argsort(-counts.data / lengths[eligible[counts.row]], kind="stable")
     order = order[counts.data[order] > 1]
-    order = order[2 * np.cumsum(lengths[one_sided[counts.row[order]]]) <= MOST_TERMS]
-    rows, x = np.tile(one_sided[counts.row[order]], 2), np.tile(counts.col[order], 2)
+    order = order[2 * np.cumsum(lengths[eligible[counts.row[order]]]) <= MOST_TERMS]
+    rows, x = np.tile(eligible[counts.row[order]], 2), np.tile(counts.col[order], 2)
     is_negated, chosen = np.repeat([False, True], len(order)), matrix[rows]
     owners, shape = owners_of(chosen), (len(rows), form.literal_count)
     linear = table(owners, 2 * chosen.indices, is_negated[owners] * chosen.data, shape)

@@ -76,10 +76,10 @@ def products_in(form: NormalForm) -> list[Products]:
     entries = matrix[:, z].tocoo()
     on_x, on_y = (np.asarray(matrix[entries.row, each[entries.col]])[0] for each in (x, y))
     limits = ((form.limit + form.error)[short] - constants)[entries.row]
-    one_sided = _Rows(entries.col, entries.data, on_x, on_y, limits)
+    tying_rows = _Rows(entries.col, entries.data, on_x, on_y, limits)
     # Each column twice: with the lines above it, and with those above its negative.
     (slope, level), (other_slope, other_level) = (
-        np.hstack([_lines(form, one_sided, z, y, sign, at) for sign in (1, -1)]) for at in (0, 1)
+        np.hstack([_lines(form, tying_rows, z, y, sign, at) for sign in (1, -1)]) for at in (0, 1)
     )
     with np.errstate(invalid="ignore"):
         factors, on_x = other_slope - slope, other_level - level

@@ -59,7 +59,7 @@ PARTS = {
 TRIED = {"type 2 triangles": TYPE_2, "a quadrilateral": QUADRILATERAL}
 
 
-def ours(model, options=STRONG, **changes):
+def ours(model, time_limit=TIME_LIMIT, options=STRONG, **changes):
     """With the bound before the cut on the objective, which comes last."""
     unrounded = []
 
@@ -67,7 +67,7 @@ def ours(model, options=STRONG, **changes):
         if "objective" in cuts.families:
             unrounded.append(run.lp.bound)
 
-    run = Run(model, replace(options, **changes), Clock(TIME_LIMIT), watch)
+    run = Run(model, replace(options, **changes), Clock(time_limit), watch)
     result = run.result()
     bounds = {"bound": result.bound, "unrounded": (*unrounded, result.bound)[0]}
     return bounds | {"seconds": result.seconds}
@@ -95,11 +95,13 @@ METHODS = {
 }
 PEERS = ("usual budget", "SCIP", "one row", "paper")
 """The first is what ``strong`` does without a time limit."""
+EQUAL_TIME = "in SCIP's time"
+"""``strong`` with the seconds that SCIP took on that model as its limit."""
 
 
-def measured(path, optimum, order, method):
+def measured(path, optimum, order, method, *time_limit):
     """A run that ends before its first LP closes nothing."""
-    run = METHODS[method](permuted(model_at(path), order))
+    run = METHODS[method](permuted(model_at(path), order), *time_limit)
     bounds = run["bound"], run.get("unrounded", run["bound"])
     gap, unrounded = (max(0.0, gap_closed(lp_bound(path), each, optimum)) for each in bounds)
     return {"gap": gap, "unrounded": unrounded, "seconds": run["seconds"]}
@@ -134,6 +136,7 @@ def summarise(runs, least_gap):
     if "SCIP" in runs:
         verdict("lead over SCIP's root", fmean(leads["SCIP"]), at_least=10)
         verdict("time over SCIP's root", seconds["strong"] / seconds["SCIP"], at_most=1)
+        verdict("lead in SCIP's time", gap[EQUAL_TIME] - gap["SCIP"], at_least=10)
     if "one row" in runs:
         several, one = (fmean(run["unrounded"] for run in runs[m]) for m in ("strong", "one row"))
         verdict("gain from several rows, before the objective's cut", several - one, at_least=4)
@@ -165,6 +168,14 @@ def main():
     runs = [(instance, method) for instance in instances for method in methods]
     tasks = [(str(each.path), each.optimum, args.order, method) for each, method in runs]
     found = dict(zip(runs, resumed(measured, tasks, args.out, args.jobs), strict=True))
+    if "SCIP" in methods:
+        tasks = [
+            (str(each.path), each.optimum, args.order, "strong", found[each, "SCIP"]["seconds"])
+            for each in instances
+        ]
+        timed = zip(instances, resumed(measured, tasks, args.out, args.jobs), strict=True)
+        found |= {(each, EQUAL_TIME): run for each, run in timed}
+        methods.append(EQUAL_TIME)
     if not parts:
         cells = {run: "{gap:.1f} in {seconds:.1f} s".format(**found[run]) for run in runs}
         lines = [[each.name, *(cells[each, m] for m in methods)] for each in instances]

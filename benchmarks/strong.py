@@ -177,7 +177,7 @@ def main():
         found |= {(each, EQUAL_TIME): run for each, run in timed}
         methods.append(EQUAL_TIME)
     if not parts:
-        cells = {run: "{gap:.1f} in {seconds:.1f} s".format(**found[run]) for run in runs}
+        cells = {run: "{gap:.1f} in {seconds:.1f} s".format(**own) for run, own in found.items()}
         lines = [[each.name, *(cells[each, m] for m in methods)] for each in instances]
         print_table(["Model", *methods], lines)
     summarise({m: [found[each, m] for each in instances] for m in methods}, 75 * is_papers)

@@ -9,6 +9,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from support import KINDS, random_model
@@ -117,6 +118,17 @@ def test_strict_kernels_give_the_very_same_numbers_in_python(kind):
     compiled = work()
     with jit.interpreted():
         assert work() == compiled
+
+
+def test_a_strict_kernel_stays_strict_when_an_estimate_calls_it_first():
+    @jit.inline_kernel
+    def rounding_error(large, small):
+        return ((large + small) - large) - small
+
+    estimate = numba.njit(fastmath=True)(lambda large, small: rounding_error(large, small))
+    strict = numba.njit(lambda large, small: rounding_error(large, small))
+    estimate(1e17, 1.0)
+    assert strict(1e17, 1.0) == -1.0
 
 
 def test_the_example_has_the_same_bound_in_python():

@@ -101,8 +101,9 @@ class _Timed(KernelCache):
 
 
 class _Decorator:
-    def __init__(self, **options: bool) -> None:
-        self._options = options
+    def __init__(self, fastmath: bool = False, **options: bool) -> None:
+        # Left unset, numba would take it from whichever kernel calls this one first.
+        self._options = {"fastmath": fastmath, **options}
 
     def __call__(self, function: Function) -> Function:
         return cast(Function, Kernel(function, **self._options))

@@ -22,7 +22,8 @@ from cgl_multirow.solveloop.confirm import Answer
 from cgl_multirow.solveloop.root import Restricted, Root
 
 _COLUMNS_PER_ROW, _GROWTH = 4.0, 3.0
-"""The first searches get only so many of the integers with the least reduced costs."""
+"""The first searches get only so many of the integers with the least reduced costs. The rows
+are the model's or the generated ones, whichever are more, as they are in a Benders master."""
 _LATE, _MANY = 0.25, 8
 """A share of the time limit, and a number of searches."""
 _BOXES = 1e3, 1e6, 1e9
@@ -43,10 +44,11 @@ class RowGeneration:
     def answer(self, dive: Callable[[Floats], None] | None = None) -> Answer:
         """``dive`` gets a rejected point when the lack of a solution begins to matter."""
         source, model, last = self._source, self._source.model, Answer("", self._host)
-        most = _COLUMNS_PER_ROW * (1 + len(model.row_lower)) if source.has_lazy else math.inf
+        per_row = _COLUMNS_PER_ROW if source.has_lazy else math.inf
         boxes, is_boxed = [_largest_number(model) * each for each in _BOXES], False
         while not (status := self._clock.stop):
             self._root.separate()
+            most = per_row * (1 + max(len(model.row_lower), len(self._root.rows)))
             self._bound, part = max(self._bound, self._root.bound), self._root.restricted(most)
             known = source.pool.is_lazy.sum()
             last, is_accepted = self._solve(_boxed(part, boxes[0]) if is_boxed else part)
@@ -66,7 +68,7 @@ class RowGeneration:
                 status = "gap_limit" if part.outside < source.cost else status
                 break
             elif is_settled or last.bound > part.outside:
-                most *= _GROWTH
+                per_row *= _GROWTH
         bound = float(min(self._bound, source.cost))
         return Answer(status, last.host, source.x, bound, self._nodes, last.notes)
 

@@ -17,6 +17,7 @@ from cgl_multirow.structure.dual_ascent import DualAscent
 from cgl_multirow.structure.literals import (
     Disjunction,
     Inequalities,
+    distinct,
     on_columns,
     owners_of,
     values_of,
@@ -101,7 +102,7 @@ class Structure:
     def share(self) -> float:
         """Of the model's rows."""
         records: list[Any] = [*self.networks, *self.routes, *self.machines, *self.products]
-        rows = np.unique(np.concatenate([each.rows for each in records]))
+        rows = distinct(np.concatenate([each.rows for each in records]))
         return len(rows) / len(self._form.model.row_lower)
 
     @property

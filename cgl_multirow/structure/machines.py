@@ -16,7 +16,15 @@ from cgl_multirow.core.arrays import Floats, Ints
 from cgl_multirow.core.model import cost_of
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.structure.differences import LEAST_WEIGHT, Differences, components
-from cgl_multirow.structure.literals import ONE, entries_of, groups_of, owners_of, table
+from cgl_multirow.structure.literals import (
+    ONE,
+    distinct,
+    entries_of,
+    groups_of,
+    is_among,
+    owners_of,
+    table,
+)
 from cgl_multirow.structure.normal_form import NormalForm
 
 _MOST_LITERALS = 4
@@ -58,7 +66,7 @@ def machines_in(differences: Differences) -> list[Machine]:
     places = np.flatnonzero(differences.is_conditional & is_short & (weights > LEAST_WEIGHT))
     tails, heads = differences.tails.astype(np.int64), differences.heads.astype(np.int64)
     keys, reverses = tails * form.width + heads, heads * form.width + tails
-    if not len(places := places[np.isin(keys[places], reverses[places])]):
+    if not len(places := places[is_among(keys[places], reverses[places])]):
         return []
     # The usual case needs no search: one binary for the order of two jobs.
     single = places[form.literal_counts[differences.rows[places]] == 1]
@@ -69,9 +77,9 @@ def machines_in(differences: Differences) -> list[Machine]:
         2, -1
     )
     own, wanted = codes * form.literal_count + [literals, literals ^ 1]
-    plain = single[np.isin(own, wanted) & (np.bincount(codes[0])[codes[0]] == 1)]
-    plain = plain[np.isin(keys[plain], reverses[plain])]
-    exclusions = list(_exclusions(differences, np.setdiff1d(places, plain), weights))
+    plain = single[is_among(own, wanted) & (np.bincount(codes[0])[codes[0]] == 1)]
+    plain = plain[is_among(keys[plain], reverses[plain])]
+    exclusions = list(_exclusions(differences, places[~is_among(places, plain)], weights))
     # A literal assigns the job with which it occurs most.
     counts = Counter((j, a) for ends, *_, condition in exclusions for j in ends for a in condition)
     pairs: Pairs = defaultdict(dict)
@@ -208,5 +216,5 @@ class _Precedences:
         makespan, distances = self._to_makespan(times)
         return Machine(
             *(times, assignments, before, after, earliest - before, self._upper[times] + after),
-            *(makespan, distances - after, self._lower[makespan], np.unique(rows)),
+            *(makespan, distances - after, self._lower[makespan], distinct(rows)),
         )

@@ -5,6 +5,7 @@ take turns on each model. The same command resumes.
 """
 
 import argparse
+import itertools
 import sys
 import time
 from collections import Counter
@@ -118,7 +119,10 @@ def trial(family, seed, method, time_limit):
 
 
 def cost_at_a_node(model, lazy, user_cuts, seconds=8):
-    """Our seconds for one call for cuts, without the function's own, and SCIP's for one node."""
+    """Our seconds for one call for cuts, without the function's own, and SCIP's for one node.
+
+    None if the model is solved before any such call.
+    """
     from cgl_multirow.hosts.scip_handler import _Handler
 
     spent, calls = Counter(), Counter()
@@ -147,6 +151,8 @@ def cost_at_a_node(model, lazy, user_cuts, seconds=8):
         found = solve(
             model, "scip", lazy=lazy, user_cuts=timed("theirs", user_cuts), time_limit=seconds
         )
+    if not calls["ours"]:
+        return None
     return spent["ours"] / calls["ours"], (found.seconds - spent.total()) / max(1, found.nodes)
 
 
@@ -202,7 +208,8 @@ def main():
         if {method, peer} <= set(args.methods):
             verdict(f"{method} over {peer}", seconds(method) / seconds(peer), at_most=most)
     for family, count in ((routing, 71), (packing, 250)) if "scip+cuts" in args.methods else ():
-        call, node = cost_at_a_node(*family(args.seeds[0], count))  # each has 5,000 nonzeros
+        models = (family(seed, count) for seed in itertools.count(args.seeds[0]))  # 5,000 nonzeros
+        call, node = next(filter(None, itertools.starmap(cost_at_a_node, models)))
         what = f"{family.__name__}: a call at a node ({1000 * call:.2f} ms) over SCIP's node"
         verdict(what, call / node, at_most=0.3)
     if "scip+cuts" in args.methods:

@@ -137,7 +137,7 @@ def test_the_way_through_cylp_keeps_the_limit_off_the_main_thread(
 
 
 def test_the_way_through_cylp_hands_its_solution_over_at_a_limit(without_cbcs_library, monkeypatch):
-    monkeypatch.setattr(cbc, "_GRACE", 60.0)
+    monkeypatch.setattr("cgl_multirow.hosts.cbc.cylp_search.GRACE", 60.0)
     found = solve(knapsacks(0, items=150, resources=15), "cbc", cuts=False, time_limit=4)
     assert (found.status, found.x is not None) == ("time_limit", True)
 

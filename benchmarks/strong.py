@@ -59,7 +59,7 @@ PARTS = {
 TRIED = {"type 2 triangles": TYPE_2, "a quadrilateral": QUADRILATERAL}
 
 
-def ours(model, time_limit=TIME_LIMIT, options=STRONG, **changes):
+def ours(model, time_limit, options=STRONG, **changes):
     """With the bound before the cut on the objective, which comes last."""
     unrounded = []
 
@@ -73,11 +73,11 @@ def ours(model, time_limit=TIME_LIMIT, options=STRONG, **changes):
     return bounds | {"seconds": result.seconds}
 
 
-def scip_root(model):
+def scip_root(model, time_limit):
     """Without the time that it takes to hand the model over."""
     solver, _ = scip.loaded(model)
     solver.setParams(
-        {"limits/time": TIME_LIMIT, "limits/totalnodes": 1, "presolving/maxrestarts": 0}
+        {"limits/time": time_limit, "limits/totalnodes": 1, "presolving/maxrestarts": 0}
     )
     started = time.perf_counter()
     solver.optimize()
@@ -99,9 +99,9 @@ EQUAL_TIME = "in SCIP's time"
 """``strong`` with the seconds that SCIP took on that model as its limit."""
 
 
-def measured(path, optimum, order, method, *time_limit):
+def measured(path, optimum, order, method, time_limit=TIME_LIMIT):
     """A run that ends before its first LP closes nothing."""
-    run = METHODS[method](permuted(model_at(path), order), *time_limit)
+    run = METHODS[method](permuted(model_at(path), order), time_limit)
     bounds = run["bound"], run.get("unrounded", run["bound"])
     gap, unrounded = (max(0.0, gap_closed(lp_bound(path), each, optimum)) for each in bounds)
     return {"gap": gap, "unrounded": unrounded, "seconds": run["seconds"]}

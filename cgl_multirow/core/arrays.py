@@ -1,4 +1,4 @@
-"""Short names for the array types used throughout, and the entries of a basis."""
+"""Short names for array types and for the entries of a basis, and a few steps on arrays."""
 
 from typing import Any
 
@@ -29,3 +29,15 @@ def smallest_entries(matrix: Any) -> Floats:
 
 def largest_entries(matrix: Any) -> Floats:
     return by_row(np.maximum, np.abs(matrix.data), matrix.indptr, 1.0)
+
+
+def sorted_unique(numbers: Ints) -> Ints:
+    """As ``np.unique``, which hashes them, and is many times slower on a million."""
+    ordered = np.sort(numbers)
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+
+
+def is_among(numbers: Ints, others: Ints) -> Flags:
+    """As ``np.isin``, which hashes numbers that lie far apart, such as the keys of pairs."""
+    ordered = np.sort(others)
+    return np.searchsorted(ordered, numbers) < np.searchsorted(ordered, numbers, "right")

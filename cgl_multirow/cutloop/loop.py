@@ -4,7 +4,7 @@ cuts to the LP. Nothing else writes a round's statistics."""
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -65,6 +65,10 @@ class CutLoop:
     scheduler: Scheduler | None = field(default=None, init=False)
     """Without one, every separator is called at each of its turns."""
     most_cost: Cost = field(default=Cost.HIGHEST, init=False)
+
+    def beside(self, lp: Relaxation, options: Options) -> "CutLoop":
+        """A loop on another LP, whose cuts are neither announced nor counted here."""
+        return replace(self, lp=lp, options=options, on_cuts=None, on_batch=None)
 
     @cached_property
     def _separators(self) -> list[Separator]:

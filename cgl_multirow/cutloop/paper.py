@@ -69,13 +69,13 @@ class PaperDriver:
             idle_work = idle_work + clock.work - work if is_idle else 0.0
 
 
-def papers_cuts(beside: CutLoop, lp: Relaxation, max_work: float, to_beat: float) -> Cuts:
+def papers_cuts(main: CutLoop, lp: Relaxation, max_work: float, to_beat: float) -> Cuts:
     """What the paper preset ends with, or has when the work is spent, in no round's statistics.
 
     It gives up if its first rounds show that it will not reach the cost ``to_beat``.
     The LP keeps the bound, and is of no further use.
     """
-    given, preset, clock = beside.options, PRESETS["paper"], beside.clock
+    given, preset, clock = main.options, PRESETS["paper"], main.clock
     options = replace(
         given,
         families=tuple(family for family in preset.families if family in given.families),
@@ -83,7 +83,7 @@ def papers_cuts(beside: CutLoop, lp: Relaxation, max_work: float, to_beat: float
         margin=preset.margin,
         user_cuts=None,
     )
-    loop = replace(beside, lp=lp, options=options, on_cuts=None, on_batch=None)
+    loop = main.beside(lp, options)
     driver, limit, clock.work_limit = PaperDriver(loop), clock.work_limit, clock.work + max_work
     rounds, start, first_cost = min(preset.rounds, given.rounds), clock.work, lp.users_cost
     try:

@@ -67,7 +67,6 @@ class StrongDriver:
         loop.scheduler, self._joined_at = Scheduler(), 0.0
         self._history: list[tuple[float, float]] = []
         """The work and the bound after each round."""
-        self._has_stalled = False
         self._last_gain, self._idle, self._taken = (0.0, lp.value), set[Step](), set[Step]()
 
     @property
@@ -88,13 +87,6 @@ class StrongDriver:
         loop, lp, value, work = self._loop, self._lp, self._lp.value, self._work
         if work >= self._budget:
             return False
-        if self._has_stalled and work < self._last_restart:
-            self._start_afresh()
-            self._history.append((self._work, lp.value))
-            if not lp.has_gained(value, self._parameters.stall):
-                self._last_restart = 0.0
-            self._has_stalled = False
-            return bool(self._last_restart)
         del self._costs[: max(0, len(self._costs) - loop.options.rounds + len(self._history))]
         loop.most_cost = self._costs[0]
         if not self._ready:  # all get another turn, as after separators or other cuts have joined
@@ -108,9 +100,9 @@ class StrongDriver:
         self._scheduler.end_round()
         if loop.scheduler:
             loop.scheduler.end_round()
+        goes_on = self._work < self._budget and (self._goes_on() or self._gains_by_fresh_start())
         self.reason = "budget" if self._work >= self._budget else "stalled"
-        self._has_stalled = self._work < self._budget and not self._goes_on()
-        return self._work < (self._last_restart if self._has_stalled else self._budget)
+        return goes_on
 
     def finish(self) -> None:
         """A separator whose turn has not come gets one, beyond the budget."""
@@ -139,14 +131,17 @@ class StrongDriver:
         left = self._budget - self._work
         self._intake.absorb(work, left, max(left, _LAST_RESOLVE * self._budget))
 
-    def _start_afresh(self) -> None:
+    def _gains_by_fresh_start(self) -> bool:
         """Dense cuts have left the LP flat. Without them, and with the others as rows, all steps
         find new cuts. That run gets as much work as this one has had, and we take its last cuts."""
-        loop, lengths = self._loop, np.diff(self._lp.cuts.starts)
+        if self._work >= self._last_restart:
+            return False
+        self._lp.drop(self._lp.slack)
+        loop, value, lengths = self._loop, self._lp.value, np.diff(self._lp.cuts.starts)
         if not (len(lengths) and (lp := self._lp.with_as_rows(lengths <= np.median(lengths)))):
-            return
+            return False
         options = replace(loop.options, strong=replace(self._parameters, restart_share=0.0))
-        fresh = replace(loop, lp=lp, options=options, on_cuts=None, on_batch=None)
+        fresh = loop.beside(lp, options)
         driver, goes_on = StrongDriver(fresh), True
         end = self._clock.work + max(self._work, self._unit)
         while goes_on and self._clock.work < end:
@@ -154,6 +149,8 @@ class StrongDriver:
             goes_on = driver.play()
             lp.drop(lp.slack)
         loop.add(lp.cuts)
+        self._history.append((self._work, self._lp.value))
+        return self._lp.has_gained(value, self._parameters.stall)
 
     def _goes_on(self) -> bool:
         lp, parameters, work = self._lp, self._parameters, self._work

@@ -13,7 +13,6 @@ from scipy import sparse
 from cgl_multirow.core.arrays import Flags, Floats, Ints
 from cgl_multirow.core.jit import kernel, span
 from cgl_multirow.core.model import Model
-from cgl_multirow.presolve.history import new_log
 from cgl_multirow.presolve.noise import noisy_rows
 from cgl_multirow.presolve.one_sided import (
     OneSidedRows,
@@ -22,7 +21,7 @@ from cgl_multirow.presolve.one_sided import (
     one_sided_rows,
     room_at,
 )
-from cgl_multirow.presolve.propagation import integral_bounds, propagate
+from cgl_multirow.presolve.propagation import implied_by
 
 _LEAST_EXCESS = 1e-4
 """Relative to the row's smallest coefficient, or to 1. Less may be rounding in the data."""
@@ -72,12 +71,12 @@ def with_tight_coefficients(
 
     With ``cutoff``, the model with further rows, only that one's points are sure to stay.
     """
-    lower, upper = integral_bounds(model.col_lower, model.col_upper, model.integer)
     noisy = np.flatnonzero(noisy_rows(model))
     rows = one_sided_rows(with_free_rows(model, noisy))
     implying = one_sided_rows(with_free_rows(cutoff, noisy)) if cutoff else rows
-    if (lower > upper).any() or not propagate(implying, lower, upper, new_log(0)):
+    if not (bounds := implied_by(implying, (model.col_lower, model.col_upper))):
         return model
+    lower, upper = bounds
     one_sided = np.isfinite(model.row_lower) != np.isfinite(model.row_upper)
     changed = tighten_coefficients(rows, lower, upper, one_sided[rows.model_row], least_factor)
     if not changed.any():

@@ -61,9 +61,9 @@ def without_negligible_numbers(model: Model) -> Model:
     entries, usual, clean = _Entries(model), _usual_quantity(model), model.matrix.copy()
     clean.data[entries.is_negligible] = 0.0
     clean.eliminate_zeros()
-    beside_sides = np.minimum(usual, entries.of_row)
+    beside_rhs = np.minimum(usual, entries.of_row)
     beside_bounds = 1 / np.maximum(entries.of_column, 1 / usual)
-    row_bounds = np.where(_is_tiny(row_bounds, beside_sides), 0.0, row_bounds)
+    row_bounds = np.where(_is_tiny(row_bounds, beside_rhs), 0.0, row_bounds)
     bounds = np.where(_is_tiny(bounds, beside_bounds), 0.0, bounds)
     return replace(
         model,

@@ -38,8 +38,12 @@ def with_integral_bounds(model: Model) -> Model:
 
 def propagated(model: Model, bounds: Bounds | None = None) -> Bounds | None:
     """Tighter copies of some bounds, or of the model's. None if no point seems feasible."""
-    lower, upper = integral_bounds(*bounds or (model.col_lower, model.col_upper), model.integer)
-    is_feasible = propagate(one_sided_rows(model), lower, upper, new_log(0))
+    return implied_by(one_sided_rows(model), bounds or (model.col_lower, model.col_upper))
+
+
+def implied_by(rows: OneSidedRows, bounds: Bounds) -> Bounds | None:
+    lower, upper = integral_bounds(*bounds, rows.integer)
+    is_feasible = (lower <= upper).all() and propagate(rows, lower, upper, new_log(0))
     return (lower, upper) if is_feasible and (lower <= upper).all() else None
 
 

@@ -3,11 +3,19 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from cgl_multirow.core.arguments import check_flag
 from cgl_multirow.core.errors import InputError, warn_and_go_on
 from cgl_multirow.files.text import naming
+from cgl_multirow.hosts.request import Request
+
+
+@contextlib.contextmanager
+def with_log(request: Request, log: Any, inputs: list[Any]) -> Iterator[Request]:
+    with log_writer(log, inputs) as write:
+        yield replace(request, log=bool(write or log), write_log=write)
 
 
 @contextlib.contextmanager

@@ -27,7 +27,7 @@ from cgl_multirow.presolve.noise import rows_lost_as_noise
 from cgl_multirow.solveloop import start as starts
 from cgl_multirow.solveloop.callback import ARGUMENTS as PLUGIN_ARGUMENTS
 from cgl_multirow.solveloop.callback import CutCallback
-from cgl_multirow.solveloop.log_file import log_writer
+from cgl_multirow.solveloop.log_file import with_log
 from cgl_multirow.solveloop.prepare import with_held_columns_fixed
 from cgl_multirow.solveloop.solution import Solution
 from cgl_multirow.solveloop.statistics import Statistics
@@ -111,8 +111,7 @@ def solve(
     except InfeasibleError as error:
         return of_crossed_bounds(error, host, log, [model, start])
     request = replace(request, start=starts.point_of(start, given))
-    with log_writer(log, [model, start]) as write:
-        request = replace(request, log=bool(write or log), write_log=write)
+    with with_log(request, log, [model, start]) as request:
         plan = callback if uses_cuts else None
         found = solve_with(
             given, host, plan, request, limit, on_progress, cancel, memory, functions
@@ -122,8 +121,8 @@ def solve(
 
 def of_crossed_bounds(error: Exception, host: Host, log: Any, inputs: list[Any]) -> Solution:
     found = Solution("infeasible", notes=(f"{error}.",), solver=host.name)
-    with log_writer(log, inputs) as write:
-        return _reported(found, Request(log=bool(write or log), write_log=write))
+    with with_log(Request(), log, inputs) as request:
+        return _reported(found, request)
 
 
 def _reported(found: Solution, request: Request) -> Solution:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints, largest_entries
+from cgl_multirow.core.arrays import Flags, Floats, Ints, largest_entries, sorted_unique
 from cgl_multirow.core.model import Model, cost_of
 from cgl_multirow.core.points import rounded
 from cgl_multirow.structure.arborescence import arborescence_in
@@ -17,7 +17,6 @@ from cgl_multirow.structure.dual_ascent import DualAscent
 from cgl_multirow.structure.literals import (
     Disjunction,
     Inequalities,
-    distinct,
     on_columns,
     owners_of,
     values_of,
@@ -102,7 +101,7 @@ class Structure:
     def share(self) -> float:
         """Of the model's rows."""
         records: list[Any] = [*self.networks, *self.routes, *self.machines, *self.products]
-        rows = distinct(np.concatenate([each.rows for each in records]))
+        rows = sorted_unique(np.concatenate([each.rows for each in records]))
         return len(rows) / len(self._form.model.row_lower)
 
     @property

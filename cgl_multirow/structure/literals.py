@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.arrays import Floats, Ints
 
 ONE = -1
 LEAST_VIOLATION = 1e-3
@@ -79,18 +79,6 @@ def owners_of(matrix: sparse.csr_matrix) -> Ints:
 def entries_of(matrix: sparse.csr_matrix, row: Any) -> Ints:
     columns: Ints = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
     return columns
-
-
-def distinct(numbers: Ints) -> Ints:
-    """In order. numpy's own hashes them, which is many times slower on a million."""
-    ordered = np.sort(numbers)
-    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
-
-
-def is_among(numbers: Ints, others: Ints) -> Flags:
-    """As ``np.isin``, which hashes too."""
-    ordered = np.sort(others)
-    return np.searchsorted(ordered, numbers) < np.searchsorted(ordered, numbers, "right")
 
 
 def groups_of(labels: Ints) -> list[Ints]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.arrays import Floats, Ints, sorted_unique
 from cgl_multirow.structure.degrees import Degrees, Literals, Stop
 from cgl_multirow.structure.differences import components
 from cgl_multirow.structure.normal_form import NormalForm
@@ -62,7 +62,7 @@ def loads_by_knapsacks(
             counts = np.bincount(by_literal[literals].indices, minlength=len(knapsack_rows))
             shares = [np.zeros(len(own))]
             rows = np.flatnonzero(2 * counts > len(literals))
-            for row in rows if len(np.unique(literals)) == len(literals) else ():
+            for row in rows if len(sorted_unique(literals)) == len(literals) else ():
                 least = np.minimum.reduceat(knapsacks[row, literals].toarray()[0], starts)
                 shares.append(least / (form.limit + form.error)[knapsack_rows[row]])
             chosen = int(np.argmax(np.sum(shares, axis=1)))

@@ -12,16 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from cgl_multirow.core.arrays import Floats, Ints
+from cgl_multirow.core.arrays import Floats, Ints, is_among, sorted_unique
 from cgl_multirow.core.model import cost_of
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.structure.differences import LEAST_WEIGHT, Differences, components
 from cgl_multirow.structure.literals import (
     ONE,
-    distinct,
     entries_of,
     groups_of,
-    is_among,
     owners_of,
     table,
 )
@@ -112,7 +110,7 @@ def _exclusions(
     nogoods, rows = _nogoods(form) if len(places) else {}, defaultdict(list)
     literals = form.literals[differences.rows[places]]
     is_resolved = np.isin(literals.indices ^ 1, np.append(literals.indices, list(nogoods)))
-    for line in np.unique(owners_of(literals)[is_resolved]).tolist():
+    for line in sorted_unique(owners_of(literals)[is_resolved]).tolist():
         place, own = places[line], frozenset(entries_of(literals, line).tolist())
         ends = int(tails[place]), int(heads[place])
         rows[ends].append(_Precedence(own, weights[place], differences.rows[place]))
@@ -216,5 +214,5 @@ class _Precedences:
         makespan, distances = self._to_makespan(times)
         return Machine(
             *(times, assignments, before, after, earliest - before, self._upper[times] + after),
-            *(makespan, distances - after, self._lower[makespan], distinct(rows)),
+            *(makespan, distances - after, self._lower[makespan], sorted_unique(rows)),
         )

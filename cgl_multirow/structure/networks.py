@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints, by_row, largest_entries, smallest_entries
+from cgl_multirow.core.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    by_row,
+    largest_entries,
+    smallest_entries,
+    sorted_unique,
+)
 from cgl_multirow.structure.capacities import Capacities, capacities_in, flows_in
 from cgl_multirow.structure.differences import LEAST_WEIGHT, components
 from cgl_multirow.structure.literals import owners_of, sums_by, table
@@ -89,7 +97,7 @@ def networks_in(form: NormalForm) -> list[Network]:
             keys[flows[arcs]],
             even,
             bool(even.nnz and even.getnnz(axis=1)[needs[is_of_use] > 0].all()),
-            np.unique(form.model_row[used]),
+            sorted_unique(form.model_row[used]),
         )
     ]
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.arrays import Flags, Floats, Ints, sorted_unique
 from cgl_multirow.core.conditions import conditions_in
 from cgl_multirow.core.model import cost_of
 from cgl_multirow.core.points import TOLERANCE
 from cgl_multirow.structure.differences import LEAST_WEIGHT
-from cgl_multirow.structure.literals import ONE, distinct, on_columns, table, values_of
+from cgl_multirow.structure.literals import ONE, on_columns, table, values_of
 from cgl_multirow.structure.normal_form import NormalForm
 
 _SHORT = 3
@@ -94,7 +94,7 @@ def products_in(form: NormalForm) -> list[Products]:
     )
     is_tight = is_alone & form.is_binary[y] & (signs * cost_of(form.model)[z] < 0)
     is_tight &= not conditions_in(form.model)
-    rows = distinct(form.model_row[short[entries.row]])
+    rows = sorted_unique(form.model_row[short[entries.row]])
     return [Products(x, y, np.sign(factors[own]), bounds, z, is_tight, rows)] * (len(own) > 1)
 
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats
+from cgl_multirow.core.arrays import Flags, Floats, is_among
 from cgl_multirow.structure.differences import LEAST_WEIGHT, components
 from cgl_multirow.structure.literals import LEAST_VIOLATION, SUPPORT, Inequalities, constants, table
 from cgl_multirow.structure.node_sets import distinct, grown, least_cuts, prefixes
@@ -106,7 +106,7 @@ def _infeasible_paths(routes: Routes, support: sparse.csr_matrix) -> Iterator[li
     """In depth from each stop, for as long as the path's forward arcs could give a violation."""
     count, earliest, latest = len(routes.loads), routes.earliest.tolist(), routes.latest.tolist()
     weights, arcs = dict[tuple[int, int], float](), support.tocoo()
-    in_use = np.isin(routes.tails * count + routes.heads, arcs.row * count + arcs.col)
+    in_use = is_among(routes.tails * count + routes.heads, arcs.row * count + arcs.col)
     parts = (part[in_use].tolist() for part in (routes.tails, routes.heads, routes.weights))
     for tail, head, weight in zip(*parts, strict=True):
         weights[tail, head] = min(weight, weights.get((tail, head), weight))

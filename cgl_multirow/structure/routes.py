@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cgl_multirow.core.arrays import Flags, Floats, Ints
+from cgl_multirow.core.arrays import Flags, Floats, Ints, sorted_unique
 from cgl_multirow.structure.degrees import Degrees, Stop
 from cgl_multirow.structure.differences import LEAST_WEIGHT, Bounds, Differences, components
 from cgl_multirow.structure.literals import ONE, groups_of, table
@@ -171,7 +171,7 @@ def _routes_of(
         latest=latest,
         loads=loads.clip(0, 1),
         ranks=np.flatnonzero(np.isin(differences.standing_for, list(numbers))),
-        rows=np.unique(form.model_row[[row for row in rows if row >= 0]]),
+        rows=sorted_unique(form.model_row[[row for row in rows if row >= 0]]),
     )
 
 

@@ -1,8 +1,9 @@
 """The strong preset spends its work where it pays, and the cheap families come first."""
 
 from dataclasses import replace
-from itertools import count
+from itertools import count, dropwhile, product
 
+import numpy as np
 import pytest
 
 from benchmarks.unseen import knapsacks
@@ -66,16 +67,31 @@ def test_a_time_limit_lets_a_run_go_on_while_it_gains_and_it_repeats():
 def test_a_stalled_run_with_effort_to_spare_gains_by_a_fresh_start():
     """The objective's cut is left out, since it would round both bounds to the same."""
     families = tuple(each for each in PRESETS["strong"].families if each != "objective")
-    given, gains = {"families": families, "effort": 20, "leaves": 8}, []
-    never = replace(PRESETS["strong"], strong=StrongParameters(restart_share=0.0), **given)
-    for seed in range(3):
-        model, memory = knapsacks(seed, items=30, resources=5), CutMemory()
+    gains = []
+    for seed, (items, resources, leaves) in product(range(4), [(30, 5, 8), (80, 2, 2)]):
+        given = {"families": families, "effort": 20, "leaves": leaves}
+        never = replace(PRESETS["strong"], strong=StrongParameters(restart_share=0.0), **given)
+        model, memory = knapsacks(seed, items, resources), CutMemory()
         without = Run(model, never, clock.Clock()).result()
         result = tighten(model, "strong", memory=memory, **given)
         assert len(memory)
         gains.append(abs(result.bound - result.lp_bound) / abs(without.bound - without.lp_bound))
     assert min(gains) > 0.999
-    assert max(gains) > 1.0001  # it is exactly 1 without one
+    assert max(gains) > 1.005
+
+
+def test_the_cuts_of_a_fresh_start_keep_every_feasible_point(monkeypatch):
+    batches, usual, checked = [], Relaxation.with_as_rows, 0
+    monkeypatch.setattr(Relaxation, "with_as_rows", lambda *a: batches.append(None) or usual(*a))
+    corners = np.array(list(product((0, 1), repeat=14))).T
+    for model in (knapsacks(seed, items=14, resources=5) for seed in range(6)):
+        batches.clear()
+        tighten(model, "strong", leaves=2, effort=20, on_cuts=batches.append)
+        points = corners[:, (model.matrix @ corners <= model.row_upper[:, None]).all(axis=0)]
+        for cuts in filter(None, dropwhile(lambda batch: batch is not None, batches)):
+            assert ((cuts.matrix @ points).min(axis=1) >= cuts.lower - 1e-9).all()
+            checked += np.count_nonzero(cuts.families != "objective")
+    assert checked >= 10
 
 
 def test_the_cuts_of_a_fresh_start_are_proved(monkeypatch, tmp_path):

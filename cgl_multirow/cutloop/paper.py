@@ -16,8 +16,8 @@ from cgl_multirow.separators.protocol import Allowance, Stage
 
 # A round gives up on its last violated cuts after this much work on passes that each added under
 # _PAYING_SHARE to the gain. The first round, which is compared with the paper, gets more.
-_IDLE_WORK, _FIRST_IDLE_WORK = 4e6, 4e7
-_PAYING_SHARE = 0.02
+_IDLE_WORK, _FIRST_IDLE_WORK = 2e6, 2e7
+_PAYING_SHARE = 0.1
 _SLACK_ENTRIES = 500
 """Slack cuts leave the LP in mid-round once they hold more nonzeros than this."""
 _FITTED_SHAPES = 20

@@ -10,7 +10,7 @@ class Builder:
     """Columns are not negative. A row is a list of (column, coefficient)."""
 
     def __init__(self):
-        self._columns, self._entries, self._sides = [], [], []
+        self._columns, self._entries, self._row_bounds = [], [], []
 
     def columns(self, cost, upper=1.0, integer=True):
         cost, first = np.asarray(cost, float), len(self._columns)
@@ -18,8 +18,8 @@ class Builder:
         return first + np.arange(cost.size).reshape(cost.shape)
 
     def row(self, terms, lower=-np.inf, upper=np.inf):
-        self._entries += [(value, len(self._sides), column) for column, value in terms]
-        self._sides.append((lower, upper))
+        self._entries += [(value, len(self._row_bounds), column) for column, value in terms]
+        self._row_bounds.append((lower, upper))
 
     def variable_bound(self, amount, flag, most, big=None):
         """With a ``big`` M, the amount's limit has a row of its own."""
@@ -30,8 +30,10 @@ class Builder:
     def model(self):
         cost, upper, integer = zip(*self._columns, strict=True)
         values, *places = zip(*self._entries, strict=True)
-        matrix = sparse.coo_matrix((values, places), (len(self._sides), len(cost)))
-        return Model(cost, matrix, *zip(*self._sides, strict=True), [0] * len(cost), upper, integer)
+        matrix = sparse.coo_matrix((values, places), (len(self._row_bounds), len(cost)))
+        return Model(
+            cost, matrix, *zip(*self._row_bounds, strict=True), [0] * len(cost), upper, integer
+        )
 
 
 def each(columns, values=1.0):

@@ -64,7 +64,7 @@ FAMILIES = (
     *(small_models.assignment, small_models.flags, small_models.batches, small_models.goals),
     *(small_models.lot_sizing, small_models.location, small_models.sequencing),
 )
-"""With the integers fixed, the vertices of each are whole."""
+"""With the integers fixed, the vertices of each are integral."""
 
 
 def _all_points(uppers):
@@ -89,12 +89,12 @@ class Changed:
     least: int
     """The optimum, while ``model`` is in integers and minimises."""
     changes: list[str] = field(default_factory=list)
-    whole: Model | None = None
+    in_integers: Model | None = None
     """``model`` before it was put into other units."""
     factor: float = 1.0
-    """The objective is this times that of ``whole``, plus a constant."""
+    """The objective is this times that of ``in_integers``, plus a constant."""
     units: np.ndarray | float = 1.0
-    """``whole`` has these times the values of the first columns."""
+    """``in_integers`` has these times the values of the first columns."""
     constant: float = 0.0
 
     @property
@@ -198,24 +198,29 @@ def rows_in_cents(case, rng):
 def conditions(case, rng):
     """A big-M row on a binary becomes an indicator row, and its columns may lose their bounds."""
     model = case.model
-    matrix, sides = model.matrix.tolil(), np.array([model.row_lower, model.row_upper])
+    matrix, row_bounds = model.matrix.tolil(), np.array([model.row_lower, model.row_upper])
     is_binary = model.integer & (model.col_lower == 0) & (model.col_upper == 1)
     indicators, used = [], np.zeros(len(is_binary), bool)
-    for row in np.flatnonzero(np.isfinite(sides).sum(axis=0) == 1):
+    for row in np.flatnonzero(np.isfinite(row_bounds).sum(axis=0) == 1):
         entries = [*zip(matrix.rows[row], matrix.data[row], strict=True)]
         binaries = [(j, value) for j, value in entries if is_binary[j]]
         if len(binaries) == 1 < len(entries) and not is_binary.all():
             # In the families, the row says nothing that matters at the binary's other value.
-            (binary, value), is_upper = binaries[0], np.isfinite(sides[1, row])
+            (binary, value), is_upper = binaries[0], np.isfinite(row_bounds[1, row])
             binding = int((value > 0) == is_upper)
-            matrix[row, binary], sides[:, row] = 0, sides[:, row] - value * binding
+            matrix[row, binary], row_bounds[:, row] = 0, row_bounds[:, row] - value * binding
             indicators.append((row, binary, binding))
             used[matrix.rows[row]] = True
     if not indicators or case.changes[0] not in _WITH_BIG_M:
         return None
     wide = _magnitude(rng, 3, 14) if rng.random() < 0.6 else INF
     upper = np.where(used & np.isinf(model.col_upper), wide, model.col_upper)
-    parts = {"matrix": matrix, "row_lower": sides[0], "row_upper": sides[1], "col_upper": upper}
+    parts = {
+        "matrix": matrix,
+        "row_lower": row_bounds[0],
+        "row_upper": row_bounds[1],
+        "col_upper": upper,
+    }
     case.model = replace(model, **parts, indicators=indicators)
     return f"indicators, with bounds of {wide:g}"
 
@@ -246,7 +251,7 @@ def least_amounts(case, rng):
     """Some columns are 0 or at least 1, as they are at each vertex."""
     model = case.model
     is_semi = (model.col_lower == 0) & (model.col_upper > 1)
-    is_semi &= (np.arange(len(is_semi)) < len(case.whole.objective)) & (
+    is_semi &= (np.arange(len(is_semi)) < len(case.in_integers.objective)) & (
         rng.random(len(is_semi)) < 0.5
     )
     if not is_semi.any() or "other units" in case.changes:
@@ -295,7 +300,10 @@ def other_units(case, rng):
 
 def cost_factor(case, rng):
     factor = rng.choice([10.0 ** rng.integers(-9, 13), 2.0 ** rng.integers(-8, 30), 1e7 / 3])
-    if np.abs(case.model.objective).max() * factor > 1e18 or _mass(case.whole) > _MOST_EXACT / 64:
+    if (
+        np.abs(case.model.objective).max() * factor > 1e18
+        or _mass(case.in_integers) > _MOST_EXACT / 64
+    ):
         return None
     case.model, case.factor = replace(case.model, objective=factor * case.model.objective), factor
     return f"costs times {factor:g}"
@@ -322,7 +330,7 @@ def maximised(case, _):
     return "maximised"
 
 
-_IN_WHOLE_NUMBERS = {
+_IN_INTEGERS = {
     copies: 0.15,
     rows_in_cents: 0.2,
     expensive_columns: 0.35,
@@ -343,8 +351,8 @@ def changed(seed):
         return None
     case = Changed(written, least, [family.__name__])
     case.changes += [f"M = {big}"] * bool((written.matrix != clean.matrix).nnz)
-    for changes in (_IN_WHOLE_NUMBERS, _IN_OTHER_UNITS):
-        case.whole = case.model
+    for changes in (_IN_INTEGERS, _IN_OTHER_UNITS):
+        case.in_integers = case.model
         for change, chance in changes.items():
             if rng.random() < chance and (what := change(case, rng)):
                 case.changes.append(what)

@@ -74,8 +74,8 @@ def gaps(families, seed, time_limit):
         results = cut(model), cut(model, families=others)
         closed.append([gap_closed(r.lp_bound, r.bound, best.objective) for r in results])
         print(name, *(f"{gap:.1f}" for gap in closed[-1]), best.status, flush=True)
-    whole, without = map(fmean, zip(*closed, strict=True))
-    verdict(f"gap closed by strong ({without:.1f} without two rows)", whole, at_least=90)
+    mean, without = map(fmean, zip(*closed, strict=True))
+    verdict(f"gap closed by strong ({without:.1f} without two rows)", mean, at_least=90)
 
 
 def main():

@@ -10,8 +10,10 @@ def _finite(value):
 
 def _columns(model, named):
     """With the model's names, or else with names that no file format allows."""
-    sides = zip(model.col_lower, model.col_upper, model.integer.tolist(), strict=True)
-    return [(model.col_name(j) if named else f"é{j} [a,b]", *rest) for j, rest in enumerate(sides)]
+    columns = zip(model.col_lower, model.col_upper, model.integer.tolist(), strict=True)
+    return [
+        (model.col_name(j) if named else f"é{j} [a,b]", *rest) for j, rest in enumerate(columns)
+    ]
 
 
 def constraints_of(model, x, total):
@@ -38,8 +40,10 @@ def in_pulp(model, named=False):
 
     problem = pulp.LpProblem("model", pulp.LpMaximize if model.maximize else pulp.LpMinimize)
     x = [
-        problem.add_variable(name, _finite(lower), _finite(upper), ("Continuous", "Integer")[whole])
-        for name, lower, upper, whole in _columns(model, named)
+        problem.add_variable(
+            name, _finite(lower), _finite(upper), ("Continuous", "Integer")[is_integer]
+        )
+        for name, lower, upper, is_integer in _columns(model, named)
     ]
     problem += goal_of(model, x, pulp.lpSum)
     for constraint in constraints_of(model, x, pulp.lpSum):
@@ -53,8 +57,8 @@ def in_pyomo(model, named=False):
     built, columns = pyo.ConcreteModel(), _columns(model, named)
     built.x = pyo.Var([name for name, *_ in columns])
     x = list(built.x.values())
-    for variable, (_, lower, upper, whole) in zip(x, columns, strict=True):
-        variable.domain = pyo.Integers if whole else pyo.Reals
+    for variable, (_, lower, upper, is_integer) in zip(x, columns, strict=True):
+        variable.domain = pyo.Integers if is_integer else pyo.Reals
         variable.bounds = _finite(lower), _finite(upper)
     sense = pyo.maximize if model.maximize else pyo.minimize
     built.goal = pyo.Objective(expr=goal_of(model, x, pyo.quicksum), sense=sense)
@@ -67,9 +71,9 @@ def in_pyomo(model, named=False):
 def in_cvxpy(model):
     import cvxpy
 
-    whole = (np.flatnonzero(model.integer),) if model.integer.any() else False
+    is_integer = (np.flatnonzero(model.integer),) if model.integer.any() else False
     x = cvxpy.Variable(
-        len(model.objective), integer=whole, bounds=[model.col_lower, model.col_upper]
+        len(model.objective), integer=is_integer, bounds=[model.col_lower, model.col_upper]
     )
     matrix, lower, upper = model.matrix, model.row_lower, model.row_upper
     equal = lower == upper
@@ -87,8 +91,8 @@ def in_mip(model, named=False):
     built = mip.Model(solver_name=mip.CBC)
     built.verbose, built.threads, built.max_mip_gap = 0, 1, 0
     x = [
-        built.add_var(name, lower, upper, var_type=mip.INTEGER if whole else mip.CONTINUOUS)
-        for name, lower, upper, whole in _columns(model, named)
+        built.add_var(name, lower, upper, var_type=mip.INTEGER if is_integer else mip.CONTINUOUS)
+        for name, lower, upper, is_integer in _columns(model, named)
     ]
     built.objective = (mip.maximize if model.maximize else mip.minimize)(
         goal_of(model, x, mip.xsum)

@@ -27,24 +27,24 @@ PLAIN_EVERY = 11
 
 def is_best(case, x):
     """In integers, on the model in integers. Continuous values may be a little off them."""
-    whole = case.whole
-    given = x[: len(whole.objective)] * case.units
+    model = case.in_integers
+    given = x[: len(model.objective)] * case.units
     point, slack = np.rint(given).astype(int).astype(object), np.zeros(len(given))
     if np.abs(given - point).max() > 1e-4:  # between two optimal vertices, or wrong
-        point, slack = np.array([*map(Fraction, given)]), 1e-5 * ~whole.integer
-    entries, activity = whole.matrix.tocoo(), np.zeros(len(whole.row_lower), object)
+        point, slack = np.array([*map(Fraction, given)]), 1e-5 * ~model.integer
+    entries, activity = model.matrix.tocoo(), np.zeros(len(model.row_lower), object)
     np.add.at(activity, entries.row, entries.data.astype(int).astype(object) * point[entries.col])
-    room, cost = abs(whole.matrix) @ slack, whole.objective.astype(int).astype(object) @ point
+    room, cost = abs(model.matrix) @ slack, model.objective.astype(int).astype(object) @ point
     return bool(
-        ((whole.row_lower - room <= activity) & (activity <= whole.row_upper + room)).all()
-        and ((whole.col_lower - slack <= point) & (point <= whole.col_upper + slack)).all()
-        and (point[whole.integer] % 1 == 0).all()
+        ((model.row_lower - room <= activity) & (activity <= model.row_upper + room)).all()
+        and ((model.col_lower - slack <= point) & (point <= model.col_upper + slack)).all()
+        and (point[model.integer] % 1 == 0).all()
         and abs(cost - case.least) < 0.5
     )
 
 
 def excess(case, value):
-    """Over the optimum, in units of the whole model, less what a float of its size cannot hold."""
+    """Over the optimum, in units of ``in_integers``, less what a float of its size cannot hold."""
     over = (Fraction(value) - case.optimum) / Fraction(case.factor)
     rounding = 2 * math.ulp(max(abs(value), abs(case.constant))) / abs(case.factor)
     return math.copysign(max(0, abs(over) - rounding), over)

@@ -39,13 +39,13 @@ def model_with_conditions(seed):
     matrix[0], matrix[:, 0] = 1, 1
     point = np.where(semi, 0, np.clip(0, lower, upper))
     room = np.array([(INF, 7), (3, INF), (0, 0), (2.5, 4)])[[0, *rng.integers(0, 4, height - 1)]]
-    sides = (matrix @ point)[:, None] + room * [-1, 1]
+    row_bounds = (matrix @ point)[:, None] + room * [-1, 1]
     free = np.flatnonzero(point == 0)
     sets = [(rng.integers(1, 3), rng.permutation(free)[: rng.integers(3, 9)]) for _ in range(2)]
     optional = np.flatnonzero(rng.random(height - 1) < 0.5) + 1 if is_binary.any() else ()
     pattern = rng.choice(_NAMES)
     return Model(
-        *(rng.integers(-9, 10, width) + 0.25, matrix, *sides.T, lower, upper, integer),
+        *(rng.integers(-9, 10, width) + 0.25, matrix, *row_bounds.T, lower, upper, integer),
         *(bool(rng.random() < 0.5), rng.choice([0, 100, -2.5])),
         col_names=[pattern.format(j) for j in range(width)],
         sos=sets[: rng.integers(0, 3)] if len(free) > 2 else (),
@@ -70,9 +70,11 @@ def _optional_rows(model, x, total):
     for row, column, value in model.indicators:
         one = (part[[row]] for part in (model.matrix, model.row_lower, model.row_upper))
         alone = Model(model.objective, *one, *[0 * model.objective] * 2, model.integer)
-        is_whole = model.integer[alone.matrix.indices].all() and not (alone.matrix.data % 1).any()
+        is_integral = (
+            model.integer[alone.matrix.indices].all() and not (alone.matrix.data % 1).any()
+        )
         for constraint in constraints_of(alone, x, total):
-            yield x[column], value, constraint, is_whole
+            yield x[column], value, constraint, is_integral
 
 
 def _weights(columns):
@@ -126,9 +128,9 @@ def by_docplex(model, path):
     goal = goal_of(model, x, built.sum)
     built.set_objective("max" if model.maximize else "min", goal)
     built.add_constraints(constraints_of(relaxed(model), x, built.sum))
-    for binary, value, constraint, is_whole in _optional_rows(model, x, built.sum):
-        is_whole = is_whole and constraint.is_discrete()
-        (built.add_equivalence if is_whole else built.add_indicator)(binary, constraint, value)
+    for binary, value, constraint, is_integral in _optional_rows(model, x, built.sum):
+        is_integral = is_integral and constraint.is_discrete()
+        (built.add_equivalence if is_integral else built.add_indicator)(binary, constraint, value)
     for kind, columns in model.sos:
         built.add_sos([x[j] for j in columns], kind)
         built.add(built.abs(x[columns[0]] - x[columns[1]]) <= 4)
@@ -156,14 +158,14 @@ def by_cplex(model, path):
         zip(model.matrix, model.row_lower, model.row_upper, strict=True)
     ):
         terms = [row.indices.tolist(), row.data.tolist()]
-        sides = [("E", least)] if least == most else [("G", least), ("L", most)]
-        is_whole = model.integer[row.indices].all() and not (row.data % 1).any()
-        for sense, side in ((s, float(side)) for s, side in sides if abs(side) < INF):
+        senses = [("E", least)] if least == most else [("G", least), ("L", most)]
+        is_integral = model.integer[row.indices].all() and not (row.data % 1).any()
+        for sense, rhs in ((s, float(rhs)) for s, rhs in senses if abs(rhs) < INF):
             if i in binaries:
-                way = 1 + i % 3 if is_whole and side % 1 == 0 else 1
-                built.indicator_constraints.add(terms, sense, side, *binaries[i], indtype=way)
+                way = 1 + i % 3 if is_integral and rhs % 1 == 0 else 1
+                built.indicator_constraints.add(terms, sense, rhs, *binaries[i], indtype=way)
             else:
-                built.linear_constraints.add([terms], sense, [side])
+                built.linear_constraints.add([terms], sense, [rhs])
     for kind, columns in model.sos:
         built.SOS.add(str(kind), [list(columns), _weights(columns)])
     built.linear_constraints.advanced.add_user_cuts([[[0], [1e-5]]], "L", [1e9], ["cut"])
@@ -285,8 +287,8 @@ def for_highs(model, path):
     import highspy
 
     bare = relaxed(model)
-    sides = {"row_lower": bare.row_lower, "row_upper": bare.row_upper}
-    replace(model, sos=(), indicators=(), **sides).write(path)
+    row_bounds = {"row_lower": bare.row_lower, "row_upper": bare.row_upper}
+    replace(model, sos=(), indicators=(), **row_bounds).write(path)
     (highs := highspy.Highs()).silent()
     highs.setOptionValue("mip_rel_gap", 0)
     highs.readModel(str(path))

@@ -27,8 +27,8 @@ INF = np.inf
 
 
 def _parts(row):
-    sides = -INF if row.lower is None else row.lower, INF if row.upper is None else row.upper
-    return list(row.coefficients), list(row.coefficients.values()), *map(float, sides)
+    row_bounds = -INF if row.lower is None else row.lower, INF if row.upper is None else row.upper
+    return list(row.coefficients), list(row.coefficients.values()), *map(float, row_bounds)
 
 
 def loop_on_highs(model, lazy, _, time_limit):
@@ -64,8 +64,8 @@ def handler_on_scip(model, lazy, user_cuts, time_limit):
             total = pyscipopt.quicksum(
                 float(a) * x[j] for j, a in zip(columns, values, strict=True)
             )
-            sides = (side if abs(side) < INF else None for side in (lower, upper))
-            scip.addCons(pyscipopt.ExprCons(total, *sides))
+            row_bounds = (bound if abs(bound) < INF else None for bound in (lower, upper))
+            scip.addCons(pyscipopt.ExprCons(total, *row_bounds))
         return {"result": results.CONSADDED if rows else if_none}
 
     class Handler(pyscipopt.Conshdlr):

@@ -43,15 +43,15 @@ def _components(graph):
     return [labels == each for each in range(count)]
 
 
-def _source_side(capacities, source, sink):
-    """The least cut's value, and its side."""
+def _least_cut(capacities, source, sink):
+    """The least cut's value, and the shore of the source."""
     flow = csgraph.maximum_flow(capacities, source, sink)
-    side = np.zeros(capacities.shape[0], bool)
-    side[csgraph.breadth_first_order(capacities - flow.flow > 0, source, True, False)] = True
-    return flow.flow_value / _SCALE, side
+    shore = np.zeros(capacities.shape[0], bool)
+    shore[csgraph.breadth_first_order(capacities - flow.flow > 0, source, True, False)] = True
+    return flow.flow_value / _SCALE, shore
 
 
-def _whole(graph):
+def _in_integers(graph):
     return (graph * _SCALE).astype(np.int32)
 
 
@@ -73,11 +73,11 @@ def tour(seed, count=None):
         if rows := subtours(values):
             return rows
         graph = edges.graph(np.asarray(values))
-        capacities, sides = _whole(graph), {}
+        capacities, shores = _in_integers(graph), {}
         for sink in [nodes.argmax() for nodes in _components(graph > 1 - 1e-6)][1:]:
-            value, side = _source_side(capacities, 0, sink)
-            sides |= {side.tobytes(): side} if value < 2 - 1e-3 else {}
-        return map(no_subtour, sides.values())
+            value, shore = _least_cut(capacities, 0, sink)
+            shores |= {shore.tobytes(): shore} if value < 2 - 1e-3 else {}
+        return map(no_subtour, shores.values())
 
     return model, subtours, least_cuts
 
@@ -147,9 +147,11 @@ def subgraph(seed):
 
     def separators(values):
         x = np.asarray(values)
-        capacities = _whole(sparse.bmat([[None, sparse.diags(x + 1e-5)], [9 * near, None]], "csr"))
+        capacities = _in_integers(
+            sparse.bmat([[None, sparse.diags(x + 1e-5)], [9 * near, None]], "csr")
+        )
         for node in np.flatnonzero(is_prize & (x > 0.01) & ~is_root):
-            value, reached = _source_side(capacities, count + root, node)
+            value, reached = _least_cut(capacities, count + root, node)
             if value < x[node] - 0.01:
                 yield reaches(node, reached[:count] & ~reached[count:])
 

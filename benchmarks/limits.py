@@ -51,8 +51,8 @@ def packing(width, height, length):
     columns = (rows * (width // height) + rng.integers(0, 3 * length, len(rows))) % width
     matrix = sparse.csr_matrix((rng.integers(1, 30, len(rows)), (rows, columns)), (height, width))
     cost = rng.integers(1, 99, width) * np.where(rng.random(width) < 0.02, -1, 1)
-    sides = np.full(height, -np.inf), np.full(height, max(30, length // 12))
-    return Model(cost, matrix, *sides, 0 * ones, ones, ones)
+    row_bounds = np.full(height, -np.inf), np.full(height, max(30, length // 12))
+    return Model(cost, matrix, *row_bounds, 0 * ones, ones, ones)
 
 
 def delays(jobs, options, width):

@@ -114,7 +114,7 @@ def cuts_of(model, rng):
                 () if (x := _optimum(highs)) is None else structure.cuts(x)
             ):
                 found += [
-                    (family, row, side) for row, side in zip(matrix.toarray(), lower, strict=True)
+                    (family, row, rhs) for row, rhs in zip(matrix.toarray(), lower, strict=True)
                 ]
                 entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
                 highs.addRows(len(lower), lower, np.inf + lower, *entries)

@@ -48,30 +48,30 @@ def _much_slower(runs, peers):
 
 def report(runs):
     """``runs`` are by family, with None for all, and by method."""
-    whole = runs[None]
+    overall = runs[None]
     best = min(
-        (m for m in whole if m in PEERS),
-        key=lambda method: mean_seconds(whole[method]),
-        default=next(iter(whole)),
+        (m for m in overall if m in PEERS),
+        key=lambda method: mean_seconds(overall[method]),
+        default=next(iter(overall)),
     )
     lines = [
-        [family or "all", *(f"{mean_seconds(of[m]) / mean_seconds(of[best]):.2f}" for m in whole)]
+        [family or "all", *(f"{mean_seconds(of[m]) / mean_seconds(of[best]):.2f}" for m in overall)]
         for family, of in runs.items()
         if family != ""
     ]
     lines += [
-        ["seconds", *(f"{mean_seconds(found):.2f}" for found in whole.values())],
-        ["solved", *(str(sum(run["solved"] for run in found)) for found in whole.values())],
+        ["seconds", *(f"{mean_seconds(found):.2f}" for found in overall.values())],
+        ["solved", *(str(sum(run["solved"] for run in found)) for found in overall.values())],
         [
-            f"restarted, of {len(whole[best])}",
-            *(str(sum(r["decision"].startswith("started") for r in f)) for f in whole.values()),
+            f"restarted, of {len(overall[best])}",
+            *(str(sum(r["decision"].startswith("started") for r in f)) for f in overall.values()),
         ],
         [
             "over 1.5 times as long, plus 0.5 s",
-            *(str(_much_slower(f, whole[best])) for f in whole.values()),
+            *(str(_much_slower(f, overall[best])) for f in overall.values()),
         ],
     ]
-    print_table([f"Seconds over {best}", *whole], lines)
+    print_table([f"Seconds over {best}", *overall], lines)
 
 
 def main():

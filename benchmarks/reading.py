@@ -40,10 +40,10 @@ def large_model(nonzeros, per_row):
     )
     places = np.arange(nonzeros) // per_row, rng.integers(0, width, nonzeros)
     matrix = sparse.coo_matrix((values, places), (height, width))
-    sides = np.full(height, -np.inf), rng.integers(1, 999, height)
+    row_bounds = np.full(height, -np.inf), rng.integers(1, 999, height)
     bounds = np.zeros(width), rng.integers(1, 9, width)
     return Model(
-        rng.integers(-99, 99, width), matrix, *sides, *bounds, np.arange(width) < width / 2
+        rng.integers(-99, 99, width), matrix, *row_bounds, *bounds, np.arange(width) < width / 2
     )
 
 

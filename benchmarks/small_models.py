@@ -104,9 +104,11 @@ def location(rng, big, sites=None, towns=None):
 def sequencing(rng, big):
     """Jobs on one machine: of each two, one goes first."""
     draft, length = Draft(), rng.integers(1, 9, rng.integers(2, 6))
-    horizon, whole, bounded = length.sum() + 6, rng.random() < 0.5, rng.random() < 0.5
+    horizon, is_integer, bounded = length.sum() + 6, rng.random() < 0.5, rng.random() < 0.5
     starts = [
-        draft.column(rng.integers(1, 6), rng.integers(0, 6), horizon if bounded else INF, whole)
+        draft.column(
+            rng.integers(1, 6), rng.integers(0, 6), horizon if bounded else INF, is_integer
+        )
         for _ in length
     ]
     big = big or 2 * horizon
@@ -182,9 +184,9 @@ def mixed(rng, _):
     for _row in range(rng.integers(2, 6)):
         used = rng.choice(count, rng.integers(2, 5), replace=False)
         values = rng.choice([-1, 1, 1], 4) * rng.integers(1, 10, 4) * 10 ** rng.integers(0, 3, 4)
-        side, kind = rng.integers(-10, 40), rng.random()
-        lower = side if kind < 0.15 else side - 15 if kind < 0.3 else -INF
-        draft.row(dict(zip(used, values, strict=False)), lower, side)
+        rhs, kind = rng.integers(-10, 40), rng.random()
+        lower = rhs if kind < 0.15 else rhs - 15 if kind < 0.3 else -INF
+        draft.row(dict(zip(used, values, strict=False)), lower, rhs)
     return draft
 
 

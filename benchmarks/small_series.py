@@ -1,6 +1,6 @@
 """Small models that change at random under one memory, against the list of all their vertices.
 
-From one model to the next, sides, costs, coefficients, bounds and integrality change, and rows
+From one model to the next, costs, coefficients, all bounds and integrality change, and rows
 and columns come and go. The same command resumes.
 """
 
@@ -35,8 +35,8 @@ def base_of(rng):
         row_lower[:3], row_upper[:3] = -np.inf, 0
     if rng.random() < 0.3:
         row_lower[-1] = row_upper[-1] = matrix[-1] @ inside
-    sides = row_lower, row_upper, lower, upper
-    return Model(cost, matrix, *sides, np.arange(WIDTH) < 6, maximize=False)
+    bounds = row_lower, row_upper, lower, upper
+    return Model(cost, matrix, *bounds, np.arange(WIDTH) < 6, maximize=False)
 
 
 def changed(base, rng, is_named):
@@ -60,7 +60,7 @@ def changed(base, rng, is_named):
     model = Model(
         sign * (base.objective + rng.integers(-2, 3, WIDTH))[columns],
         (units[:, None] * matrix)[rows][:, columns],
-        *((units * (side + shift))[rows] for side in (base.row_lower, base.row_upper)),
+        *((units * (bounds + shift))[rows] for bounds in (base.row_lower, base.row_upper)),
         *(part[columns] for part in (lower, upper, integer)),
         maximize=bool(sign < 0),
     )
@@ -75,22 +75,24 @@ def series(seed):
 
 def vertices(model):
     """Every integer assignment, with each vertex of the continuous columns."""
-    whole, free = model.integer, ~model.integer
-    ends = zip(np.ceil(model.col_lower[whole]), np.floor(model.col_upper[whole]), strict=True)
+    is_integer, free = model.integer, ~model.integer
+    ends = zip(
+        np.ceil(model.col_lower[is_integer]), np.floor(model.col_upper[is_integer]), strict=True
+    )
     integers = np.array(list(itertools.product(*(np.arange(a, b + 1) for a, b in ends))))
-    integers, matrix = integers.reshape(-1, whole.sum()), model.matrix.toarray()
+    integers, matrix = integers.reshape(-1, is_integer.sum()), model.matrix.toarray()
     size = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), 1.0)
-    rows = np.vstack([matrix / size[:, None], np.eye(len(whole))[free]])
+    rows = np.vstack([matrix / size[:, None], np.eye(len(is_integer))[free]])
     least = np.r_[model.row_lower / size, model.col_lower[free]]
     most = np.r_[model.row_upper / size, model.col_upper[free]]
-    planes = [(i, b) for sides in (least, most) for i, b in enumerate(sides) if np.isfinite(b)]
-    points = [np.empty((0, len(whole)))]
+    planes = [(i, b) for bounds in (least, most) for i, b in enumerate(bounds) if np.isfinite(b)]
+    points = [np.empty((0, len(is_integer)))]
     for chosen in itertools.combinations(planes, free.sum()):
-        tight, sides = rows[[i for i, _ in chosen]], np.array([b for _, b in chosen])
+        tight, rhs = rows[[i for i, _ in chosen]], np.array([b for _, b in chosen])
         if np.linalg.matrix_rank(tight[:, free], 1e-11) == free.sum() if chosen else True:
-            x = np.empty((len(integers), len(whole)))
-            x[:, whole] = integers
-            rest = sides[:, None] - tight[:, whole] @ integers.T
+            x = np.empty((len(integers), len(is_integer)))
+            x[:, is_integer] = integers
+            rest = rhs[:, None] - tight[:, is_integer] @ integers.T
             x[:, free] = np.linalg.solve(tight[:, free], rest).T
             activity = x @ rows.T
             points.append(x[((activity >= least - 1e-13) & (activity <= most + 1e-13)).all(axis=1)])

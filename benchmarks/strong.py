@@ -150,7 +150,7 @@ def main():
     arguments = parser(__doc__)
     add = arguments.add_argument
     add("--order", type=int, default=21, help="a seed; 0 is the file's own")
-    add("--parts", nargs="*", choices=PARTS, help="switch these off in turn, or all")
+    add("--parts", nargs="*", choices=PARTS, help="leave these out in turn, or all")
     add("--unseen", dest="only", action="store_const", const=UNSEEN.split(), help="only those")
     add("--tried", action="store_true", help="add other shapes in turn")
     add("--beside", nargs="*", choices=PEERS, default=PEERS)

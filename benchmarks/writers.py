@@ -57,7 +57,7 @@ def seeded_model(seed):
     columns = np.concatenate([rng.choice(width, n, replace=False) for n in lengths])
     values = rng.choice([1, -1, 2, -17, 0.25, -3.5, 5e-5, 123456], len(columns))
     rows = sparse.csr_matrix((values, columns, np.cumsum([0, *lengths])), (height, width))
-    side = rng.choice([0, 1, 6.5, 40], height) * np.where(lengths, rng.choice([-1, 1], height), 1)
+    rhs = rng.choice([0, 1, 6.5, 40], height) * np.where(lengths, rng.choice([-1, 1], height), 1)
     below, above = np.array([(INF, 0), (0, INF), (0, 0), (2.5, 0)])[rng.integers(0, 4, height)].T
     below, above = np.where(lengths, below, INF), np.where(lengths, above, 0)
     names = [pattern.format(j) for j in range(width)]
@@ -66,8 +66,8 @@ def seeded_model(seed):
     return Model(
         rng.choice([0, 1, -1, 12.5, -40], width) + np.eye(1, width)[0] * 100,
         sparse.vstack([_TAG + np.arange(width)[None], rows]),
-        np.append(-INF, side - below),
-        np.append(1e6, side + above),
+        np.append(-INF, rhs - below),
+        np.append(1e6, rhs + above),
         *np.array(_BOUNDS)[rng.integers(0, len(_BOUNDS), width)].T,
         rng.random(width) < rng.choice([0, 0.5, 1]),
         bool(rng.random() < 0.5),
@@ -105,14 +105,14 @@ def by_highs(model, path):
 def by_scip(model, path):
     import pyscipopt
 
-    scip, finite = pyscipopt.Model(), lambda *sides: [s if abs(s) < INF else None for s in sides]
+    scip, finite = pyscipopt.Model(), lambda *bounds: [s if abs(s) < INF else None for s in bounds]
     parts = model.col_names, model.integer, model.col_lower, model.col_upper, model.objective
     x = [
         scip.addVar(n, "CI"[int(i)], *finite(a, b), c) for n, i, a, b, c in zip(*parts, strict=True)
     ]
-    for row, *sides in zip(model.matrix, model.row_lower, model.row_upper, strict=True):
+    for row, *bounds in zip(model.matrix, model.row_lower, model.row_upper, strict=True):
         terms = pyscipopt.quicksum(a * x[j] for a, j in zip(row.data, row.indices, strict=True))
-        scip.addCons(pyscipopt.ExprCons(terms, *finite(*sides)))
+        scip.addCons(pyscipopt.ExprCons(terms, *finite(*bounds)))
     scip.addObjoffset(model.offset)
     (scip.setMaximize if model.maximize else scip.setMinimize)()
     scip.writeProblem(str(path), verbose=False)
@@ -122,7 +122,7 @@ def by_scip(model, path):
 def _glpks_bounds(lower, upper):
     if lower == upper:
         return f"s {lower}"
-    given = [f"{side}" for side in (lower, upper) if abs(side) < INF]
+    given = [f"{bound}" for bound in (lower, upper) if abs(bound) < INF]
     return " ".join(["fuld"[2 * (lower > -INF) + (upper < INF)], *given])
 
 
@@ -131,7 +131,7 @@ def by_glpk(model, path, flag):
     entries, (height, width) = model.matrix.tocoo(), model.matrix.shape
     rows = zip(model.row_lower.tolist(), model.row_upper.tolist(), strict=True)
     lines = [f"p mip {'max' if model.maximize else 'min'} {height} {width} {entries.nnz}"]
-    lines += [f"i {i} {_glpks_bounds(*sides)}" for i, sides in enumerate(rows, 1)]
+    lines += [f"i {i} {_glpks_bounds(*pair)}" for i, pair in enumerate(rows, 1)]
     for j, name in enumerate(model.col_names):
         bounds = _glpks_bounds(float(model.col_lower[j]), float(model.col_upper[j]))
         lines += [f"j {j + 1} {'ci'[int(model.integer[j])]} {bounds}", f"n j {j + 1} {name}"]
@@ -189,10 +189,10 @@ def meaning(model):
     for row, lower, upper in zip(matrix, model.row_lower, model.row_upper, strict=True):
         own, values, columns = is_own[row.indices], row.data, row.indices
         ends = np.sort(values[:, None] * np.c_[extra_lower[columns], extra_upper[columns]]).sum(0)
-        for sign, side in ((1, upper - ends[0]), (-1, ends[1] - lower)):
-            if side < INF and (own.any() or side < 0):
+        for sign, rhs in ((1, upper - ends[0]), (-1, ends[1] - lower)):
+            if rhs < INF and (own.any() or rhs < 0):
                 half_spaces.add(
-                    (frozenset(zip(tags[columns[own]], sign * values[own], strict=True)), side)
+                    (frozenset(zip(tags[columns[own]], sign * values[own], strict=True)), rhs)
                 )
     parts = tags, model.objective, model.col_lower, model.col_upper, model.integer
     columns = set(zip(*(part[is_own] for part in parts), strict=True))

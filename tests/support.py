@@ -32,7 +32,7 @@ KINDS = (
     "big_m",
     "degenerate",
     "logic",
-    "switches",
+    "variable_bounds",
 )
 
 
@@ -58,10 +58,10 @@ def random_model(seed, kind="binary"):
         matrix[3], upper[5] = [0, 0, 0, 0, -(10.0 ** rng.integers(2, 7)), 1, 0], np.inf
     if kind == "rows":
         matrix[:, 3], matrix[1] = 0, 0
-    if kind == "logic":  # conflicts, and a continuous column that an equation makes whole
+    if kind == "logic":  # conflicts, and a continuous column that an equation makes integral
         matrix[:3, :5] = rng.choice([-1, 0, 1, 1], (3, 5)) * rng.integers(1, 3, (3, 5))
         matrix[3, 5:], inside[5], cost[6] = [1, 0], rng.integers(0, 4), 0
-    if kind == "switches":  # a big-M on each continuous column, shared among two binaries
+    if kind == "variable_bounds":  # a big-M on each continuous column, shared among two binaries
         inside[:2], upper[5:], matrix[:2], cost[:5] = 1, 7, np.eye(7)[5:], abs(cost[:5])
         matrix[[0, 1], [0, 1]] = -(10.0 ** rng.integers(1, 10, 2))
         matrix[1, 2], matrix[2, 5:] = rng.integers(-3, 1), -rng.integers(1, 4, 2)
@@ -70,7 +70,7 @@ def random_model(seed, kind="binary"):
     row_lower, row_upper = np.full(5, -np.inf), activity + room[1]
     if kind == "big_m":
         row_upper[3] = 0
-    if kind == "switches":
+    if kind == "variable_bounds":
         row_upper[:2] = 0
     if kind == "logic":
         row_lower[3] = row_upper[3] = activity[3]
@@ -99,9 +99,9 @@ def knapsacks(seed):
     """Sparse pure-integer rows, whose tableau rows are disjoint and have large integer entries."""
     rng = np.random.default_rng(seed)
     matrix = rng.integers(1, 30, (8, 30)) * (rng.random((8, 30)) < 0.2)
-    sides = matrix.sum(axis=1) // 2
+    rhs = matrix.sum(axis=1) // 2
     zeros, ones = np.zeros(30), np.ones(30)
-    return Model(-rng.integers(1, 40, 30), matrix, np.full(8, -np.inf), sides, zeros, ones, ones)
+    return Model(-rng.integers(1, 40, 30), matrix, np.full(8, -np.inf), rhs, zeros, ones, ones)
 
 
 def extreme_points(model, box=7):
@@ -113,12 +113,14 @@ def extreme_points(model, box=7):
     size = np.abs(matrix).max(axis=1, initial=1e-9)
     rows = np.vstack([matrix / size[:, None], np.eye(7)[5:]])
     least, most = np.r_[model.row_lower / size, lower[5:]], np.r_[model.row_upper / size, upper[5:]]
-    planes = [(row, b) for row, *sides in zip(rows, least, most, strict=True) for b in sides]
+    planes = [
+        (row, b) for row, *row_bounds in zip(rows, least, most, strict=True) for b in row_bounds
+    ]
     points = []
-    for (a, a_side), (b, b_side) in combinations(planes, 2):
-        if np.isfinite([a_side, b_side]).all() and abs(a[5] * b[6] - a[6] * b[5]) > 1e-12:
-            sides = np.array([a_side - integers @ a[:5], b_side - integers @ b[:5]])
-            points.append(np.c_[integers, np.linalg.solve([a[5:], b[5:]], sides).T])
+    for (a, a_rhs), (b, b_rhs) in combinations(planes, 2):
+        if np.isfinite([a_rhs, b_rhs]).all() and abs(a[5] * b[6] - a[6] * b[5]) > 1e-12:
+            rhs = np.array([a_rhs - integers @ a[:5], b_rhs - integers @ b[:5]])
+            points.append(np.c_[integers, np.linalg.solve([a[5:], b[5:]], rhs).T])
     points = np.vstack(points)
     activity = points @ rows.T
     return points[((activity >= least - 1e-13) & (activity <= most + 1e-13)).all(axis=1)]
@@ -126,17 +128,17 @@ def extreme_points(model, box=7):
 
 def optimum(model, integer=True, cost=None, cuts=None):
     """By scipy's MILP solver, in the model's own sense. A ``cost`` is minimised as it is."""
-    whole = model.integer & integer
+    is_integer = model.integer & integer
     sign = -1 if model.maximize and cost is None else 1
     rows = [optimize.LinearConstraint(model.matrix, model.row_lower, model.row_upper)]
     if cuts:
         rows.append(optimize.LinearConstraint(cuts.matrix, cuts.lower))
     found = optimize.milp(
         sign * model.objective if cost is None else cost,
-        integrality=whole,
+        integrality=is_integer,
         bounds=optimize.Bounds(
-            np.where(whole, np.ceil(model.col_lower), model.col_lower),
-            np.where(whole, np.floor(model.col_upper), model.col_upper),
+            np.where(is_integer, np.ceil(model.col_lower), model.col_lower),
+            np.where(is_integer, np.floor(model.col_upper), model.col_upper),
         ),
         constraints=rows,
         options={"mip_rel_gap": 0, "presolve": False},

@@ -36,7 +36,7 @@ WITHOUT_OPTIMUM = {
 }
 HARD = knapsacks(1)
 LOOSER = {
-    "side": lambda built, _: setattr(built.constrs[0], "rhs", 16),
+    "rhs": lambda built, _: setattr(built.constrs[0], "rhs", 16),
     "bound": lambda built, _: setattr(built.vars[1], "ub", 2),
     "integer": lambda built, _: built.relax(),
     "row": lambda built, _: built.remove(built.constrs[0]),
@@ -179,21 +179,21 @@ class TestPyomo:
 
     def plan(self):
         """Make at 2 each, up to 6 once set up, or buy at 5 each, to meet a demand of 8."""
-        pyo, whole = self.pyo, self.pyo.ConcreteModel()
-        whole.plant = built = pyo.Block()
+        pyo, outer = self.pyo, self.pyo.ConcreteModel()
+        outer.plant = built = pyo.Block()
         built.make, built.buy = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, 2))
         built.setup = pyo.Var(domain=pyo.Binary)
         built.cost = pyo.Objective(expr=2 * built.make + 5 * built.buy + 4 * built.setup)
         built.demand = pyo.Constraint(expr=built.make + built.buy >= 7.5)
         built.capacity = pyo.Constraint(expr=built.make <= 6 * built.setup)
-        whole.dual, whole.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in "12")
-        return whole, built
+        outer.dual, outer.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in "12")
+        return outer, built
 
     @pytest.mark.parametrize("is_part", [False, True])
     def test_a_mip_or_a_block_of_it_gets_values_and_duals(self, is_part):
-        whole, plant = self.plan()
-        results = self.solver.solve(plant if is_part else whole)
-        assert (plant.make.value, whole.dual[plant.demand], whole.rc[plant.setup]) == (6, 5, -14)
+        outer, plant = self.plan()
+        results = self.solver.solve(plant if is_part else outer)
+        assert (plant.make.value, outer.dual[plant.demand], outer.rc[plant.setup]) == (6, 5, -14)
         assert self.solver.solution.values["plant.buy"] == pytest.approx(1.5)
         assert results.solver.time == self.solver.solution.seconds
 
@@ -205,21 +205,21 @@ class TestPyomo:
     @pytest.mark.parametrize("tee", [False, True])
     def test_the_usual_arguments(self, tmp_path, capfd, tee):
         options = {"sec": "60", "ratio": "0.0", "threads": "0", "randomSeed": "7", "cuts": "root"}
-        log, (whole, _) = tmp_path / "cbc.log", self.plan()
-        results = self.solver.solve(whole, tee=tee, logfile=log, timelimit=0, options=options)
+        log, (outer, _) = tmp_path / "cbc.log", self.plan()
+        results = self.solver.solve(outer, tee=tee, logfile=log, timelimit=0, options=options)
         assert self.pyo.check_optimal_termination(results)
         assert "-randomSeed 7 -cuts root" in log.read_text()
         assert capfd.readouterr().out == log.read_text() * tee
 
     def test_mistakes_are_named_in_the_users_words(self):
-        whole, plant = self.plan()
+        outer, plant = self.plan()
         with pytest.raises(InputError, match="Did you mean 'time_limit'"):
-            self.solver.solve(whole, time_limt=3)
+            self.solver.solve(outer, time_limt=3)
         with pytest.raises(InputError, match="Did you mean 'node_limit'"):
-            self.solver.solve(whole, options={"node_limt": 3})
+            self.solver.solve(outer, options={"node_limt": 3})
         plant.make.value = plant.buy.value = plant.setup.value = 0
         with pytest.warns(UserWarning, match="row plant.demand is violated"):
-            self.solver.solve(whole, warmstart=True)
+            self.solver.solve(outer, warmstart=True)
 
     def test_our_arguments_may_be_keywords(self):
         solver = self.pyo.SolverFactory("cgl_multirow")

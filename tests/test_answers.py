@@ -125,7 +125,7 @@ def test_solve_and_attach_are_right_where_bare_cbc_is_wrong(request, model, has_
     built.logLevel = 0
     built.solve()
     assert (found.objective, built.objectiveValue) == pytest.approx((optimum(model),) * 2)
-    assert bool(found.notes) != has_library  # with its switches, CBC itself is right
+    assert bool(found.notes) != has_library  # with its options, CBC itself is right
 
 
 def test_a_point_is_integral_only_if_it_stays_feasible_once_rounded():
@@ -200,21 +200,21 @@ def test_a_solve_that_its_limit_stopped_is_never_called_optimal(request, has_lib
 
 
 def test_a_point_that_leans_on_the_tolerance_does_not_beat_a_true_report(solver):
-    rows, sides = [[0.4, 0.1, 0], [5, 5, 0]], ([-np.inf, 24], [1.7, 24])
-    model = Model([9, -7, -1], rows, *sides, [0, 0, 0], [9, 7.5, 1], [0, 0, 1], maximize=True)
+    rows, row_bounds = [[0.4, 0.1, 0], [5, 5, 0]], ([-np.inf, 24], [1.7, 24])
+    model = Model([9, -7, -1], rows, *row_bounds, [0, 0, 0], [9, 7.5, 1], [0, 0, 1], maximize=True)
     found = solve(model, solver, start=[4.0666696059, 0.7333303941, 0])
     assert (found.status, found.objective) == ("optimal", pytest.approx(472 / 15, abs=1e-9))
 
 
 @pytest.mark.parametrize(
-    ("row", "side", "costs", "best"),
+    ("row", "rhs", "costs", "best"),
     [
         ([3.02, 5, 2, 3, 2], 3.6, [8, 8, 11, 2, 2], 4),
         ([8.99, 4, 2, 5, 2], 8.26, [11, 3, 3, 7, 10], 10),
     ],
 )
-def test_a_cover_with_decimals_on_both_sides_keeps_its_optimum(solver, row, side, costs, best):
-    model = Model(costs, [row], [side], [np.inf], [0] * 5, [1] * 5, [1] * 5)
+def test_a_cover_with_decimals_on_both_sides_keeps_its_optimum(solver, row, rhs, costs, best):
+    model = Model(costs, [row], [rhs], [np.inf], [0] * 5, [1] * 5, [1] * 5)
     assert solve(model, solver).objective == best
 
 

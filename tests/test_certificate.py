@@ -130,8 +130,10 @@ def tour(seed, towns=7):
     is_degree, is_arc = np.arange(len(rows)) < 2 * towns, np.arange(width) < len(arcs)
     places = np.random.default_rng(seed).random((towns, 2))
     cost = [round(math.dist(places[a], places[b]), 3) for a, b in arcs] + [0] * towns
-    sides = np.where(is_degree, 1, -INF), np.where(is_degree, 1, towns - 1)
-    return Model(cost, np.array(rows), *sides, np.zeros(width), np.where(is_arc, 1, INF), is_arc)
+    row_bounds = np.where(is_degree, 1, -INF), np.where(is_degree, 1, towns - 1)
+    return Model(
+        cost, np.array(rows), *row_bounds, np.zeros(width), np.where(is_arc, 1, INF), is_arc
+    )
 
 
 @pytest.mark.parametrize("preset", ["paper", "strong"])
@@ -165,7 +167,7 @@ def test_cuts_without_a_proof_are_left_out_and_counted(proved, separator):
 
 def test_a_full_log_weakens_the_proof_and_a_growing_one_does_not(proved, monkeypatch):
     model = lot_sizing(1, items=2, periods=6, big=1e6)
-    whole = proved(model, preset="strong", rounds=2)
+    full = proved(model, preset="strong", rounds=2)
     events = []
     with monkeypatch.context() as patch:
         honest = write.write_proof
@@ -174,11 +176,11 @@ def test_a_full_log_weakens_the_proof_and_a_growing_one_does_not(proved, monkeyp
         )
         proved(model, preset="strong", rounds=2)
     monkeypatch.setattr(history, "_ROOM", events[0] + 1)
-    assert proved(model, preset="strong", rounds=2).certified_bound == whole.certified_bound
+    assert proved(model, preset="strong", rounds=2).certified_bound == full.certified_bound
     for room in (3, events[0] // 2):
         monkeypatch.setattr(history, "_ROOM", room)
         monkeypatch.setattr(history, "_MOST_EVENTS", room)
-        assert proved(model, preset="strong", rounds=2).certified_bound <= whole.bound
+        assert proved(model, preset="strong", rounds=2).certified_bound <= full.bound
 
 
 @pytest.mark.parametrize("preset", ["paper", "strong"])
@@ -214,12 +216,12 @@ def test_numbers_do_not_grow_with_the_rank(proved, proof):
 def test_wide_numbers_are_written_exactly():
     rng, text = np.random.default_rng(0), np.empty(600, np.uint8)
     for _ in range(2000):
-        whole = (int.from_bytes(rng.bytes(16)) >> int(rng.integers(2, 128))) or 1
-        whole = whole >> (zeros := int(rng.integers(0, whole.bit_length()))) << zeros
-        whole, shift = whole * int(rng.choice([-1, 1])), int(rng.integers(-400, 300))
-        words = whole >> 64, (whole + 2**63) % 2**64 - 2**63
+        mantissa = (int.from_bytes(rng.bytes(16)) >> int(rng.integers(2, 128))) or 1
+        mantissa = mantissa >> (zeros := int(rng.integers(0, mantissa.bit_length()))) << zeros
+        mantissa, shift = mantissa * int(rng.choice([-1, 1])), int(rng.integers(-400, 300))
+        words = mantissa >> 64, (mantissa + 2**63) % 2**64 - 2**63
         end = put_fraction(text, 0, *words, shift, powers_of_two(), np.empty(40, np.uint64))
-        assert text[:end].tobytes().decode() == f" {whole * Fraction(2) ** shift}"
+        assert text[:end].tobytes().decode() == f" {mantissa * Fraction(2) ** shift}"
 
 
 @pytest.mark.parametrize(
@@ -319,7 +321,7 @@ def test_a_separators_name_proves_nothing(proved, name):
 
 
 @pytest.mark.parametrize(("raised", "is_proved"), [(1e-8, True), (1e-3, False)])
-def test_a_cut_is_proved_only_with_its_own_side(proved, monkeypatch, raised, is_proved):
+def test_a_cut_is_proved_only_with_its_own_rhs(proved, monkeypatch, raised, is_proved):
     honest = CutLoop.add
     monkeypatch.setattr(
         CutLoop, "add", lambda lp, cuts: honest(lp, replace(cuts, lower=cuts.lower + raised))

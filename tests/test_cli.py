@@ -147,11 +147,11 @@ def test_the_sense_can_be_overridden_and_is_always_named(cli, cli_json, example_
 def test_a_packed_model_can_come_from_the_standard_input(example_file):
     command = [sys.executable, "-m", "cgl_multirow", "solve", "-", "--json"]
     packed = gzip.compress(example_file.read_bytes())
-    whole, half = (
+    full, half = (
         json.loads(subprocess.run(command, input=data, capture_output=True).stdout)
         for data in (packed, packed[:200])
     )
-    assert whole["objective"] == pytest.approx(EXAMPLE_OPTIMUM)
+    assert full["objective"] == pytest.approx(EXAMPLE_OPTIMUM)
     assert "standard input: the gzip data is truncated" in half["error"]
 
 

@@ -113,16 +113,16 @@ def test_weights_give_the_order():
         ({"indicators": [(1, 0)], "integer": [1, 0]}, "indicator row cap"),
     ],
 )
-@pytest.mark.parametrize(("bound", "side"), [(INF, INF), (1e15, INF), (1e6, INF), (INF, 50)])
+@pytest.mark.parametrize(("bound", "rhs"), [(INF, INF), (1e15, INF), (1e6, INF), (INF, 50)])
 def test_without_scip_a_bound_is_given_or_propagated_or_asked_for(
-    without_scip, more, use, bound, side
+    without_scip, more, use, bound, rhs
 ):
-    rows = [[1, 1], [0, 1]], [3, -INF], [side, 7]
+    rows = [[1, 1], [0, 1]], [3, -INF], [rhs, 7]
     model = Model(
         [1, 1], *rows, [0, 0], [1, bound], [0, 0], col_names="ab", row_names=["in", "cap"]
     )
-    model = replace(model, **more, row_upper=[side, 7 if "indicators" in more else INF])
-    if min(bound, side) < 1e15:
+    model = replace(model, **more, row_upper=[rhs, 7 if "indicators" in more else INF])
+    if min(bound, rhs) < 1e15:
         assert solve(model).objective == pytest.approx(3)
     else:
         with pytest.raises(InputError, match=f"column b needs an upper bound.*{use}"):

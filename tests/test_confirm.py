@@ -146,7 +146,7 @@ def test_cbc_takes_no_free_row_for_an_equation(shared):
     spy.separate = lambda _, read_lp: lps.append(read_lp()[0])
     found = search("cbc", model, node_limit=0, separator=spy, settings={"heuristicsOnOff": "off"})
     assert found.bound < 88515.111
-    # A huge side would mislead its rounding just as well.
+    # A huge right-hand side would mislead its rounding just as well.
     assert np.minimum(abs(lps[0].row_lower), abs(lps[0].row_upper)).max() < 1e6
     assert (lps[-1].col_upper > 0).all()
 
@@ -162,7 +162,7 @@ def test_a_written_cut_takes_the_place_of_the_row_that_it_tightens(tmp_path):
     assert solve(model, start=found.x, time_limit=0).objective == pytest.approx(found.objective)
 
 
-def test_a_row_with_no_side_costs_cbc_no_answer():
+def test_a_row_with_no_bound_costs_cbc_no_answer():
     rows = [[1, 1], [1, -1]], [1.5, -INF], [INF, INF]
     model = Model([1, 1], *rows, [0, 0], [INF, INF], [1, 1])
     found = solve(model, "cbc", presolve=False, time_limit=60)

@@ -142,9 +142,9 @@ def test_user_cuts_are_dropped_and_lazy_rows_kept(read, text):
 
 @pytest.mark.parametrize("value", [0, 1])
 @pytest.mark.parametrize("arrow", ["<->", "<-"])
-@pytest.mark.parametrize(("sense", "side"), [("<=", 1), (">=", 0.7), ("=", 1.5), ("=", 0.2)])
-def test_a_converse_keeps_exactly_the_points_that_it_should(read, arrow, value, sense, side):
-    row, bounds = f"0.5 x - 1.5 y {sense} {side}", "Bounds\n z <= 1\nGenerals\n x y z"
+@pytest.mark.parametrize(("sense", "rhs"), [("<=", 1), (">=", 0.7), ("=", 1.5), ("=", 0.2)])
+def test_a_converse_keeps_exactly_the_points_that_it_should(read, arrow, value, sense, rhs):
+    row, bounds = f"0.5 x - 1.5 y {sense} {rhs}", "Bounds\n z <= 1\nGenerals\n x y z"
     model = read(LP.format(f" i: z = {value} {arrow} {row}\n{bounds}"))
     rows, binaries, values = model.indicators.table
     for x, y, z in itertools.product(range(7), range(3), range(2)):
@@ -154,7 +154,7 @@ def test_a_converse_keeps_exactly_the_points_that_it_should(read, arrow, value, 
             is_met = (model.row_lower <= activity) & (activity <= model.row_upper)
             is_met[rows[point[binaries] != values]] = True
             is_kept |= is_met.all()
-        excess = 0.5 * x - 1.5 * y - side
+        excess = 0.5 * x - 1.5 * y - rhs
         holds = {"<=": excess <= 0, ">=": excess >= 0, "=": excess == 0}[sense]
         assert is_kept == (holds == (z == value) if arrow == "<->" else z == value or not holds)
 

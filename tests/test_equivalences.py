@@ -40,15 +40,15 @@ def with_doubles(model, seed, count=6):
         taken = lines[:, j] * rng.choice([0, 0.5, 1, 2], len(lines))
         lines[:, j] -= taken
         lines, shift = np.column_stack([lines, sign * taken]), sign * taken * offset
-        link = np.eye(width + 1)[-1] - sign * np.eye(width + 1)[j]
-        sides = ([offset, -INF], [INF, offset]) if by_logic else ([offset], [offset])
+        equation = np.eye(width + 1)[-1] - sign * np.eye(width + 1)[j]
+        row_bounds = ([offset, -INF], [INF, offset]) if by_logic else ([offset], [offset])
         ends = np.sort(sign * np.array([model.col_lower[j], model.col_upper[j]])) + offset
         lower, upper = ends if by_logic or rng.random() < 0.5 else (-INF, INF)
         model = Model(
             lines[-1],
-            np.vstack([lines[:-1], *[link] * len(sides[0])]),
-            np.r_[model.row_lower + shift[:-1], sides[0]],
-            np.r_[model.row_upper + shift[:-1], sides[1]],
+            np.vstack([lines[:-1], *[equation] * len(row_bounds[0])]),
+            np.r_[model.row_lower + shift[:-1], row_bounds[0]],
+            np.r_[model.row_upper + shift[:-1], row_bounds[1]],
             np.r_[model.col_lower, lower],
             np.r_[model.col_upper, upper],
             np.r_[model.integer, model.integer[j] and (by_logic or rng.random() < 0.5)],
@@ -134,10 +134,10 @@ def test_the_papers_cuts_are_carried_over_to_the_small_model_with_their_proofs(
     assert proved >= 5
 
 
-def pair(link, side, uses=(2, 3), cost=(1, 2), upper=(5, 5), integer=False):
+def pair(equation, rhs, uses=(2, 3), cost=(1, 2), upper=(5, 5), integer=False):
     """Two columns in an equation, and in a row with a third."""
-    rows, sides = [[*link, 0], [*uses, 1]], ([side, 2], [side, INF])
-    return Model([*cost, 1], rows, *sides, [0, 0, 0], [*upper, 9], [integer, integer, True])
+    rows, row_bounds = [[*equation, 0], [*uses, 1]], ([rhs, 2], [rhs, INF])
+    return Model([*cost, 1], rows, *row_bounds, [0, 0, 0], [*upper, 9], [integer, integer, True])
 
 
 def replaced_in(model):
@@ -157,7 +157,7 @@ def replaced_in(model):
         (pair([1, -1], 0, cost=(1, -0.99999)), pair([1, -1], 0, cost=(1, -0.999999))),
         (pair([1, -1], 0, upper=(5, 5 - 1e-13)), pair([1, -1], 0, upper=(5, 4.999))),
     ],
-    ids=["factor", "offset", "side", "constant", "entry", "residue", "cancelled", "bound"],
+    ids=["factor", "offset", "rhs", "constant", "entry", "residue", "cancelled", "bound"],
 )
 def test_what_would_round_or_lose_a_bound_is_left_alone(taken, left):
     assert (replaced_in(taken), replaced_in(left)) == ([1], [])
@@ -170,18 +170,18 @@ def test_the_stated_integer_stays(integer):
 
 
 def test_a_long_chain_shrinks_to_one_column():
-    links = sparse.eye(199, 200) - sparse.eye(199, 200, 1)
-    rows, ones = sparse.vstack([links, np.ones((1, 200))]), np.ones(200)
-    sides = np.append(np.zeros(199), 50), np.append(np.zeros(199), INF)
-    better = reformulated(Model(ones, rows, *sides, 0 * ones, ones, 0 * ones))
+    equations = sparse.eye(199, 200) - sparse.eye(199, 200, 1)
+    rows, ones = sparse.vstack([equations, np.ones((1, 200))]), np.ones(200)
+    row_bounds = np.append(np.zeros(199), 50), np.append(np.zeros(199), INF)
+    better = reformulated(Model(ones, rows, *row_bounds, 0 * ones, ones, 0 * ones))
     assert better.model.objective.tolist() == [200]
     assert better.point(np.array([0.25])).tolist() == [0.25] * 200
 
 
 def test_binaries_that_imply_each_other_in_a_ring_are_one_and_come_out_as_cuts():
     rows = [[1, -1, 0, 0], [0, 1, 1, 0], [1, 0, 1, 0], [3, 3, -2, 5]]
-    sides, ones = ([-INF, -INF, 1, -INF], [0, 1, INF, 8]), np.ones(4)
-    better = reformulated(Model([-1, -1, 1, -1], rows, *sides, 0 * ones, ones, ones))
+    row_bounds, ones = ([-INF, -INF, 1, -INF], [0, 1, INF, 8]), np.ones(4)
+    better = reformulated(Model([-1, -1, 1, -1], rows, *row_bounds, 0 * ones, ones, ones))
     assert len(better.columns) == 2
     assert violations(better.reductions, np.array([0.5, 0.6, 0.5, 0])).max() > 0.05
 

@@ -240,8 +240,8 @@ def test_the_watch_sees_what_cbcs_preprocessing_gains():
     size, rng = 100, np.random.default_rng(0)
     ends = np.argwhere(np.triu(rng.random((size, size)) < 0.3, 1))
     edges = np.eye(size)[ends].sum(axis=1)
-    sides = np.full(len(ends), -np.inf), np.ones(len(ends))
-    model = Model(-np.ones(size), edges, *sides, [0] * size, [1] * size, [True] * size)
+    row_bounds = np.full(len(ends), -np.inf), np.ones(len(ends))
+    model = Model(-np.ones(size), edges, *row_bounds, [0] * size, [1] * size, [True] * size)
     seen = []
 
     class Watch:

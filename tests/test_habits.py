@@ -91,7 +91,7 @@ def test_an_edited_file_of_gurobis_is_read_as_it_is_meant_or_with_a_warning(read
 
 
 @pytest.mark.parametrize(
-    ("rows", "sides"),
+    ("rows", "row_bounds"),
     [
         ("none: <= 3\n y <= 4", [(-INF, 3), (-INF, 4)]),
         ("none: >= -3\n - y <= 4", [(-3, INF), (-INF, 4)]),
@@ -101,9 +101,9 @@ def test_an_edited_file_of_gurobis_is_read_as_it_is_meant_or_with_a_warning(read
         ("1 <=\n 3 y\n <= 4", [(1, 4)]),
     ],
 )
-def test_a_row_with_no_terms_ends_with_its_side(read, rows, sides):
+def test_a_row_with_no_terms_ends_with_its_rhs(read, rows, row_bounds):
     model = read(ROWS.format(rows))
-    assert list(zip(model.row_lower, model.row_upper, strict=True)) == sides
+    assert list(zip(model.row_lower, model.row_upper, strict=True)) == row_bounds
     assert model.matrix.nnz == 1
 
 

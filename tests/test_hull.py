@@ -117,7 +117,7 @@ def test_separate_returns_the_best_cut_or_none(q, width, binary):
     assert False in answers
 
 
-def test_separate_finds_cuts_with_a_negative_side():
+def test_separate_finds_cuts_with_a_negative_rhs():
     f, rays, point = [0.25, 0.5], [[2, 1, -3, 0, 1], [1, 1, 2, -1, -2]], [1.5, 0, 0, 0, 0.75]
     cut = hull.separate(f, rays, point, binary=True, beta=-1)
     assert cut.alpha @ point < cut.beta == -1
@@ -182,11 +182,11 @@ def test_shapes_are_named_from_their_geometry(name, normals, sides):
 def integer_solutions(f, rays, binary):
     """Of a system whose first three columns are integer, with the last two solving for x."""
     values = (0, 1) if binary else range(-3, 4)
-    x, whole = map(
+    x, integers = map(
         np.array, zip(*product(product(values, repeat=2), product(range(4), repeat=3)), strict=True)
     )
-    rest = np.linalg.solve(rays[:, 3:], (x - f - whole @ rays[:, :3].T).T).T
-    return np.c_[whole, rest][rest.min(axis=1) >= 0]
+    rest = np.linalg.solve(rays[:, 3:], (x - f - integers @ rays[:, :3].T).T).T
+    return np.c_[integers, rest][rest.min(axis=1) >= 0]
 
 
 def test_strengthened_cuts_are_valid_and_stronger():

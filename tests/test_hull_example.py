@@ -56,8 +56,8 @@ def rebuilt(v, w):
 
 
 def least(cost, cuts):
-    rows, sides = np.array([cut.alpha for cut in cuts], float), [-cut.beta for cut in cuts]
-    return optimize.linprog(np.array(cost, float), A_ub=-rows, b_ub=sides).fun
+    rows, rhs = np.array([cut.alpha for cut in cuts], float), [-cut.beta for cut in cuts]
+    return optimize.linprog(np.array(cost, float), A_ub=-rows, b_ub=rhs).fun
 
 
 def test_the_simple_hull_has_the_papers_five_facets_shapes_and_multipliers():

@@ -109,7 +109,7 @@ def test_the_judge_tells_a_unit_in_a_trillion():
     from benchmarks.invariance import excess, is_best
 
     model = choice([1e12, 1e12 + 1])
-    case = changes.Changed(model, 10**12, whole=model)
+    case = changes.Changed(model, 10**12, in_integers=model)
     assert [is_best(case, np.array(x)) for x in ([1.0, 0], [0.0, 1], [0.0, 0])] == [1, 0, 0]
     assert (excess(case, 1e12), round(excess(case, 1e12 + 1))) == (0, 1)
 
@@ -161,8 +161,8 @@ def with_constant(model, constant, way):
     case = changes.Changed(model, 0)
     if way == "offset":
         return replace(model, offset=constant)
-    side, lower = (1, 0) if way == "row" else (INF, 1)
-    held = Model([constant], [[1]], [1], [side], [lower], [1 if way == "bound" else INF], [0])
+    rhs, lower = (1, 0) if way == "row" else (INF, 1)
+    held = Model([constant], [[1]], [1], [rhs], [lower], [1 if way == "bound" else INF], [0])
     return changes.side_by_side(case.model, held)
 
 
@@ -220,7 +220,7 @@ def test_very_many_choices_that_miss_by_one_are_all_excluded(solver):
 
 
 @pytest.mark.parametrize("price", [1e9, 4e15, 1e18])
-def test_a_row_of_whole_numbers_is_checked_exactly(price):
+def test_a_row_of_integers_is_checked_exactly(price):
     model = binaries([1] * 4, [[price, price, price, 1]], [-INF], [3 * price])
     assert [holds_once_rounded(model, np.array([1, 1, 1, last])) for last in (0, 1)] == [1, 0]
 
@@ -235,7 +235,7 @@ def test_carries_keep_exactly_the_integer_points(size):
     assert (abs(split.matrix).max() < 8192, len(split.objective) > 3) == (True, size > 8191)
     for point in points:
         bounds = {
-            side: np.r_[point, getattr(split, side)[3:]] for side in ("col_lower", "col_upper")
+            name: np.r_[point, getattr(split, name)[3:]] for name in ("col_lower", "col_upper")
         }
         found = search("highs", replace(split, **bounds))
         assert (found.status == "optimal") == (values[20] < point @ row <= values[40])
@@ -271,8 +271,8 @@ def test_a_row_that_cannot_be_written_in_digits_only_loses_that_rung(solver):
 def test_cbc_is_not_waited_for_when_it_is_stuck():
     """Its rounding heuristic moves an integer one step at a time."""
     prices = [2422974731201, 1054232713007, 459824784311, 2186445170009, -1]
-    sides, bounds = ([-INF], [2882799515511]), ([0] * 5, [1] * 4 + [INF])
-    model = Model([-13, -9, -7, -8, 1e12], [prices], *sides, *bounds, [1] * 5)
+    row_bounds, bounds = ([-INF], [2882799515511]), ([0] * 5, [1] * 4 + [INF])
+    model = Model([-13, -9, -7, -8, 1e12], [prices], *row_bounds, *bounds, [1] * 5)
     found = solve(model, "cbc", cuts=False, time_limit=60)
     assert (found.status, found.objective) == ("optimal", -16)
 

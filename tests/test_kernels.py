@@ -66,22 +66,22 @@ def exact_cut(model, status, cut):
         faces = [(-normal, -below), (normal, below + 1)]
     slacks = [b - a @ f for a, b in faces]
     theta = [a / slack for (a, _), slack in zip(faces, slacks, strict=True)]
-    coefficients, side = np.zeros(width, object), 1
+    coefficients, rhs = np.zeros(width, object), 1
     for j, ray, bound in zip(nonbasic, (slopes * status[nonbasic]).T, anchor, strict=True):
-        whole = bound % 1 == 0 and all(
+        is_integral = bound % 1 == 0 and all(
             a % 1 == 0 and (a == 0 or i) for a, i in zip(in_x[j], model.integer, strict=True)
         )
-        if not whole:
+        if not is_integral:
             alpha = plain(theta, ray)
         elif cut.family == "triangle":
             alpha = modularized(theta, ray)
         else:
             alpha = monoidal([face @ ray for face in theta], [1 / slack for slack in slacks])
-        coefficients, side = (
+        coefficients, rhs = (
             coefficients + alpha * int(status[j]) * in_x[j],
-            side + alpha * int(status[j]) * bound,
+            rhs + alpha * int(status[j]) * bound,
         )
-    return coefficients.astype(float), float(side)
+    return coefficients.astype(float), float(rhs)
 
 
 @pytest.mark.parametrize("kind", ["binary", "general"])
@@ -95,11 +95,11 @@ def test_built_cuts_match_exact_rational_arithmetic(kind):
             continue
         lp, gmi = loop.lp, loop.separate(Stage.NEW_TABLEAU, opened)
         for cut in join([*gmi, all_pair_cuts(opened.separators[-1]).cuts]):
-            expected, side = exact_cut(model, lp.status, cut)
+            expected, rhs = exact_cut(model, lp.status, cut)
             found = np.bincount(cut.columns, cut.coefficients, len(expected))
             scale = np.abs(found).max() / np.abs(expected).max()
             assert found == pytest.approx(scale * expected, abs=1e-10)
-            assert scale * side - 1e-8 <= cut.lower < scale * side  # relaxed, and only a little
+            assert scale * rhs - 1e-8 <= cut.lower < scale * rhs  # relaxed, and only a little
             compared[cut.family] += 1
     assert min(compared[family] for family in ("gmi", "triangle", "cone", "split")) >= 10
 
@@ -188,10 +188,10 @@ def cleaned(lower, upper, coefficient, x):
     """Clean ``x0 + coefficient x1 >= 1``, with x1 between the bounds."""
     model = Model([0, 0], np.zeros((0, 2)), [], [], [0, lower], [1, upper], [1, 0])
     columns, values = np.arange(2, dtype=np.uint32), np.array([1.0, coefficient])
-    verdict, length, side, _ = safeguards.clean(
+    verdict, length, rhs, _ = safeguards.clean(
         system_of(model), columns, values, 1.0, 1.0, np.array([0, x], float), 9, True
     )
-    return verdict, list(values[:length]), side
+    return verdict, list(values[:length]), rhs
 
 
 def test_a_tiny_coefficient_is_relaxed_with_its_bound_and_never_zeroed():
@@ -201,9 +201,9 @@ def test_a_tiny_coefficient_is_relaxed_with_its_bound_and_never_zeroed():
         [1],
         pytest.approx(1 - 1e-7, abs=1e-10),
     )
-    verdict, values, side = cleaned(2, np.inf, 1e-8, 2)
+    verdict, values, rhs = cleaned(2, np.inf, 1e-8, 2)
     assert (verdict, values) == (safeguards.REPAIRED, pytest.approx([1, 1e-6]))
-    assert side == pytest.approx(1 + 2 * (1e-6 - 1e-8), abs=1e-10)
+    assert rhs == pytest.approx(1 + 2 * (1e-6 - 1e-8), abs=1e-10)
     assert cleaned(-np.inf, np.inf, 1e-8, 0)[0] == safeguards.RATIO
 
 

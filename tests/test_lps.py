@@ -25,9 +25,11 @@ def both(kind, rng, least=1.0, col_upper=np.inf):
     height, width = SHAPES[kind]
     matrix = sparse.random(height, width, 0.4, random_state=rng) + sparse.eye(height, width)
     matrix = sparse.vstack([matrix, np.ones((1, width))])
-    sides = np.r_[np.full(height, least), 0], np.r_[np.full(height, np.inf), 10 * width]
+    row_bounds = np.r_[np.full(height, least), 0], np.r_[np.full(height, np.inf), 10 * width]
     lower, cost = np.where(np.arange(width) % 50, 0, -0.5), rng.uniform(-0.01, 1, width)
-    system = system_of(Model(cost, matrix, *sides, lower, np.full(width, col_upper), [0] * width))
+    system = system_of(
+        Model(cost, matrix, *row_bounds, lower, np.full(width, col_upper), [0] * width)
+    )
     lps = lp_for(system, cost, Clock()), Lp(system, cost, Clock())
     assert type(lps[0]) is kind
     for lp in lps:
@@ -39,17 +41,17 @@ def both(kind, rng, least=1.0, col_upper=np.inf):
 @pytest.mark.parametrize("kind", SHAPES)
 def test_it_has_the_same_optima_through_cuts_and_new_costs(kind, seed):
     rng = np.random.default_rng(seed)
-    (partial, whole), cost = both(kind, rng, col_upper=(np.inf, 2.0, 30.0)[seed])
+    (partial, full), cost = both(kind, rng, col_upper=(np.inf, 2.0, 30.0)[seed])
     first_cut = SHAPES[kind][0] + 1
     for step in range(12):
-        assert [lp.solve(primal=step % 3 == 0) for lp in (partial, whole)] == ["optimal"] * 2
-        assert partial.x == pytest.approx(whole.x, abs=1e-5)
-        assert partial.row_duals == pytest.approx(whole.row_duals, abs=1e-5)
-        assert (partial.status == BASIC).sum() == len(whole.row_duals)
+        assert [lp.solve(primal=step % 3 == 0) for lp in (partial, full)] == ["optimal"] * 2
+        assert partial.x == pytest.approx(full.x, abs=1e-5)
+        assert partial.row_duals == pytest.approx(full.row_duals, abs=1e-5)
+        assert (partial.status == BASIC).sum() == len(full.row_duals)
         rows = sparse.csr_matrix(rng.random((4, len(cost))))
-        cuts, cost = cuts_from(rows, rows @ whole.x + 0.1, "", ""), rng.permutation(cost)
-        is_slack = (partial.status == BASIC) & (whole.status == BASIC)
-        for lp in (partial, whole):
+        cuts, cost = cuts_from(rows, rows @ full.x + 0.1, "", ""), rng.permutation(cost)
+        is_slack = (partial.status == BASIC) & (full.status == BASIC)
+        for lp in (partial, full):
             lp.remove(first_cut + np.flatnonzero(is_slack[len(cost) + first_cut :]))
             lp.set_cost(cost) if step % 3 == 2 else lp.add(cuts)
 

@@ -154,7 +154,7 @@ def shuffled(model):
     return Model(
         model.objective[columns],
         model.matrix[rows][:, columns],
-        *(side[rows] for side in (model.row_lower, model.row_upper)),
+        *(bounds[rows] for bounds in (model.row_lower, model.row_upper)),
         *(part[columns] for part in (model.col_lower, model.col_upper, model.integer)),
         row_names=[model.row_names[i] for i in rows],
         col_names=[model.col_names[j] for j in columns],
@@ -181,7 +181,7 @@ def window(first, weeks=10):
     return Model(
         plan.objective[columns],
         plan.matrix[rows][:, columns],
-        *(side[rows] for side in (plan.row_lower, plan.row_upper)),
+        *(bounds[rows] for bounds in (plan.row_lower, plan.row_upper)),
         *(part[columns] for part in (plan.col_lower, plan.col_upper, plan.integer)),
         row_names=[plan.row_names[i] for i in rows],
         col_names=[plan.col_names[j] for j in columns],

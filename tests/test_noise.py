@@ -15,15 +15,15 @@ from cgl_multirow.presolve.scaling import scaling_for
 ZERO = 0.1 + 0.2 - 0.3
 
 
-def knapsack(entry=0.0, side=4.0, lower=0.0):
-    rows, sides = [[3, 2, entry], [1, -1, 1]], ([-np.inf] * 2, [side, 5])
-    return Model([-3, -2, -1], rows, *sides, [0, 0, lower], [1, 1, 9], [1, 1, 0])
+def knapsack(entry=0.0, rhs=4.0, lower=0.0):
+    rows, row_bounds = [[3, 2, entry], [1, -1, 1]], ([-np.inf] * 2, [rhs, 5])
+    return Model([-3, -2, -1], rows, *row_bounds, [0, 0, lower], [1, 1, 9], [1, 1, 0])
 
 
-def switched(entry):
-    """The flow is worth less than its switch costs."""
-    rows, sides = [[entry, -1], [1, 0]], ([-np.inf] * 2, [0, 5])
-    return Model([-1, 7], rows, *sides, [0, 0], [np.inf, 1], [0, 1])
+def fixed_charge_arc(entry):
+    """The flow is worth less than its fixed charge."""
+    rows, row_bounds = [[entry, -1], [1, 0]], ([-np.inf] * 2, [0, 5])
+    return Model([-1, 7], rows, *row_bounds, [0, 0], [np.inf, 1], [0, 1])
 
 
 def with_noise(model, rng, size):
@@ -45,7 +45,7 @@ def test_noise_changes_no_answer_and_no_bound(solver, seed):
     assert sign * tighten(noisy, "strong", rounds=2, effort=0.05).bound <= best + 1e-6
 
 
-@pytest.mark.parametrize("place", ["entry", "side", "lower"])
+@pytest.mark.parametrize("place", ["entry", "rhs", "lower"])
 def test_a_leftover_has_no_say_in_the_units(place):
     assert not scaling_for(knapsack(**{place: ZERO}), Clock()).changes_matrix
 
@@ -71,7 +71,7 @@ def test_a_leftover_keeps_no_two_columns_apart(solver, entry, is_integer):
 
 @pytest.mark.parametrize(("entry", "best"), [(1e-8, 0), (1e-12, -5), (ZERO, -5)])
 def test_without_a_bound_an_entry_that_the_solvers_would_keep_is_meant(solver, entry, best):
-    assert solve(switched(entry), solver).objective == pytest.approx(best)
+    assert solve(fixed_charge_arc(entry), solver).objective == pytest.approx(best)
 
 
 def test_an_entry_that_can_move_its_row_is_meant_however_small(solver):
@@ -80,7 +80,7 @@ def test_an_entry_that_can_move_its_row_is_meant_however_small(solver):
 
 
 def test_a_big_m_that_was_divided_down_to_noise_gets_a_note(solver):
-    found = solve(replace(switched(1e-8), col_upper=[5, 1]), solver)
+    found = solve(replace(fixed_charge_arc(1e-8), col_upper=[5, 1]), solver)
     assert found.objective == pytest.approx(-5)
     assert "row r0 was taken for rounding noise" in found.notes[0]
 
@@ -92,7 +92,7 @@ def test_a_row_whose_terms_have_cancelled_forbids_nothing(solver, entry):
 
 
 def test_noise_in_a_row_that_says_more_gets_no_note(solver):
-    found = solve(knapsack(1e3 * ZERO, side=2.0), solver)
+    found = solve(knapsack(1e3 * ZERO, rhs=2.0), solver)
     assert (found.objective, found.notes) == (pytest.approx(-8), ())
 
 

@@ -35,8 +35,8 @@ def gomory(t, beta=1.0):
     chosen = np.minimum(f, 1 - f) >= 0.005
     rays, f = t.rays(t.columns[chosen]).toarray(), f[chosen, None]
     part = rays - np.floor(rays)
-    whole = np.minimum(part / (1 - f), (1 - part) / f)
-    return t.cuts(np.where(t.integer, whole, np.maximum(rays / (1 - f), -rays / f)), beta)
+    on_integers = np.minimum(part / (1 - f), (1 - part) / f)
+    return t.cuts(np.where(t.integer, on_integers, np.maximum(rays / (1 - f), -rays / f)), beta)
 
 
 def too_deep(t):

@@ -128,14 +128,14 @@ def test_the_coefficient_of_a_users_polygon_matches_its_definition():
         )
         b[::3] = 0
         plain = [(theta @ ray).max() for ray in np.c_[a, b]]
-        whole = [
+        on_integers = [
             min(
                 (theta @ (ray - m)).max()
                 for m in [(0, 0), *product(*np.c_[np.floor(ray), np.ceil(ray)])]
             )
             for ray in np.c_[a, b]
         ]
-        expected, pair = weight @ [*whole[:20], *plain[20:]], (a, b, weight, 20, 20, 10)
+        expected, pair = weight @ [*on_integers[:20], *plain[20:]], (a, b, weight, 20, 20, 10)
         rule, room = coefficients.MODULAR_OR_PLAIN, np.ones(faces)
         assert estimates.lattice_free_activity(pair, theta, faces, 1e9) == pytest.approx(expected)
         assert estimates.any_activity(pair, rule, theta, room, faces, room) == pytest.approx(

@@ -187,7 +187,7 @@ def test_one_run_serves_all_the_nodes_of_a_tree():
 def test_random_models_keep_their_optimum_in_their_own_sense(solver):
     for kind, model in ((kind, random_model(seed, kind)) for kind in KINDS for seed in range(4)):
         found, best = solve(model, solver, gate=False), optimum(model)
-        if kind == "switches":  # their big-M misleads SciPy
+        if kind == "variable_bounds":  # their big-M misleads SciPy
             values = extreme_points(model) @ model.objective + model.offset
             best = values.max() if model.maximize else values.min()
         assert (found.status, found.statistics.error) == ("optimal", None)

@@ -25,8 +25,8 @@ FAMILIES = {
 
 def reduce(rows, upper, col_upper, integer, lower=None):
     width = len(col_upper)
-    sides = lower or [-INF] * len(upper), upper
-    model = Model(np.zeros(width), rows, *sides, np.zeros(width), col_upper, integer)
+    row_bounds = lower or [-INF] * len(upper), upper
+    model = Model(np.zeros(width), rows, *row_bounds, np.zeros(width), col_upper, integer)
     return reductions.reduced(
         model, np.zeros(width), Clock(), reductions.PresolveParameters()
     ).model
@@ -49,7 +49,7 @@ def test_probing_shrinks_a_big_m_that_only_its_own_binary_bounds():
     assert model.matrix.toarray()[0].tolist() == [1, -4, 0]
 
 
-def test_an_equation_makes_a_column_whole_and_a_row_on_integers_is_rounded():
+def test_an_equation_makes_a_column_integral_and_a_row_on_integers_is_rounded():
     rows, lower = [[2, -4, 2], [0.3, 0.6, 0]], [6, -INF]
     model = reduce(rows, [6, 2.0], [9, 9, 9], [1, 1, 0], lower)
     assert model.integer.all()
@@ -57,7 +57,7 @@ def test_an_equation_makes_a_column_whole_and_a_row_on_integers_is_rounded():
 
 
 def worst_miss(kind, seeds):
-    """Of a feasible point, on the reduced model's rows, bounds, integers, links and cliques."""
+    """Of a feasible point, on the reduced rows, bounds, integers, variable bounds and cliques."""
     worst = 0.0
     for model in (random_model(seed, kind) for seed in seeds):
         given = presolved.rescaled(model)
@@ -94,7 +94,7 @@ def test_a_wrong_reduction_is_caught(monkeypatch):
         return found._replace(slack=1.5 * found.slack)
 
     monkeypatch.setattr(reductions, "probe", overstated)
-    assert worst_miss("switches", range(100, 160)) > 1e-3
+    assert worst_miss("variable_bounds", range(100, 160)) > 1e-3
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -152,7 +152,7 @@ def test_an_integer_on_a_fractional_bound_gives_its_cut(preset):
     assert sorted(cut.lower for cut in result.cuts) == [-2, 1]
 
 
-def test_a_whole_objective_has_its_bound_rounded():
+def test_an_integral_objective_has_its_bound_rounded():
     ring = np.eye(5) + np.roll(np.eye(5), 1, axis=1)
     model = Model([3] * 5, ring, [1] * 5, [INF] * 5, [0] * 5, [1] * 5, [1] * 5)
     assert tighten(model, families=["objective"]).bound == pytest.approx(9)

@@ -1,4 +1,4 @@
-"""Solvers round coefficients near an integer or 0, but not the side. Our rows must survive that."""
+"""Solvers round coefficients near an integer or 0, but not the rhs. Our rows must survive that."""
 
 from dataclasses import replace
 
@@ -46,14 +46,14 @@ def test_only_cuts_at_risk_are_scaled_and_they_stay_the_same_cuts():
 
 
 @pytest.mark.parametrize("presolve", [False, True])
-def test_rows_that_are_nearly_whole_leave_each_solver_its_optimum(solver, presolve):
+def test_rows_that_are_nearly_integral_leave_each_solver_its_optimum(solver, presolve):
     for seed in range(8):
         rng = np.random.default_rng(seed)
-        whole = knapsacks(rng)
-        factors = 1 - rng.uniform(1e-10, 3e-10, len(whole.row_upper))
-        matrix = sparse.diags(factors) @ whole.matrix
-        nearly = replace(whole, matrix=matrix, row_upper=factors * whole.row_upper)
-        best = search("highs", whole).objective
+        integral = knapsacks(rng)
+        factors = 1 - rng.uniform(1e-10, 3e-10, len(integral.row_upper))
+        matrix = sparse.diags(factors) @ integral.matrix
+        nearly = replace(integral, matrix=matrix, row_upper=factors * integral.row_upper)
+        best = search("highs", integral).objective
         found = search(solver, nearly, presolve=presolve)
         assert found.objective == pytest.approx(best)
 
@@ -77,7 +77,7 @@ def test_cuts_in_bad_scaling_keep_the_optimum_as_a_solver_stores_them(preset, tm
     assert smallest < 2e-8
 
 
-def test_cuts_with_nearly_whole_coefficients_leave_scip_its_optimum(shared):
+def test_cuts_with_nearly_integral_coefficients_leave_scip_its_optimum(shared):
     model = read_model(shared / "everyday" / "mis_search_n120_ep0.25_diverse_s1.mps.gz")
     found = solve(permuted(model, 105), "scip", gate=False)
     assert (found.status, found.objective) == ("optimal", pytest.approx(-1538))

@@ -23,16 +23,16 @@ def packing(seed=0, items=30):
     """Profits that do not follow the weights, so that cuts need not resemble the objective."""
     rng = np.random.default_rng(seed)
     matrix, ones = rng.integers(1, 50, (5, items)), np.ones(items)
-    sides, profits = matrix.sum(axis=1) // 3, rng.integers(1, 100, items)
-    return Model(-profits, matrix, np.full(5, -np.inf), sides, 0 * ones, ones, ones)
+    rhs, profits = matrix.sum(axis=1) // 3, rng.integers(1, 100, items)
+    return Model(-profits, matrix, np.full(5, -np.inf), rhs, 0 * ones, ones, ones)
 
 
 def covering_triples(count=9):
     """Only the number of chosen columns matters, and a row already bounds that."""
     rows = [np.isin(range(count), triple) for triple in combinations(range(count), 3)]
     ones = np.ones(count)
-    sides = [1] * len(rows) + [count // 2]
-    return Model(ones, [*rows, ones], sides, np.full(len(sides), np.inf), 0 * ones, ones, ones)
+    rhs = [1] * len(rows) + [count // 2]
+    return Model(ones, [*rows, ones], rhs, np.full(len(rhs), np.inf), 0 * ones, ones, ones)
 
 
 def cosines(model, cuts):
@@ -175,8 +175,8 @@ def test_an_equation_does_not_hide_the_objective():
     given = covering_triples()
     matrix = np.pad(given.matrix.toarray(), ((0, 1), (0, 1)))
     matrix[-1] = [*given.objective, -1]
-    sides = (np.append(side, 0) for side in (given.row_lower, given.row_upper))
-    model = Model(np.eye(10)[-1], matrix, *sides, [0] * 10, [1] * 9 + [np.inf], [1] * 9 + [0])
+    row_bounds = (np.append(bounds, 0) for bounds in (given.row_lower, given.row_upper))
+    model = Model(np.eye(10)[-1], matrix, *row_bounds, [0] * 10, [1] * 9 + [np.inf], [1] * 9 + [0])
     result = tighten(model, **ONE_TREE)
     assert rejections(result)["parallel to the objective"] > 0
     assert result.bound < result.tree_bound - 0.5

@@ -84,7 +84,7 @@ def test_each_family_alone_gives_valid_cuts(family):
 def test_each_family_without_a_shape_gives_valid_cuts(family):
     """These models have no structure: ``test_structure.py`` has those."""
     options = Options(rounds=3, families=(family,), general_integers=True, reformulate=True)
-    worst, counts = worst_violation(["logic", "switches"], range(150), options)
+    worst, counts = worst_violation(["logic", "variable_bounds"], range(150), options)
     assert set(counts) == {family, "reduction"}
     assert worst <= 1e-9
 
@@ -139,8 +139,8 @@ def test_a_row_that_touches_a_nonbasic_free_variable_is_skipped():
 
 def test_rows_of_an_ill_conditioned_basis_are_skipped():
     hilbert = 1 / (1 + np.add.outer(np.arange(9), np.arange(9)))
-    sides = hilbert @ np.full(9, 0.5)
-    model = Model(np.zeros(9), hilbert, sides, sides, np.zeros(9), np.ones(9), np.ones(9))
+    rhs = hilbert @ np.full(9, 0.5)
+    model = Model(np.zeros(9), hilbert, rhs, rhs, np.zeros(9), np.ones(9), np.ones(9))
     result = run.Run(model, Options(), Clock()).result(np.repeat([0, 1], 9).astype(np.int8))
     assert rejections(result)["poor residual"] > 0
     assert len(result.cuts) == 0

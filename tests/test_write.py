@@ -114,15 +114,15 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
 
 
-def test_both_sides_of_a_range_are_written_exactly(tmp_path):
+def test_both_bounds_of_a_range_are_written_exactly(tmp_path):
     rng = np.random.default_rng(0)
-    sides = np.sort(rng.normal(size=(300, 2)) * 10.0 ** rng.integers(-3, 17, (300, 2)))
-    sides = np.vstack([sides, [(-1e15, 0.3), (0.1, 0.3), (-9e19, 9e19), (2, 8)]])
-    model = Model([1], 1 + np.arange(len(sides))[:, None], *sides.T, [0], [1], [1])
+    row_bounds = np.sort(rng.normal(size=(300, 2)) * 10.0 ** rng.integers(-3, 17, (300, 2)))
+    row_bounds = np.vstack([row_bounds, [(-1e15, 0.3), (0.1, 0.3), (-9e19, 9e19), (2, 8)]])
+    model = Model([1], 1 + np.arange(len(row_bounds))[:, None], *row_bounds.T, [0], [1], [1])
     write.write_model(model, tmp_path / "m.mps")
     found = read_model(tmp_path / "m.mps")
     owners = found.matrix.data.astype(int) - 1
-    for row, (lower, upper) in enumerate(sides):
+    for row, (lower, upper) in enumerate(row_bounds):
         own = owners == row
         assert (found.row_lower[own].max(), found.row_upper[own].min()) == (lower, upper)
     assert np.bincount(owners)[-4:].tolist() == [1, 1, 2, 1]

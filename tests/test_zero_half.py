@@ -20,8 +20,10 @@ ALONE = {"families": ["zero_half"]}
 def stable_set(adjacent):
     first, second = np.nonzero(np.triu(adjacent + adjacent.T))
     units, ones = sparse.identity(len(adjacent), format="csr"), np.ones(len(adjacent))
-    sides = np.full(len(first), -np.inf), np.ones(len(first))
-    return Model(ones, units[first] + units[second], *sides, 0 * ones, ones, ones, maximize=True)
+    row_bounds = np.full(len(first), -np.inf), np.ones(len(first))
+    return Model(
+        ones, units[first] + units[second], *row_bounds, 0 * ones, ones, ones, maximize=True
+    )
 
 
 def cycles(length, count=1):
@@ -31,8 +33,8 @@ def cycles(length, count=1):
 def on_integers(model):
     """Its rows without their continuous columns, and with small entries, feasible at 0 or 1."""
     matrix = np.sign(model.matrix.toarray()) * [1, 1, 1, 1, 2, 0, 0] + np.eye(5, 7)
-    sides = np.full(5, -np.inf), np.maximum(matrix[:, 4], 0) + 1
-    return replace(model, matrix=matrix, row_lower=sides[0], row_upper=sides[1])
+    row_bounds = np.full(5, -np.inf), np.maximum(matrix[:, 4], 0) + 1
+    return replace(model, matrix=matrix, row_lower=row_bounds[0], row_upper=row_bounds[1])
 
 
 def test_an_odd_cycle_gets_its_inequality_with_a_proof(tmp_path):
@@ -64,8 +66,10 @@ def test_columns_that_the_search_leaves_out_still_get_their_coefficients(monkeyp
 def test_a_sum_must_be_clearly_violated(slack, cuts):
     model = cycles(3)
     cap = sparse.vstack([model.matrix, [[1.1, 1.1, 1.1]]])
-    sides = {"row_lower": [-np.inf] * 4, "row_upper": [1, 1, 1, 1.1 * (3 - slack) / 2]}
-    assert bool(len(tighten(replace(model, matrix=cap, **sides), **ALONE, rounds=1).cuts)) == cuts
+    row_bounds = {"row_lower": [-np.inf] * 4, "row_upper": [1, 1, 1, 1.1 * (3 - slack) / 2]}
+    assert (
+        bool(len(tighten(replace(model, matrix=cap, **row_bounds), **ALONE, rounds=1).cuts)) == cuts
+    )
 
 
 def test_cuts_are_valid_and_proved_on_all_kinds_of_model(tmp_path):

@@ -34,8 +34,8 @@ def complemented(model, rng):
 def bounds_as_rows(model, _):
     own = ~model.integer & np.isfinite(model.col_upper)
     units = sparse.identity(len(own), format="csr")[own]
-    whole = with_rows(model, Rows(units, model.col_lower[own], model.col_upper[own]))
-    return replace(whole, col_upper=np.where(own, np.inf, model.col_upper))
+    extended = with_rows(model, Rows(units, model.col_lower[own], model.col_upper[own]))
+    return replace(extended, col_upper=np.where(own, np.inf, model.col_upper))
 
 
 def amid_other_rows(model, rng):

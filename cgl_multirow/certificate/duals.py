@@ -50,7 +50,7 @@ def _weaken(space: Space, given: Basis, basis: Basis, duals: Floats) -> bool:
     """Prove the rows in use, and give ``basis`` the bounds that they come to. Says if one fell."""
     system, width, has_fallen = basis.system, len(basis.system.reach), False
     rows = np.flatnonzero(duals)
-    rows, signs, _ = space.sides_used(system, rows, duals[None, rows])
+    rows, signs, _ = space.bounds_used(system, rows, duals[None, rows])
     standing = space.prover.standing
     fixed = np.where(standing.is_fixed, standing.most[1::2], 0.0)
     on_fixed = variable_values(system, fixed[space.presolved.columns])[width:]

@@ -88,7 +88,7 @@ class Space:
         is_parallel = np.abs(rest[~fixed]).max(initial=0.0) <= allowed
         return bool(is_parallel and proved >= rhs - allowed - _SAME_CUT * abs(rhs))
 
-    def sides_used(self, system: System, rows: Ints, weights: Floats) -> tuple[Ints, Ints, Floats]:
+    def bounds_used(self, system: System, rows: Ints, weights: Floats) -> tuple[Ints, Ints, Floats]:
         """Signed weights on rows, as rows, signs, and weights that are not negative."""
         sizes = np.abs(weights) * system.row_size[rows]
         weights = np.where(sizes > _NEGLIGIBLE * sizes.max(initial=0), weights, 0.0)
@@ -99,7 +99,7 @@ class Space:
         return np.tile(rows, 2)[used], np.where(used < len(rows), 1, -1), both[:, used]
 
     def facts_of(self, system: System, rows: Ints, weights: Floats) -> tuple[list[Fact], Floats]:
-        rows, signs, weights = self.sides_used(system, rows, weights)
+        rows, signs, weights = self.bounds_used(system, rows, weights)
         signed_rows = zip(rows.tolist(), signs.tolist(), strict=True)
         return [self.row(system, row, sign) for row, sign in signed_rows], weights
 

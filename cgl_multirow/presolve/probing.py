@@ -1,7 +1,7 @@
 """Probing, after Savelsbergh: set a binary to 0 and to 1, and follow each through the rows.
 
 A value that fails fixes the binary. What both values imply holds outright. What only one implies
-links the binary to another column, and a row that it leaves slack can do with a smaller big-M.
+gives another column a variable bound, and a row that it leaves slack can do with a smaller big-M.
 """
 
 from typing import NamedTuple

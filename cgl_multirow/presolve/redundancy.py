@@ -28,8 +28,8 @@ def is_repeated(matrix: sparse.csr_matrix, lower: Floats, upper: Floats) -> Flag
     is_alike = np.diff((signed != signed[first[group]]).indptr) == 0
     group = np.where(is_alike, group, len(first) + np.arange(len(group)))
     is_tightest = np.zeros(len(group), bool)
-    for row, other in ((-lower, upper), (upper, -lower)):
-        order = np.lexsort((other, row, group))
+    for bound, other in ((-lower, upper), (upper, -lower)):
+        order = np.lexsort((other, bound, group))
         leaders = order[np.diff(group[order], prepend=-1) > 0]
-        is_tightest[leaders] |= np.isfinite(row[leaders])
+        is_tightest[leaders] |= np.isfinite(bound[leaders])
     return ~is_tightest

@@ -52,7 +52,7 @@ class Machine(NamedTuple):
     rows: Ints
 
 
-class _Precedence(NamedTuple):
+class _Order(NamedTuple):
     literals: frozenset[int]
     weight: float
     number: int
@@ -104,18 +104,18 @@ def machines_in(differences: Differences) -> list[Machine]:
 
 def _exclusions(
     differences: Differences, places: Ints, weights: Floats
-) -> Iterator[tuple[tuple[int, int], _Precedence, _Precedence, frozenset[int]]]:
+) -> Iterator[tuple[tuple[int, int], _Order, _Order, frozenset[int]]]:
     """Two jobs, a row for each order, and the literals with which one of those holds."""
     form, tails, heads = differences.form, differences.tails, differences.heads
-    nogoods, rows = _nogoods(form) if len(places) else {}, defaultdict(list)
+    nogoods, orders = _nogoods(form) if len(places) else {}, defaultdict(list)
     literals = form.literals[differences.rows[places]]
     is_resolved = np.isin(literals.indices ^ 1, np.append(literals.indices, list(nogoods)))
     for line in sorted_unique(owners_of(literals)[is_resolved]).tolist():
         place, own = places[line], frozenset(entries_of(literals, line).tolist())
         ends = int(tails[place]), int(heads[place])
-        rows[ends].append(_Precedence(own, weights[place], differences.rows[place]))
-    for ends in (each for each in rows if each[0] < each[1]):
-        for one, other in product(rows[ends], rows.get(ends[::-1], ())):
+        orders[ends].append(_Order(own, weights[place], differences.rows[place]))
+    for ends in (each for each in orders if each[0] < each[1]):
+        for one, other in product(orders[ends], orders.get(ends[::-1], ())):
             for condition in _conditions(one.literals, other.literals, nogoods):
                 yield ends, one, other, condition
 

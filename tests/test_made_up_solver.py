@@ -26,7 +26,7 @@ def run(job, caller):
     return best._replace(nodes=nodes)
 
 
-HOST = Host("every", "Every Point", run, limits={"seconds": "time_limit"})
+HOST = Host("every", "Every Point", run, limits={"wall_clock": "time_limit"})
 
 
 @pytest.mark.parametrize("unit", [1, 1e7], ids=["on a thread", "fragile, so in a process"])
@@ -39,5 +39,5 @@ def test_it_answers_through_solve_with_limits_progress_and_checks(monkeypatch, s
     assert (found.solver, found.objective, found.nodes, found.notes) == ("every", 21, 16, ())
     assert 21 in seen
     assert searched.solvers == ["every", "highs"][: 1 + (unit > 1)]
-    stopped = cgl_multirow.solve(model, options={"seconds": 0})
+    stopped = cgl_multirow.solve(model, options={"wall_clock": 0})
     assert (stopped.solver, stopped.status) == ("every", "time_limit")

@@ -1,4 +1,5 @@
 import json
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,6 +22,12 @@ SHARED = Path(__file__).parents[2] / "shared"
 def compiled_kernels():
     """Or the first solves would go without cuts."""
     warm()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_is_heeded():
+    """A shell's background job ignores it, and so would the processes that a test starts."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -190,7 +190,6 @@ def test_ctrl_c_ends_a_solve_with_one_json_object(tmp_path, options):
     code = (
         "import os, signal, sys, threading; from cgl_multirow.cli.main import main;"
         "from cgl_multirow.cutloop.warm import load_kernels; load_kernels();"
-        "signal.signal(signal.SIGINT, signal.default_int_handler);"
         "threading.Timer(1.5, os.killpg, (0, signal.SIGINT)).start(); sys.exit(main())"
     )
     command = [sys.executable, "-c", code, "solve", tmp_path / "hard.mps", "--json", *options]

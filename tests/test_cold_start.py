@@ -227,8 +227,6 @@ def test_warm_says_why_the_compiler_failed(cli, monkeypatch, tmp_path):
 
 def test_ctrl_c_ends_a_wait_for_the_compiler(monkeypatch):
     monkeypatch.setattr(compiler, "is_running", lambda: signal.raise_signal(signal.SIGINT) or True)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt), (clock := Clock()).catching_interrupts():
         compiler.wait_for()
-    signal.signal(signal.SIGINT, before)
     assert not clock.interrupted  # the first press did it

@@ -165,11 +165,7 @@ def test_a_limit_of_zero_gives_no_bound():
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_ctrl_c_returns_the_cuts_so_far(preset, request):
-    inherited = signal.signal(
-        signal.SIGINT, signal.default_int_handler
-    )  # ignored in the background
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+def test_ctrl_c_returns_the_cuts_so_far(preset):
     result = tighten(
         lot_sizing(0, 3, 8), preset, on_round=lambda _: os.kill(os.getpid(), signal.SIGINT)
     )

@@ -13,8 +13,9 @@ from support import optimum
 
 from benchmarks import in_tools
 from benchmarks.generators import lot_sizing
+from benchmarks.structures import routes
 from benchmarks.unseen import knapsacks
-from cgl_multirow import InputError, Model, milp
+from cgl_multirow import InputError, Model, milp, solve
 from cgl_multirow.core.model import infeasibility, minimising
 
 INF = np.inf
@@ -343,6 +344,13 @@ class TestPythonMip:
         assert built.objective_value == pytest.approx(optimum(MOST), rel=0.02)
         built.remove(added)
         assert built.num_rows == rows
+
+    def test_routes_get_the_cuts_from_their_structure(self):
+        built, _ = in_tools.in_mip(model := routes.fleet(1, 12))
+        self.add_cuts(built)
+        built.optimize(relax=True)
+        best = solve(model).objective
+        assert 0.98 * best < built.objective_value <= best + 1e-6
 
     @pytest.mark.parametrize("status", WITHOUT_OPTIMUM)
     def test_a_model_without_an_optimum_is_left_to_the_solver(self, status):

@@ -17,7 +17,7 @@ from cgl_multirow.core.errors import InfeasibleError, InputError, UnboundedError
 from cgl_multirow.core.model import Model
 from cgl_multirow.memory.memory import CutMemory, check_memory
 from cgl_multirow.memory.recall import Recall
-from cgl_multirow.solveloop.trial import brief_run
+from cgl_multirow.solveloop.trial import ROW_FAMILIES, brief_run
 
 mip: Any = import_extra("mip", "mip")
 
@@ -41,7 +41,8 @@ def add_cuts(
         with clock.catching_interrupts():
             state = _state_of(model, is_named=memory is not None)
             recall = Recall(memory, state.model) if memory else None
-            cuts = brief_run(state.model, effort, clock, recall=recall).result().cuts
+            run = brief_run(state.model, effort, clock, families=ROW_FAMILIES, recall=recall)
+            cuts = run.result().cuts
     except (InfeasibleError, UnboundedError):  # for optimize to report
         return []
     if clock.interrupted:

@@ -24,8 +24,10 @@ from cgl_multirow.separators.protocol import Stage
 _STRONG = PRESETS["strong"]
 _FOR_SEARCHES = [each for each in SEPARATORS if each.is_in_strong and each.shortens_searches]
 SOLVERS_FAMILIES = families_of(_FOR_SEARCHES)
+ROW_FAMILIES = families_of(s for s in _FOR_SEARCHES if s.stage is not Stage.LAST)
+"""Of the cuts that a solver gets as rows. One on the objective would blind its branching."""
 _FAMILIES = families_of(s for s in _FOR_SEARCHES if s.stage not in (Stage.REPEATED, Stage.LAST))
-"""The first have come before the solver's start, and a cut on the objective blinds branching."""
+"""Of a trial. The cuts from structure have come before the solver's start."""
 FOR_SOLVERS = StrongParameters(
     budget=1e9,
     budget_growth=0.35,
@@ -57,10 +59,15 @@ def longest_cut(model: Model) -> int:
 
 
 def brief_run(
-    model: Model, effort: float, clock: Clock, rounds: int | None = None, **hooks: Any
+    model: Model,
+    effort: float,
+    clock: Clock,
+    rounds: int | None = None,
+    families: tuple[str, ...] = _FAMILIES,
+    **hooks: Any,
 ) -> Run:
     """The strong preset, cut down to what a solver's search gains from."""
-    options = replace(_STRONG, effort=effort, families=_FAMILIES, max_length=longest_cut(model))
+    options = replace(_STRONG, effort=effort, families=families, max_length=longest_cut(model))
     options = replace(options, strong=FOR_SOLVERS, presolve=PresolveParameters())
     options = options if rounds is None else replace(options, rounds=rounds)
     return Run(model, options, clock, confirm=False, **hooks)

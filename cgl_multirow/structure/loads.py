@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -45,8 +46,9 @@ def loads_by_knapsacks(
     if not all(stop.is_shared for stop in stops):
         return best
     parts = [part for stop in stops for part in (*stop.entering.parts, *stop.leaving.parts)]
-    links = [(min(part.members), each) for part in parts for each in part.arcs | part.members]
-    ones, twos = np.array(links, int).reshape(-1, 2).T
+    joined = [part.arcs | part.members for part in parts]
+    firsts = np.array([min(part.members) for part in parts], int)
+    ones, twos = np.repeat(firsts, [*map(len, joined)]), np.fromiter(chain(*joined), int)
     vehicles = components(ones, twos, form.literal_count)
     knapsack_rows = np.flatnonzero(
         form.is_on_binaries & (form.limit > 0) & (form.most_literals > 1)

@@ -41,8 +41,7 @@ def add_cuts(
         with clock.catching_interrupts():
             state = _state_of(model, is_named=memory is not None)
             recall = Recall(memory, state.model) if memory else None
-            run = brief_run(state.model, effort, clock, families=ROW_FAMILIES, recall=recall)
-            cuts = run.result().cuts
+            cuts = brief_run(state.model, ROW_FAMILIES, effort, clock, recall=recall).result().cuts
     except (InfeasibleError, UnboundedError):  # for optimize to report
         return []
     if clock.interrupted:

@@ -60,10 +60,10 @@ def longest_cut(model: Model) -> int:
 
 def brief_run(
     model: Model,
+    families: tuple[str, ...],
     effort: float,
     clock: Clock,
     rounds: int | None = None,
-    families: tuple[str, ...] = _FAMILIES,
     **hooks: Any,
 ) -> Run:
     """The strong preset, cut down to what a solver's search gains from."""
@@ -118,7 +118,8 @@ def run_trial(
             raise Stopped("stalled")
 
     hooks = {"on_batch": lambda: ask(0), "on_round": lambda _: ask(next(numbers))}
-    run = brief_run(with_cutoff(model, cutoff), effort, clock, rounds, recall=recall, **hooks)
+    bounded = with_cutoff(model, cutoff)
+    run = brief_run(bounded, _FAMILIES, effort, clock, rounds, recall=recall, **hooks)
     result = run.result()
     if not (result.rounds or result.replay):
         return None

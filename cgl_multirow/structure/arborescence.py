@@ -108,6 +108,7 @@ def arborescence_in(network: Network) -> Arborescence | None:
     tails, heads = nodes[network.tails], nodes[network.heads]
     arcs = np.flatnonzero(tails != heads)
     ends, edge = np.unique(np.sort([tails[arcs], heads[arcs]], axis=0), axis=1, return_inverse=True)
+    edge = edge.ravel()  # numpy 2.0.0 gives it two dimensions
     ways = [
         table(edge[way], network.groups[arcs[way]], 1, (ends.shape[1], network.indicators.shape[0]))
         @ network.indicators

@@ -77,7 +77,7 @@ def test_a_stalled_run_with_effort_to_spare_gains_by_a_fresh_start():
         assert len(memory)
         gains.append(abs(result.bound - result.lp_bound) / abs(without.bound - without.lp_bound))
     assert min(gains) > 0.999
-    assert max(gains) > 1.005
+    assert max(gains) > 1.01
 
 
 def test_the_cuts_of_a_fresh_start_keep_every_feasible_point(monkeypatch):

@@ -153,19 +153,6 @@ def is_wrong(model, coefficients, lower):
     return None
 
 
-def disagree(model, one, other):
-    """One that ran out of time is wrong only if a solution passes a bound."""
-    if "time_limit" not in (one.status, other.status):
-        difference = (one.objective or 0) - (other.objective or 0)
-        return one.status != other.status or abs(difference) > 1e-4
-    sign = -1 if model.maximize else 1
-    return any(
-        b.status == "infeasible" or (b.bound is not None and sign * (b.bound - a.objective) > 1e-4)
-        for a, b in ((one, other), (other, one))
-        if a.objective is not None
-    )
-
-
 def trial(seed):
     rng, solver = np.random.default_rng([seed, 7]), SOLVERS[seed // len(FAMILIES) % len(SOLVERS)]
     try:
@@ -178,7 +165,10 @@ def trial(seed):
     fault = next((f"a wrong cut: {family}" for family, wrong in verdicts if wrong), None)
     try:
         ours, plain = (solve(model, solver, cuts=uses, time_limit=20) for uses in (True, False))
-        if disagree(model, ours, plain):
+        if (
+            ours.status != plain.status
+            or abs((ours.objective or 0) - (plain.objective or 0)) > 1e-4
+        ):
             fault = (
                 f"{solver}: {ours.status} {ours.objective}, not {plain.status} {plain.objective}"
             )

@@ -24,9 +24,10 @@ from cgl_multirow.separators.protocol import Stage
 _STRONG = PRESETS["strong"]
 _FOR_SEARCHES = [each for each in SEPARATORS if each.is_in_strong and each.shortens_searches]
 SOLVERS_FAMILIES = families_of(_FOR_SEARCHES)
-ROW_FAMILIES = families_of(s for s in _FOR_SEARCHES if s.stage is not Stage.LAST)
+_AS_ROWS = [each for each in _FOR_SEARCHES if each.stage is not Stage.LAST]
+ROW_FAMILIES = families_of(_AS_ROWS)
 """Of the cuts that a solver gets as rows. One on the objective would blind its branching."""
-_FAMILIES = families_of(s for s in _FOR_SEARCHES if s.stage not in (Stage.REPEATED, Stage.LAST))
+_FAMILIES = families_of(each for each in _AS_ROWS if each.stage is not Stage.REPEATED)
 """Of a trial. The cuts from structure have come before the solver's start."""
 FOR_SOLVERS = StrongParameters(
     budget=1e9,
